@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from autotune.errors import InputError
 from autotune.result import Result
+from autotune.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from autotune.jobs.apply import apply
@@ -19,8 +20,6 @@ if TYPE_CHECKING:
     from autotune.jobs.score import score
     from autotune.jobs.simulate import simulate
     from autotune.jobs.tune import tune
-
-__version__ = "0.1.0"
 
 __all__ = [
     "InputError",

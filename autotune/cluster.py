@@ -1,14 +1,15 @@
 """Connect to a Dask cluster, for the trials of a study or the tiles of a scene."""
 
 import re
-from collections.abc import Iterator
+import warnings
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from autotune.errors import InputError
 
 if TYPE_CHECKING:
-    from distributed import Client
+    from distributed import Client, Future
 
 CONNECT_SECONDS = 10
 WORKER_SECONDS = 60
@@ -44,6 +45,39 @@ def connect(address: str) -> Iterator["Client"]:
 def cluster_threads(client: "Client") -> int:
     """How many tasks the cluster can run at once, as it now stands."""
     return max(sum(client.nthreads().values()), 1)
+
+
+def submit_whole(client: "Client", function: Callable[..., Any], *arguments: Any) -> "Future[Any]":
+    """Run ``function(*arguments)`` on a worker. An argument that is a future stands for its result.
+
+    All travels as a task: unlike scattered data, a task outlives the worker that held it.
+    """
+    from distributed import Future
+
+    sealed = [each if isinstance(each, Future) else _Sealed(each) for each in arguments]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        return client.submit(_call_unsealed, function, *sealed, pure=False)
+
+
+def share(client: "Client", value: Any) -> "Future[Any]":
+    """A future for `value`, which each worker then fetches once."""
+    return submit_whole(client, _same, value)
+
+
+class _Sealed:
+    """Keeps Dask from taking a dataclass apart in search of tasks."""
+
+    def __init__(self, content: Any) -> None:
+        self.content = content
+
+
+def _call_unsealed(function: Callable[..., Any], *arguments: Any) -> Any:
+    return function(*(each.content if isinstance(each, _Sealed) else each for each in arguments))
+
+
+def _same(value: Any) -> Any:
+    return value
 
 
 def _wait_for_a_worker(client: "Client", address: str) -> None:

@@ -2,6 +2,7 @@ import ast
 import json
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -12,7 +13,11 @@ PACKAGE = Path(autotune.__file__).parent
 LAYERS = [
     {"speckle"},
     {"rasters", "filters", "indices"},
-    {"tuning", "report", "tracking", "exporting"},
+    {"streaming", "measuring", "exporting"},
+    {"search"},
+    {"judging"},
+    {"report", "tracking"},
+    {"study"},
     {"jobs"},
     {"cli"},
 ]
@@ -33,6 +38,24 @@ def test_imports_point_one_way(height):
     assert not [
         name for own in LAYERS[height] for name in imports_of(own) if name.startswith(above)
     ]
+
+
+def test_every_subpackage_has_a_layer_and_none_imports_the_top():
+    subpackages = {path.parent.name for path in PACKAGE.glob("*/__init__.py")}
+    assert subpackages == set().union(*LAYERS)
+    assert not [name for name in subpackages if "autotune" in imports_of(name)]
+
+
+def test_jobs_has_one_file_for_each_public_function():
+    files = {path.stem for path in (PACKAGE / "jobs").glob("[!_]*.py")}
+    assert files == {name for name in autotune.__all__ if name.islower()}
+
+
+@pytest.mark.parametrize("top", ["autotune", "docs", "scripts", "search_spaces", "tests"])
+def test_no_folder_has_over_twenty_files(top):
+    files = (path for path in (PACKAGE.parent / top).rglob("*") if path.is_file())
+    counts = Counter(path.parent for path in files if path.suffix != ".pyc")
+    assert [folder for folder, count in counts.items() if count > 20] == []
 
 
 @pytest.mark.parametrize("subpackage", ["speckle", "filters", "indices"])

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import pytest
 
-from autotune.tuning.recipe import read_recipe
-from autotune.tuning.space_files import read_space_file
-from autotune.tuning.study_file import read_study_file
+from autotune.search.space_files import read_space_file
+from autotune.study.recipe import read_recipe
+from autotune.study.study_file import read_study_file
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

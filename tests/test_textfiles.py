@@ -4,9 +4,9 @@ import json
 import pytest
 
 from autotune import InputError
-from autotune.tuning.recipe import read_recipe
-from autotune.tuning.space_files import read_space_file
-from autotune.tuning.study_file import read_study_file
+from autotune.search.space_files import read_space_file
+from autotune.study.recipe import read_recipe
+from autotune.study.study_file import read_study_file
 
 # Version 1 of each format, as users hold it. Every later release must read these unchanged.
 FILES = {

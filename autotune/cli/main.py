@@ -10,10 +10,10 @@ from typing import Annotated
 
 import typer
 
-from autotune import __version__
 from autotune.cli import commands
 from autotune.cli.output import print_error, show_log_messages
 from autotune.errors import InputError
+from autotune.version import __version__
 
 app = typer.Typer(
     help="Tune SAR despeckling filters without a clean reference, and apply them to whole scenes.",

@@ -10,7 +10,7 @@ from autotune.result import Result
 def print_study(result: Result) -> None:
     """The table, the verdict, and the commands to run next."""
     from autotune.report.wording import command_line
-    from autotune.tuning.workspace import Workspace
+    from autotune.study.workspace import Workspace
 
     truth = any(entry.get("error_db") is not None for entry in result.filters.values())
     header = ["filter", "trials", f"default {result.objective}", f"tuned {result.objective}"]

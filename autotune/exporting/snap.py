@@ -5,8 +5,8 @@ from xml.etree import ElementTree
 
 from autotune.errors import InputError
 from autotune.exporting.translation import Tool, Translation, number
-from autotune.filters.lee_sigma import SNAP_RANGES, snap_looks
 from autotune.filters.parameters import Params
+from autotune.filters.window.lee_sigma import SNAP_RANGES, snap_looks
 
 _NAMES = {
     "boxcar": "Boxcar",

@@ -1,1 +1,1 @@
-"""Despeckling filters on arrays: a file per filter or family, and the kernels they share."""
+"""What a filter is and how it is run, then a folder for each family of filters."""

@@ -27,7 +27,7 @@ def builtin_filters() -> dict[str, Filter]:
     This imports them all, which is why they leave scipy's slow subpackages to load on first use.
     """
     found = {}
-    for module in pkgutil.iter_modules(autotune.filters.__path__, "autotune.filters."):
+    for module in pkgutil.walk_packages(autotune.filters.__path__, "autotune.filters."):
         for value in vars(import_module(module.name)).values():
             if isinstance(value, Filter):
                 found[value.name] = value

@@ -1,1 +1,1 @@
-"""The Python interface: a file per job, each with a thin command over it."""
+"""The public functions, a file for each."""

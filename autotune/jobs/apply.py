@@ -12,19 +12,27 @@ from typing import TYPE_CHECKING, Any
 from autotune.cluster import cluster_threads, connect
 from autotune.errors import InputError
 from autotune.filters.definition import Filter
-from autotune.filters.registry import FilterLike, builtin_filters, find_filter
+from autotune.filters.registry import FilterLike, find_filter, portable
 from autotune.filters.run import alignment_of, halo_of
-from autotune.jobs.plans import CopiedBand, FilteredBand, Plan, Reading, planned
-from autotune.jobs.tiled import TileWork, on_cluster, on_threads
-from autotune.rasters.destinations import output_paths
-from autotune.rasters.geotiff import BLOCK
-from autotune.rasters.layout import RECIPE_TAG
 from autotune.rasters.open import ImageLike
-from autotune.rasters.tiles import Tile, checked_workers, plan_tiles
-from autotune.rasters.write import VERSION_TAGS, Sink, check_output, mark_nodata, sink_type, writing
+from autotune.rasters.writing.destinations import output_paths
+from autotune.rasters.writing.geotiff import BLOCK
+from autotune.rasters.writing.layout import RECIPE_TAG
+from autotune.rasters.writing.write import (
+    VERSION_TAGS,
+    Sink,
+    check_output,
+    mark_nodata,
+    sink_type,
+    writing,
+)
 from autotune.result import Result
 from autotune.speckle.model import checked_looks
-from autotune.tuning.recipe import Recipe, read_recipe
+from autotune.streaming.plans import CopiedBand, FilteredBand, Plan, Reading, planned
+from autotune.streaming.tiled import TileWork, on_cluster, on_threads
+from autotune.streaming.tiles import Tile, plan_tiles
+from autotune.study.recipe import Recipe, read_recipe
+from autotune.threads import checked_workers
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -207,9 +215,8 @@ class _Run:
         if isinstance(band, CopiedBand):
             cores = (band.values.read(*tile.core) for tile in tiles)
             return (sink.encode(mark_nodata(core, nodata)) for core in cores)
-        is_builtin = builtin_filters().get(self.filter.name) is self.filter
         work = TileWork(
-            self.filter.name if is_builtin else self.filter,
+            portable(self.filter),
             self.recipe.params,
             band.scene(),
             band.raster.domain,

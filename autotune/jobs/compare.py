@@ -7,26 +7,28 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from autotune.arguments import as_list
 from autotune.errors import InputError
 from autotune.filters.registry import FilterLike, find_filter, portable
-from autotune.jobs.study_inputs import read_inputs, speckle_summary
-from autotune.jobs.study_request import Images, as_list, check_references
-from autotune.rasters.tiles import checked_workers
+from autotune.judging.examination import ExaminationTask, examine, gain
+from autotune.judging.judge import Decision, Entry, Verdict
+from autotune.measuring.bench import Bench
+from autotune.measuring.sample import Sample
+from autotune.rasters.survey import speckle_summary
 from autotune.report.page import Report, write_report
 from autotune.report.summary import summary, write_table
 from autotune.report.wording import cautions, command_line
 from autotune.result import Result
+from autotune.search.executors import Executor, executor_for
+from autotune.search.history import TrialRecord
+from autotune.search.space import SearchSpace
+from autotune.study.folder import StudyFolder
+from autotune.study.inputs import read_inputs
+from autotune.study.request import Images, check_references
+from autotune.study.study_file import Settings
+from autotune.study.workspace import Workspace
 from autotune.textfiles import validated
-from autotune.tuning.bench import Bench
-from autotune.tuning.examination import ExaminationTask, examine, gain
-from autotune.tuning.executors import Executor, executor_for
-from autotune.tuning.history import TrialRecord
-from autotune.tuning.judge import Decision, Entry, Verdict
-from autotune.tuning.sample import Sample
-from autotune.tuning.space import SearchSpace
-from autotune.tuning.study_file import Settings
-from autotune.tuning.study_folder import StudyFolder
-from autotune.tuning.workspace import Workspace
+from autotune.threads import checked_workers
 
 logger = logging.getLogger(__name__)
 
@@ -111,7 +113,7 @@ def compare(
         ]
         verdicts = [comparison.verdict() for comparison in started]
     # The study's winner leads, whatever it does here: its recipe is the one in use.
-    verdicts[1:] = sorted(verdicts[1:], key=lambda verdict: verdict.standing)
+    verdicts[1:] = sorted(verdicts[1:], key=lambda verdict: verdict.squared_error)
     warnings += [warning for verdict in verdicts for warning in cautions(verdict)]
     for warning in warnings:
         logger.warning(warning)

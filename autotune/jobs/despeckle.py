@@ -12,11 +12,12 @@ from autotune.errors import InputError
 from autotune.filters.registry import FilterLike, find_filter
 from autotune.filters.run import alignment_of, halo_of, run_filter
 from autotune.filters.scene import Scene
-from autotune.rasters.bands import MAX_PIXELS_HELD
-from autotune.rasters.domains import from_intensity
+from autotune.rasters.meaning.bands import MAX_PIXELS_HELD
+from autotune.rasters.meaning.domains import from_intensity
 from autotune.rasters.open import ImageLike, Raster, open_raster
-from autotune.rasters.tiles import Tile, checked_workers, map_on_threads, plan_tiles
 from autotune.speckle.model import checked_looks
+from autotune.streaming.tiles import Tile, plan_tiles
+from autotune.threads import checked_workers, map_on_threads
 
 _log = logging.getLogger(__name__)
 
@@ -107,7 +108,7 @@ def _looks(raster: Raster, stated: float | None, needed: bool) -> float:
         return checked_looks(stated)
     if not needed:
         return 1.0
-    from autotune.jobs.survey import measure_speckle, speckle_warnings
+    from autotune.rasters.survey import measure_speckle, speckle_warnings
 
     speckle = measure_speckle(raster)
     for warning in speckle_warnings(raster, speckle, None):

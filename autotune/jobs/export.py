@@ -9,11 +9,11 @@ from pathlib import Path
 
 from autotune.errors import InputError, unknown_name
 from autotune.exporting import otb, snap
-from autotune.filters.lee import sample_looks
 from autotune.filters.registry import builtin_filters, canonical_name
+from autotune.filters.window.lee import sample_looks
 from autotune.result import Result
 from autotune.speckle.model import checked_looks
-from autotune.tuning.recipe import read_recipe
+from autotune.study.recipe import read_recipe
 
 _TOOLS = {module.TOOL.key: module for module in (otb, snap)}
 

@@ -2,8 +2,8 @@
 
 import logging
 
-from autotune.jobs.survey import survey
 from autotune.rasters.open import ImageLike, open_raster
+from autotune.rasters.survey import speckle_summary, survey
 from autotune.result import Result
 
 _log = logging.getLogger(__name__)
@@ -43,17 +43,10 @@ def inspect(
         found = survey(raster, looks)
     for warning in found.warnings:
         _log.warning(warning)
-    speckle = found.speckle
-    rows, cols = speckle.model.lag_one
     return Result(
         domain=raster.domain,
         domain_basis=raster.domain_basis,
-        looks=speckle.model.looks,
-        measured_looks=speckle.measured_looks,
-        looks_interval=speckle.looks_interval,
-        correlation={"rows": rows, "cols": cols},
-        correlation_interval={"rows": speckle.rows_interval, "cols": speckle.cols_interval},
-        flat_tiles=speckle.flat_tiles,
+        **speckle_summary(found.speckle),
         valid_fraction=found.valid_fraction,
         shape=raster.shape,
         band=raster.band_name,

@@ -12,26 +12,27 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from autotune.arguments import as_list
 from autotune.errors import checked_whole
 from autotune.filters.definition import Filter
 from autotune.filters.parameters import Params
 from autotune.filters.registry import FilterLike, find_filter
 from autotune.filters.run import run_filter
 from autotune.filters.scene import Scene
-from autotune.indices.lee_protocol import MEASURES, protocol_measures
+from autotune.indices.classical.lee_protocol import MEASURES, protocol_measures
 from autotune.passwords import scrubbed
-from autotune.rasters.tiles import checked_workers, map_on_threads
 from autotune.report.box_plots import box_plots
 from autotune.report.csv_file import write_csv
 from autotune.result import Result
 from autotune.speckle.model import SpeckleModel, checked_looks
 from autotune.speckle.simulate import draw_speckle
 from autotune.speckle.strips import SITUATIONS
+from autotune.study.recipe import read_recipe
+from autotune.study.workspace import Workspace, checked_name
 from autotune.textfiles import write_whole
+from autotune.threads import checked_workers, map_on_threads
 from autotune.tracking.protocol_runs import log_protocol
 from autotune.tracking.store import Tracking
-from autotune.tuning.recipe import read_recipe
-from autotune.tuning.workspace import Workspace, checked_name
 
 PAPERS_FILTERS = ("lee", "map-g0", "map-gh")
 MAX_REPLICATIONS = 10_000
@@ -95,10 +96,10 @@ def protocol(
         ``filters`` holds each setting's median measures by situation. ``csv`` and ``plot`` are the
         paths of every measurement and of the box plots, and ``run_id`` is the MLflow run.
     """
-    settings = _settings(_listed(filters), _listed(recipes), plugins)
+    settings = _settings(as_list(filters), as_list(recipes), plugins)
     last = len(SITUATIONS) - 1
     chosen = sorted(
-        {checked_whole("a situation", number, 0, last) for number in _listed(situations)}
+        {checked_whole("a situation", number, 0, last) for number in as_list(situations)}
     )
     chosen = chosen or list(range(last + 1))
     replications = checked_whole("replications", replications, 1, MAX_REPLICATIONS)
@@ -146,10 +147,6 @@ def protocol(
             )
             logger.warning(warnings[-1])
     return Result(result, run_id=run_id, warnings=warnings)
-
-
-def _listed(given: Any) -> list[Any]:
-    return list(given) if isinstance(given, list | tuple | range) else [given]
 
 
 def _settings(

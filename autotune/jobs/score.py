@@ -10,15 +10,15 @@ from typing import Any
 
 from autotune.errors import InputError
 from autotune.indices.blind import BlindIndices
-from autotune.indices.classical import ClassicalIndices, reference_indices
+from autotune.indices.classical.figures import ClassicalIndices, reference_indices
 from autotune.indices.m_calibrated import calibrated_floor
-from autotune.jobs.edge_map import write_edge_map
-from autotune.jobs.scored_pixels import ScoredPixels, checked_roi, scored_pixels
-from autotune.jobs.survey import check_has_speckle, survey
 from autotune.rasters.open import ImageLike, Raster, open_beside, open_raster
-from autotune.rasters.write import check_output
+from autotune.rasters.scored_pixels import ScoredPixels, checked_roi, scored_pixels
+from autotune.rasters.survey import check_has_speckle, survey
+from autotune.rasters.writing.write import check_output
 from autotune.result import Result
 from autotune.speckle.model import SpeckleModel, checked_looks
+from autotune.streaming.edge_map import write_edge_map
 
 logger = logging.getLogger(__name__)
 

@@ -9,19 +9,19 @@ from autotune.cluster import connect
 from autotune.errors import InputError
 from autotune.filters.registry import FilterLike
 from autotune.indices.blind import BlindIndices
-from autotune.jobs.study_inputs import Inputs, read_inputs
-from autotune.jobs.study_request import Images, SpaceLike, study_request
-from autotune.jobs.study_results import publish
-from autotune.jobs.study_run import StudyRun
-from autotune.rasters.tiles import checked_workers
 from autotune.result import Result
+from autotune.search.objectives import OBJECTIVES
+from autotune.study.driver import StudyRun
+from autotune.study.folder import StudyFolder
+from autotune.study.inputs import Inputs, read_inputs
+from autotune.study.request import Images, SpaceLike, study_request
+from autotune.study.results import publish
+from autotune.study.stopping import Stopper
+from autotune.study.storage import checked_storage_url, open_storage
+from autotune.study.workspace import Workspace
+from autotune.threads import checked_workers
 from autotune.tracking.mirror import Mirror
 from autotune.tracking.store import Tracking
-from autotune.tuning.objectives import OBJECTIVES
-from autotune.tuning.stopping import Stopper
-from autotune.tuning.storage import checked_storage_url, open_storage
-from autotune.tuning.study_folder import StudyFolder
-from autotune.tuning.workspace import Workspace
 
 _PATIENCE_WHEN_STOPPING = 4.0
 

@@ -1,1 +1,1 @@
-"""Reading and writing SAR files: formats, domains, nodata and tiles."""
+"""An image file or array as a `Raster` of linear intensity, and what a sample of it shows."""

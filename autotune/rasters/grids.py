@@ -3,7 +3,7 @@
 import numpy as np
 
 from autotune.errors import InputError
-from autotune.rasters.bands import Band, Header
+from autotune.rasters.meaning.bands import Band, Header
 
 _PIXELS_APART = 0.05
 

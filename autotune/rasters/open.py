@@ -8,15 +8,15 @@ from numbers import Real
 import numpy as np
 
 from autotune.errors import InputError
-from autotune.rasters.bands import Band, Source
-from autotune.rasters.domains import checked_domain, real_domain
-from autotune.rasters.evidence import Verdict, display_warnings, settle_domain
 from autotune.rasters.grids import check_same_grid
-from autotune.rasters.guess import is_plainly_db
+from autotune.rasters.meaning.bands import Band, Source
+from autotune.rasters.meaning.domains import checked_domain, real_domain
+from autotune.rasters.meaning.evidence import Verdict, display_warnings, settle_domain
+from autotune.rasters.meaning.guess import is_plainly_db
+from autotune.rasters.meaning.values import Values
 from autotune.rasters.raster import Raster
+from autotune.rasters.reading.sources import ImageLike, open_source
 from autotune.rasters.sampling import sample_windows
-from autotune.rasters.sources import ImageLike, open_source
-from autotune.rasters.values import Values
 
 __all__ = ["ImageLike", "Raster", "open_beside", "open_raster"]
 

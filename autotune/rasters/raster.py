@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from autotune.arrays import Image
-from autotune.rasters.bands import Band, Source, Window
-from autotune.rasters.domains import to_intensity
+from autotune.rasters.meaning.bands import Band, Source, Window
+from autotune.rasters.meaning.domains import to_intensity
+from autotune.rasters.meaning.values import Values
 from autotune.rasters.sampling import WHOLE_UP_TO, probed_valid_fraction
-from autotune.rasters.values import Values
 
 
 @dataclass(eq=False)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from autotune.rasters.bands import Window
+from autotune.rasters.meaning.bands import Window
 
 WHOLE_UP_TO = 2_200_000
 _SIDE = 320

@@ -12,9 +12,9 @@ from optuna.distributions import CategoricalDistribution
 from scipy import stats
 
 from autotune.arrays import Image
+from autotune.judging.judge import Verdict
+from autotune.search.history import TrialRecord, attainable
 from autotune.speckle.model import SpeckleModel
-from autotune.tuning.history import TrialRecord, attainable
-from autotune.tuning.judge import Verdict
 
 TUNED, DEFAULT, FAINT = "#0b6bcb", "#d9730d", "#a8b0b9"
 

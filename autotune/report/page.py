@@ -11,17 +11,17 @@ import jinja2
 import numpy as np
 import optuna
 
-from autotune import __version__
 from autotune.indices.m_calibrated import calibrated_floor
 from autotune.indices.ratio import ratio_image
+from autotune.judging.judge import Verdict
+from autotune.measuring.sample import Sample
 from autotune.report import charts
 from autotune.report.summary import summary
 from autotune.report.views import crop_views
 from autotune.report.wording import settings_text
+from autotune.search.scratch_study import scratch_study
 from autotune.textfiles import write_whole
-from autotune.tuning.judge import Verdict
-from autotune.tuning.sample import Sample
-from autotune.tuning.scratch_study import scratch_study
+from autotune.version import __version__
 
 _TRIALS_FOR_IMPORTANCE = 8
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from autotune.judging.judge import Entry, Verdict
 from autotune.report.csv_file import write_csv
 from autotune.report.wording import sentence, settings_text
-from autotune.tuning.judge import Entry, Verdict
 
 TABLE_FIGURES = (
     *("estimated_error_db", "error_db", "m_calibrated", "m", "alpha_beta"),

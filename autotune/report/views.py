@@ -6,10 +6,10 @@ from scipy import ndimage
 
 from autotune.arrays import Image
 from autotune.indices.ratio import ratio_image
+from autotune.judging.examination import Examination
+from autotune.measuring.pictures import Stretch, mosaic, png
+from autotune.measuring.sample import Sample
 from autotune.speckle.model import SpeckleModel
-from autotune.tuning.examination import Examination
-from autotune.tuning.pictures import Stretch, mosaic, png
-from autotune.tuning.sample import Sample
 
 _SHEET_WIDTH = 300  # what a phone shows at 1:1
 _MOST_CROPS = 12

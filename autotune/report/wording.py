@@ -4,10 +4,10 @@ import os
 import shlex
 
 from autotune.filters.parameters import Params
-from autotune.tuning.bench import MOST_MEAN_SHIFT_DB, MOST_TARGET_CHANGE_DB
-from autotune.tuning.examination import CONFIDENCE, Gain
-from autotune.tuning.judge import Verdict
-from autotune.tuning.ranges import describe, tidy
+from autotune.judging.examination import CONFIDENCE, Gain
+from autotune.judging.judge import Verdict
+from autotune.measuring.bench import MOST_MEAN_SHIFT_DB, MOST_TARGET_CHANGE_DB
+from autotune.search.ranges import describe, tidy
 
 _BREACHES = {
     "mean": f"shifts the mean of flat ground by about {MOST_MEAN_SHIFT_DB:g} dB or more",

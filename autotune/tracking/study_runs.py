@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from autotune import __version__
+from autotune.search.history import TrialRecord
 from autotune.tracking.runs import Run
-from autotune.tuning.history import TrialRecord
+from autotune.version import __version__
 
 _STATUS = {"complete": "FINISHED", "pruned": "KILLED", "failed": "FAILED"}
 

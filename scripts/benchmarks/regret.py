@@ -12,11 +12,11 @@ from pathlib import Path
 
 from regret_cases import GROUPS, STACK, cases
 from regret_run import run_case
-from regret_tables import filter_table, objective_tables, target_table
+from regret_tables import default_objective_table, filter_table, objective_tables
 
 from autotune.filters.registry import builtin_filters
-from autotune.tuning.objectives import DEFAULT_OBJECTIVE, OBJECTIVES
-from autotune.tuning.study_file import DEFAULT_TRIALS
+from autotune.search.objectives import DEFAULT_OBJECTIVE, OBJECTIVES
+from autotune.study.study_file import DEFAULT_TRIALS
 
 FILTERS = ["lee", "lee-sigma", "srad", "ppb", "fans"]
 
@@ -52,7 +52,7 @@ def main() -> None:
         results[case.name] = found
     print(
         objective_tables(results, objectives),
-        target_table(results),
+        default_objective_table(results),
         filter_table(results),
         sep="\n\n",
     )

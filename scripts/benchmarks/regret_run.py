@@ -15,17 +15,17 @@ import autotune
 from autotune.arrays import Image
 from autotune.filters.registry import find_filter
 from autotune.indices.error_db import difference_db, error_db
-from autotune.jobs.study_inputs import read_inputs
+from autotune.judging.judge import judge
+from autotune.measuring.bench import Bench
+from autotune.measuring.sample import Sample
+from autotune.search.executors import executor_for
+from autotune.search.loop import Search, run_searches
+from autotune.search.proposer import Proposer
+from autotune.search.space import SearchSpace
+from autotune.search.space_files import shipped_spaces
 from autotune.speckle.model import SpeckleModel
-from autotune.tuning.bench import Bench
-from autotune.tuning.executors import executor_for
-from autotune.tuning.judge import judge
-from autotune.tuning.proposer import Proposer
-from autotune.tuning.sample import Sample
-from autotune.tuning.search import Search, run_searches
-from autotune.tuning.space import SearchSpace
-from autotune.tuning.space_files import shipped_spaces
-from autotune.tuning.study_file import Settings
+from autotune.study.inputs import read_inputs
+from autotune.study.study_file import Settings
 
 
 def run_case(
@@ -48,7 +48,7 @@ def run_case(
         searches = [_search(name, model, trials) for name in filters]
         with executor_for(bench, workers) as executor:
             run_searches(searches, executor, objective=objective)
-            verdicts = judge(searches, bench.sample, executor, objective, hasty=False)
+            verdicts = judge(searches, bench.sample, executor, objective, stopped=False)
         seconds = time.process_time() - started
         tuned[objective] = {
             verdict.name: {

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from regret_cases import STACK
 
-from autotune.tuning.objectives import DEFAULT_OBJECTIVE
+from autotune.search.objectives import DEFAULT_OBJECTIVE
 
 Results = dict[str, dict[str, Any]]
 
@@ -40,8 +40,8 @@ def objective_tables(results: Results, objectives: Sequence[str]) -> str:
     return "\n\n".join(tables)
 
 
-def target_table(results: Results) -> str:
-    """The default objective against its targets, on the simulated scenes."""
+def default_objective_table(results: Results) -> str:
+    """The default objective, on the simulated scenes."""
     cases = [case for case in results.values() if case["group"] != STACK]
     if not cases:
         return ""
@@ -69,18 +69,18 @@ def target_table(results: Results) -> str:
         return [value for case in cases for value in measure(case, DEFAULT_OBJECTIVE)]
 
     rows = [
-        ["regret, mean / worst", "3 / 12 %", f"{_mean_and_worst(pooled(_regrets))} %"],
-        ["regret between filters, mean", "4 %", f"{100 * np.mean(pooled(_winner_regret)):.1f} %"],
-        ["worst loss to the default", "2 %", f"{100 * max(pooled(_against_default)):.1f} %"],
-        ["below a 7 x 7 Lee, correlated", "20 %", f"{100 * np.mean(below_lee or [0]):.1f} %"],
-        ["largest shift of flat ground", "0.1 dB", f"{max(shifts, default=0):.3f} dB"],
-        ["target pixels off by over 2 dB", "0", f"{lost} of {targets}"],
-        ["worst looks error, 1 look", "5 %", f"{100 * max(looks[False]):.1f} %"],
-        ["worst looks error, correlation 0.7", "10 %", f"{100 * max(looks[True]):.1f} %"],
-        ["worst lag-1 error", "0.05", f"{off:.3f}"],
-        ["true looks inside the 95 % interval", "", f"{held} of {len(cases)}"],
+        ["regret, mean / worst", f"{_mean_and_worst(pooled(_regrets))} %"],
+        ["regret between filters, mean", f"{100 * np.mean(pooled(_winner_regret)):.1f} %"],
+        ["worst loss to the default", f"{100 * max(pooled(_against_default)):.1f} %"],
+        ["below a 7 x 7 Lee, correlated", f"{100 * np.mean(below_lee or [0]):.1f} %"],
+        ["largest shift of flat ground", f"{max(shifts, default=0):.3f} dB"],
+        ["target pixels off by over 2 dB", f"{lost} of {targets}"],
+        ["worst looks error, 1 look", f"{100 * max(looks[False]):.1f} %"],
+        ["worst looks error, correlation 0.7", f"{100 * max(looks[True]):.1f} %"],
+        ["worst lag-1 error", f"{off:.3f}"],
+        ["true looks inside the 95 % interval", f"{held} of {len(cases)}"],
     ]
-    return _table(["", "target", "measured"], rows)
+    return _table(["", "measured"], rows)
 
 
 def filter_table(results: Results) -> str:

@@ -15,14 +15,14 @@ from matplotlib.figure import Figure
 
 import autotune
 from autotune.filters.registry import find_filter
-from autotune.jobs.study_inputs import read_inputs
-from autotune.tuning.bench import Bench
-from autotune.tuning.history import TrialRecord
-from autotune.tuning.proposer import Proposer
-from autotune.tuning.sample import Sample
-from autotune.tuning.space import SearchSpace
-from autotune.tuning.study_file import Settings, read_study_file
-from autotune.tuning.trial import TrialTask, run_trial
+from autotune.measuring.bench import Bench
+from autotune.measuring.sample import Sample
+from autotune.search.history import TrialRecord
+from autotune.search.proposer import Proposer
+from autotune.search.space import SearchSpace
+from autotune.search.trial import TrialTask, run_trial
+from autotune.study.inputs import read_inputs
+from autotune.study.study_file import Settings, read_study_file
 
 STUDY = Path(__file__).parents[2] / "studies" / "m-paper-fans.toml"
 TRIALS, SEEDS = 60, 20

@@ -18,12 +18,12 @@ import numpy as np
 
 import autotune
 from autotune.filters.registry import find_filter
-from autotune.jobs.study_inputs import read_inputs
-from autotune.tuning.bench import Bench
-from autotune.tuning.sample import Sample
-from autotune.tuning.study_file import Settings
-from autotune.tuning.study_folder import StudyFolder
-from autotune.tuning.trial import TrialTask, pictures, run_trial
+from autotune.measuring.bench import Bench
+from autotune.measuring.sample import Sample
+from autotune.search.trial import TrialTask, pictures, run_trial
+from autotune.study.folder import StudyFolder
+from autotune.study.inputs import read_inputs
+from autotune.study.study_file import Settings
 
 COMMAND = [sys.executable, "-m", "autotune"]
 NOISY = autotune.simulate("fields", size=1024, correlation=0.3)[0]

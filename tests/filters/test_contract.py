@@ -1,8 +1,5 @@
 """What every filter promises, whatever it does inside."""
 
-import tomllib
-from pathlib import Path
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -10,10 +7,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from autotune.filters.registry import builtin_filters
 from autotune.filters.run import alignment_of, halo_of, run_filter
 from autotune.filters.scene import Scene
+from autotune.search.space_files import shipped_spaces
 from tests.filters.camera import despeckled
 
 FILTERS = builtin_filters()
-SPACES = Path(__file__).parents[2] / "search_spaces"
 LOOKS = 2.0
 
 every_filter = pytest.mark.parametrize("name", FILTERS)
@@ -201,7 +198,7 @@ def test_a_padded_tile_equals_the_whole(name, given, axis):
 @every_filter
 def test_the_search_space_is_valid_and_holds_the_default(name):
     filter_ = FILTERS[name]
-    space = tomllib.loads((SPACES / f"{name}.toml").read_text())[name]
+    space = shipped_spaces()[name]
     baseline = filter_.resolve(space.pop("baseline", {}))
     assert space["keep_targets"] is True
     for key, values in space.items():

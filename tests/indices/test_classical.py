@@ -6,8 +6,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 from skimage import metrics
 
-from autotune.indices.classical import ClassicalIndices, reference_indices
-from autotune.indices.dei import dei
+from autotune.indices.classical.dei import dei
+from autotune.indices.classical.figures import ClassicalIndices, reference_indices
 from autotune.speckle.model import SpeckleModel
 
 LOOKS = 4

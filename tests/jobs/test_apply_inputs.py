@@ -103,7 +103,7 @@ def test_control_points_rpcs_tags_and_names_are_kept(filtered, tmp_path):
 
 
 def test_tiles_leave_no_seam(filtered, name, monkeypatch):
-    monkeypatch.setattr("autotune.rasters.tiles._core_sides", lambda *_: (256, 256))
+    monkeypatch.setattr("autotune.streaming.tiles._core_sides", lambda *_: (256, 256))
     image = speckle((1025, 24), LOOKS)  # four tiles and a pixel
     image[512:768] = np.nan
     image[100:140] = 2

@@ -9,7 +9,7 @@ from PIL import Image
 from scipy import ndimage, stats
 
 import autotune
-from autotune.indices.lee_protocol import protocol_measures
+from autotune.indices.classical.lee_protocol import protocol_measures
 from autotune.speckle.strips import FLAT, SITUATIONS, strips_and_points
 from autotune.tracking.store import Tracking
 

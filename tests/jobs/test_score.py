@@ -9,9 +9,9 @@ from scipy import ndimage
 import autotune
 from autotune.indices.m import m_index
 from autotune.indices.ratio_edges import ratio_edges
-from autotune.jobs.edge_map import write_edge_map
 from autotune.rasters.open import open_raster
 from autotune.speckle.model import SpeckleModel
+from autotune.streaming.edge_map import write_edge_map
 
 FIGURES = ("m", "alpha_beta", "m_calibrated", "enl", "dei", "error_db", "psnr", "ssim")
 
@@ -95,7 +95,7 @@ def test_the_roi_is_the_flat_ground_of_the_enl_and_of_alpha_beta():
 
 def test_a_large_scene_is_sampled_and_says_so(monkeypatch):
     monkeypatch.setattr("autotune.rasters.sampling.WHOLE_UP_TO", 10_000)
-    monkeypatch.setattr("autotune.jobs.scored_pixels.WHOLE_UP_TO", 10_000)
+    monkeypatch.setattr("autotune.rasters.scored_pixels.WHOLE_UP_TO", 10_000)
     truth, noisy = scene((400, 1000))
     result = autotune.score(noisy, truth, roi="130,322,50,60", looks=4)
     flat = noisy[130:180, 322:382]

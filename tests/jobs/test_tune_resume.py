@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import autotune
-from autotune.tuning.workspace import Workspace
+from autotune.study.workspace import Workspace
 from tests.studies import COMMAND, artifact_folder, assert_mirrored, mlflow_runs, small_image
 
 

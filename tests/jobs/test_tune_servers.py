@@ -6,7 +6,7 @@ import optuna
 import pytest
 
 import autotune
-from autotune.tuning.storage import checked_storage_url, open_storage
+from autotune.study.storage import checked_storage_url, open_storage
 from tests.cluster import dask_cluster  # noqa: F401
 from tests.servers import MlflowServer, postgres
 from tests.studies import assert_mirrored, mlflow_runs, small_image

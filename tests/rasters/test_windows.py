@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from autotune.rasters.open import open_raster, raster_of
+from autotune.rasters.reading.sources import open_source
 from autotune.rasters.sampling import sample_windows
-from autotune.rasters.sources import open_source
-from autotune.rasters.tiles import plan_tiles
+from autotune.streaming.tiles import plan_tiles
 from tests.rasters.files import speckle, write
 
 

@@ -17,7 +17,7 @@ def command(
     json: options.Json = False,
 ) -> None:
     """List the filters, their parameters, defaults and search ranges."""
-    from autotune.jobs.catalogue import catalogue
+    from autotune.search.catalogue import catalogue
 
     result = catalogue(names or [], for_tool, plugins or ())
     if json:

@@ -39,7 +39,7 @@ def command(
     """Write a speckled test scene, and its truth."""
     from autotune.jobs.simulate import simulate
     from autotune.rasters.open import open_raster
-    from autotune.rasters.write import check_output, write_image
+    from autotune.rasters.writing.write import check_output, write_image
 
     try:
         lag_one = [float(part) for part in correlation.split(",")]

@@ -6,7 +6,7 @@ from autotune.cli.output import print_json, print_table
 
 def command(workspace: options.Workspace = None, json: options.Json = False) -> None:
     """List the studies in a workspace."""
-    from autotune.jobs.studies import studies
+    from autotune.study.listing import studies
 
     result = studies(workspace)
     if json:

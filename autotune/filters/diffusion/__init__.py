@@ -1,0 +1,1 @@
+"""Diffusion and total variation."""

@@ -1,0 +1,173 @@
+"""One pass of collaborative filtering: stack matched blocks, shrink, and average them back."""
+
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from autotune.arrays import Image
+from autotune.compiled import exact_kernel
+from autotune.filters.kernels.lanes import LANES, Floats, load, multiply_add, spread, store, total
+from autotune.filters.non_local.block_bases import basis, subband_shares
+from autotune.filters.non_local.block_matching import (
+    MARGIN,
+    MAX_REACH,
+    PLACES_ACROSS,
+    BlockGrid,
+    Matches,
+)
+from autotune.filters.non_local.group_transforms import (
+    haar_along_stack,
+    hard_threshold,
+    multiply,
+    shrink_subbands,
+    wiener,
+)
+from autotune.filters.non_local.patches import DIMMEST
+
+_THRESHOLD, _SUBBANDS, _WIENER = range(3)
+_KAISER_BETA = 2.0
+# Keeps the weights finite where a pilot equals the data.
+_LEAST_NOISE_SHARE = np.float32(1e-10)
+_UNUSED = np.zeros(0, np.float32)
+
+
+def threshold_groups(
+    grid: BlockGrid, amplitude: Image, matches: Matches, wavelet: str, least_share: float
+) -> Image:
+    """Zero the wavelet coefficients with less than `least_share` of their group's mean power."""
+    return _run(grid, amplitude, amplitude, matches, _THRESHOLD, wavelet, least_share)
+
+
+def shrink_group_subbands(
+    grid: BlockGrid, amplitude: Image, matches: Matches, wavelet: str, noise_share: float
+) -> Image:
+    """LMMSE on the undecimated subbands of groups, `noise_share` of whose power is speckle."""
+    tables = _subband_tables(wavelet, matches.shape[2], grid.block)
+    return _run(grid, amplitude, amplitude, matches, _SUBBANDS, "hartley", noise_share, tables)
+
+
+def wiener_groups(grid: BlockGrid, amplitude: Image, matches: Matches, pilot: Image) -> Image:
+    """The empirical Wiener filter in the DCT domain. Noise is what the `pilot` leaves out."""
+    return _run(grid, amplitude, pilot, matches, _WIENER, "dct", 1.0)
+
+
+def _run(
+    grid: BlockGrid,
+    amplitude: Image,
+    pilot: Image,
+    matches: Matches,
+    rule: int,
+    transform: str,
+    share: float,
+    subbands: tuple[Floats, ...] = (_UNUSED,) * 3,
+) -> Image:
+    """The filtered amplitude, NaN where there is no data. The inputs are planes of `grid`."""
+    weighted, weights = np.zeros((2, *amplitude.shape), np.float32)
+    corners = (grid.tops[:, None] + MARGIN) * amplitude.shape[1] + grid.lefts + MARGIN
+    active = grid.reaches(0) == 0
+    planes = (amplitude.ravel(), pilot.ravel(), weighted.ravel(), weights.ravel())
+    tables = _block_tables(transform, grid.block) + subbands
+    layout = (amplitude.shape[1], grid.block, _width(grid.block))
+    _filter_groups(
+        planes, layout, corners[active], matches[active], rule, np.float32(share), tables
+    )
+    inside = tuple(slice(MARGIN, MARGIN + side) for side in grid.valid.shape)
+    filtered = np.full(grid.valid.shape, np.nan, np.float32)
+    return np.divide(weighted[inside], weights[inside], out=filtered, where=grid.valid)
+
+
+def _width(block: int) -> int:
+    return block + -block % LANES
+
+
+def _in_lanes(blocks: NDArray[np.floating]) -> Floats:
+    """Square blocks, padded with zeros to a whole number of lanes, and flattened."""
+    spare = (0, _width(blocks.shape[-1]) - blocks.shape[-1])
+    return np.pad(blocks, [(0, 0)] * (blocks.ndim - 2) + [spare, spare]).astype(np.float32).ravel()
+
+
+@cache
+def _block_tables(transform: str, block: int) -> tuple[Floats, ...]:
+    forward, taper = basis(transform, block), np.kaiser(block, _KAISER_BETA)
+    inverse = np.linalg.inv(forward)
+    matrices = (forward, forward.T, inverse, inverse.T)
+    return tuple(map(_in_lanes, (*matrices, np.outer(taper, taper), np.ones((block, block)))))
+
+
+@cache
+def _subband_tables(wavelet: str, count: int, block: int) -> tuple[Floats, ...]:
+    shares = subband_shares(wavelet, (count, block, block))
+    sizes = shares.sum(axis=(1, 2, 3)).astype(np.float32)
+    return _in_lanes(basis("hartley", count)), _in_lanes(shares), sizes
+
+
+@exact_kernel
+def _filter_groups(
+    planes: tuple[Floats, ...],
+    layout: tuple[int, int, int],
+    corners: NDArray[np.int64],
+    matches: Matches,
+    rule: int,
+    share: np.float32,
+    tables: tuple[Floats, ...],
+) -> None:
+    amplitude, pilot, weighted, weights = planes
+    forward, forward_t, inverse, inverse_t, taper, inside, along_stack, shares, sizes = tables
+    stride, block, width = layout
+    count, area = matches.shape[1], width * width
+    group, guide = np.zeros(count * area, np.float32), np.zeros(count * area, np.float32)
+    scratch, starts = np.zeros(count * area, np.float32), np.empty(count, np.int64)
+    in_plane, across = (width, block, width), (count, count, area)
+    from_left, from_right = (0, area), (area, 0)
+    for number, corner in enumerate(corners):
+        for member in range(count):
+            down, right = divmod(matches[number, member], PLACES_ACROSS)
+            starts[member] = corner + (down - MAX_REACH) * stride + right - MAX_REACH
+
+        powers = errors = spread(0)
+        for col in range(0, width, LANES):
+            for member in range(count):
+                power = error = spread(0)
+                for row in range(block):
+                    at, cell = starts[member] + row * stride + col, row * width + col
+                    value = load(amplitude, at) * load(inside, cell)
+                    store(group, member * area + cell, value)
+                    power = multiply_add(value, value, power)
+                    if rule == _WIENER:
+                        expected = load(pilot, at) * load(inside, cell)
+                        store(guide, member * area + cell, expected)
+                        error = multiply_add(value - expected, value - expected, error)
+                powers += power
+                errors += error
+        if rule == _WIENER:
+            powers = multiply_add(powers, _LEAST_NOISE_SHARE, errors)
+        mean_power = max(total(powers) / np.float32(count * block * block), DIMMEST)
+
+        multiply(forward, group, scratch, in_plane, count, from_left)
+        multiply(scratch, forward_t, group, in_plane, count, from_right)
+        if rule == _SUBBANDS:
+            multiply(along_stack, group, guide, across, 1, from_left)
+            passed = shrink_subbands(guide, shares, sizes, share * mean_power, scratch)
+            multiply(along_stack, guide, group, across, 1, from_left)
+        else:
+            haar_along_stack(group, count, False)
+            if rule == _WIENER:
+                multiply(forward, guide, scratch, in_plane, count, from_left)
+                multiply(scratch, forward_t, guide, in_plane, count, from_right)
+                haar_along_stack(guide, count, False)
+                passed = wiener(group, guide, mean_power)
+            else:
+                passed = hard_threshold(group, share * mean_power)
+            haar_along_stack(group, count, True)
+        multiply(inverse, group, scratch, in_plane, count, from_left)
+        multiply(scratch, inverse_t, group, in_plane, count, from_right)
+
+        trust = spread(1 / (mean_power * passed))
+        for col in range(0, width, LANES):
+            for member in range(count):
+                for row in range(block):
+                    at, cell = starts[member] + row * stride + col, row * width + col
+                    weight, value = load(taper, cell) * trust, load(group, member * area + cell)
+                    store(weighted, at, multiply_add(weight, value, load(weighted, at)))
+                    store(weights, at, load(weights, at) + weight)

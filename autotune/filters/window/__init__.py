@@ -1,0 +1,1 @@
+"""Filters on the statistics of a sliding window."""

@@ -1,0 +1,1 @@
+"""The indices of the despeckling literature, which `score` and `protocol` report."""

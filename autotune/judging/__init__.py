@@ -1,0 +1,1 @@
+"""The held-out check, and the verdict that follows from it."""

@@ -1,0 +1,192 @@
+"""Choose what to recommend: for each filter a finalist or the default, then among the filters."""
+
+import logging
+from collections.abc import Sequence
+from concurrent.futures import Future
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from autotune.filters.definition import Filter
+from autotune.filters.registry import portable
+from autotune.judging.examination import Examination, ExaminationTask, Gain, examine, gain
+from autotune.measuring.sample import Sample
+from autotune.search.executors import Executor
+from autotune.search.history import TrialRecord, attainable, ranked
+from autotune.search.loop import Search
+from autotune.search.objectives import PUBLISHED
+from autotune.search.space import SearchSpace
+
+FINALISTS = 2
+_CROPS_WHEN_STOPPED = 4
+# Keeping true targets adds a per cent or so to the error, at most. Pixels whose keeping adds more
+# than this are the speckle's peaks on bright ground.
+_COST_OF_TARGETS = 0.05
+_POOLED_WITH_SEARCH = ("risk", "reference")
+
+Decision = Literal["tuned", "default", "constrained", "unconfirmed"]
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """A trial, and how its setting did on the held-out crops."""
+
+    record: TrialRecord
+    held_out: Examination
+
+    @property
+    def broken(self) -> list[str]:
+        """The constraints that it breaks, on the searched crops or on the held-out ones."""
+        both = (self.record.violations, self.held_out.violations)
+        return [name for name in ("mean", "targets") if any(v.get(name, 0) > 0 for v in both)]
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """What is recommended for one filter. `gain` is the best finalist's over the default.
+
+    The decision is "tuned" when the held-out crops confirm that gain, and "default" when they do
+    not. It is "constrained" when the default breaks a constraint that it need not, and
+    "unconfirmed" when a published index, which nothing overrules, has chosen. `uncounted_breaches`
+    are broken constraints that are not held against it among the filters.
+    """
+
+    filter: Filter
+    space: SearchSpace
+    records: list[TrialRecord]
+    chosen: Entry
+    default: Entry | None
+    gain: Gain | None
+    decision: Decision
+    squared_error: float
+    uncounted_breaches: int = 0
+
+    @property
+    def name(self) -> str:
+        return self.filter.name
+
+    @property
+    def on_edge(self) -> list[str]:
+        """The recommended values that lie at an end of their range."""
+        if self.decision == "default":
+            return []
+        return self.space.on_edge(self.filter, self.chosen.record.params)
+
+    @property
+    def broken(self) -> list[str]:
+        """The constraints that the recommended setting does not keep."""
+        return self.chosen.broken
+
+
+def judge(
+    searches: Sequence[Search], sample: Sample, executor: Executor, objective: str, *, stopped: bool
+) -> list[Verdict]:
+    """A verdict for each filter that has a usable trial, the best first.
+
+    A study that was `stopped` has fewer finalists examined, on fewer crops.
+    """
+    crops = list(sample.held_out)
+    if stopped:
+        crops = crops[:: max(len(crops) // _CROPS_WHEN_STOPPED, 1)]
+    count = 1 if stopped or objective in PUBLISHED else FINALISTS
+
+    def start(search: Search, record: TrialRecord) -> tuple[TrialRecord, Future[Examination]]:
+        by_truth = objective == "reference"
+        task = ExaminationTask(portable(search.filter), record.params, crops, by_truth)
+        return record, executor.submit(examine, task)
+
+    searched_share = 0.0
+    if objective in _POOLED_WITH_SEARCH:
+        searched_share = sample.searched / (sample.searched + len(crops))
+    pending = [[start(search, r) for r in _shortlist(search, count)] for search in searches]
+    found = []
+    for search, futures in zip(searches, pending, strict=True):
+        entries = _collect(search, futures)
+        verdict = _decide(search, entries, objective, searched_share)
+        if verdict and verdict.decision == "default" and verdict.broken:
+            # The second trial is the default with targets kept, which may be all that it needs.
+            examined = {entry.record.number for entry in entries}
+            spare = [r for r in _allowed(search) if r.number == 1 and r.number not in examined]
+            entries += _collect(search, [start(search, record) for record in spare])
+            verdict = _decide(search, entries, objective, searched_share)
+        found += [verdict] if verdict else []
+    if objective in PUBLISHED:
+        return sorted(found, key=lambda verdict: verdict.chosen.record.score or 0.0)
+    return sorted(
+        found,
+        key=lambda verdict: (
+            len(verdict.broken) - verdict.uncounted_breaches,
+            verdict.squared_error,
+        ),
+    )
+
+
+def _allowed(search: Search) -> list[TrialRecord]:
+    enforced = attainable(search.records)
+    return [record for record in ranked(search.records, enforced) if not record.violation(enforced)]
+
+
+def _shortlist(search: Search, count: int) -> list[TrialRecord]:
+    """The default, and the best trials that keep the constraints and score no worse."""
+    allowed = _allowed(search)
+    if not allowed or search.records[0].score is None:
+        return allowed[:count]
+    default = search.records[0]
+    better = [r for r in allowed if r is not default and (r.score or 0) <= (default.score or 0)]
+    return [default, *(better[:count] or ([] if default in allowed else allowed[:1]))]
+
+
+def _collect(search: Search, futures: list[tuple[TrialRecord, Future[Examination]]]) -> list[Entry]:
+    entries = []
+    for record, future in futures:
+        try:
+            entries.append(Entry(record, future.result()))
+        except ConnectionError:
+            raise
+        except Exception as error:
+            logger.warning(
+                "trial %d of %s failed on the held-out crops, and is left out: %s",
+                *(record.number, search.filter.name, error),
+            )
+    return entries
+
+
+def _decide(
+    search: Search, entries: list[Entry], objective: str, searched_share: float
+) -> Verdict | None:
+    def squared_error(entry: Entry) -> float:
+        """The squared error over all the crops on which it is known."""
+        searched = (entry.record.score or 0.0) ** 2
+        return searched_share * searched + (1 - searched_share) * entry.held_out.mean_square
+
+    def verdict(chosen: Entry, found: Gain | None, decision: Decision) -> Verdict:
+        studied = search.filter, search.space, search.records
+        return Verdict(*studied, chosen, default, found, decision, squared_error(chosen))
+
+    default = next((entry for entry in entries if entry.record.number == 0), None)
+    affordable = default is not None and not default.record.violation({"time"})
+    rivals = [entry for entry in entries if entry is not default]
+    if not rivals:
+        return verdict(default, None, "default") if default and affordable else None
+    best = min(rivals, key=lambda entry: (len(entry.broken), squared_error(entry)))
+    if default is None:
+        return verdict(best, None, "unconfirmed")
+    found = gain(default.held_out, best.held_out)
+    admissible = objective in PUBLISHED or len(best.broken) <= len(default.broken)
+    if found.low > 0 and admissible:
+        return verdict(best, found, "tuned")
+    if objective in PUBLISHED:
+        return verdict(best, found, "unconfirmed")
+    if not affordable:
+        return verdict(best, found, "constrained")
+    # Without a real gain, the default stands, but for keeping the targets that it smears.
+    guarded = next((entry for entry in rivals if entry.record.number == 1), None)
+    if guarded is None or len(guarded.broken) >= len(default.broken):
+        return verdict(default, found, "default")
+    if (
+        squared_error(guarded) - squared_error(default)
+        <= 2 * _COST_OF_TARGETS * default.held_out.level
+    ):
+        return verdict(guarded, gain(default.held_out, guarded.held_out), "constrained")
+    return replace(verdict(default, found, "default"), uncounted_breaches=1)

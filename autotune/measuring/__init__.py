@@ -1,0 +1,1 @@
+"""The crops of a study, and how one setting is measured on them."""

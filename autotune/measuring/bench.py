@@ -1,0 +1,145 @@
+"""Run one setting on crops of a sample and measure it. No study, storage or file is touched."""
+
+import math
+import statistics
+import threading
+import time
+from collections.abc import Collection, Sequence
+from concurrent.futures import CancelledError
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from autotune.arrays import Image
+from autotune.filters.definition import Filter
+from autotune.filters.memo import Memo
+from autotune.filters.parameters import Params
+from autotune.filters.run import run_filter
+from autotune.indices.blind import BlindIndices, Figures
+from autotune.indices.error_db import difference_db
+from autotune.indices.preservation import mean_shift_db, target_change_db
+from autotune.indices.risk import root
+from autotune.measuring.crops import MARGIN, point_targets
+from autotune.measuring.pictures import Stretch
+from autotune.measuring.sample import Sample
+from autotune.speckle.simulate import draw_speckle
+from autotune.speckle.tiles import valid_mean
+
+MOST_MEAN_SHIFT_DB = 0.1
+MOST_TARGET_CHANGE_DB = 2.0
+_MEMO_BYTES = 250_000_000
+_FLAT_SIDE = 128
+# One patch of simulated speckle measures a shift to about 0.02 dB, so it is held to a little less.
+_FLAT_MARGIN_DB = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class CropRun:
+    """One setting on one crop. `squares` maps each error asked for to its square at each pixel."""
+
+    at: int
+    filtered: Image
+    squares: dict[str, Image]
+    seconds_per_megapixel: float
+
+
+class Bench:
+    """Holds a sample, and what its noisy crops alone decide. Any thread may use it."""
+
+    def __init__(self, sample: Sample) -> None:
+        self.sample = sample
+        self.stretch = Stretch(sample)
+        self.cancelled = threading.Event()
+        self.noisy = [crop.inner(crop.noisy) for crop in sample.crops]
+        self._targets = [crop.inner(point_targets(crop.noisy)) for crop in sample.crops]
+        self._memo = Memo(_MEMO_BYTES)
+        self._blind: dict[tuple[int, ...], BlindIndices] = {}
+        rng = np.random.default_rng(0x7A12)
+        self._flat = draw_speckle((_FLAT_SIDE, _FLAT_SIDE), sample.model, rng)
+
+    def __reduce__(self) -> tuple[type["Bench"], tuple[Sample]]:
+        return Bench, (self.sample,)
+
+    def blind(self, crops: Sequence[int]) -> BlindIndices:
+        key = tuple(crops)
+        if key not in self._blind:
+            self._blind[key] = BlindIndices([self.noisy[at] for at in key], self.sample.model)
+        return self._blind[key]
+
+    def run(
+        self, filter_: Filter, params: Params, at: int, errors: Collection[str], *, timed: bool
+    ) -> CropRun:
+        """`errors` may name "risk" and "twin". A `timed` run borrows no work from earlier ones."""
+        crop, pilot = self.sample.crops[at], self.sample.pilots[at]
+        started = time.thread_time()
+        filtered = self._filter(filter_, params, crop.noisy, crop.image, shared=not timed)
+        rate = 1e6 * (time.thread_time() - started) / crop.noisy.size
+        squares = {}
+        if "risk" in errors:
+            nudged = self._filter(filter_, params, pilot.probe.nudged, crop.image)
+            squares["risk"] = pilot.probe.excess(filtered, nudged) + np.float32(pilot.risk_offset)
+        if "twin" in errors:
+            twin = self._filter(filter_, params, pilot.twin, crop.image)
+            squares["twin"] = difference_db(twin, pilot.image) ** 2
+        if crop.truth is not None:
+            squares["error_db"] = difference_db(filtered, crop.truth) ** 2
+        inner = {name: crop.inner(values) for name, values in squares.items()}
+        return CropRun(at, crop.inner(filtered), inner, rate)
+
+    def figures(self, runs: Sequence[CropRun]) -> Figures:
+        """Every index and its parts, pooled over the crops of `runs`."""
+        crops, filtered = [run.at for run in runs], [run.filtered for run in runs]
+        blind = self.blind(crops)
+        figures = blind(filtered)
+        for name in runs[0].squares:
+            figures.values[name] = pooled_error(runs, name)
+            if figures.values[name] is None:
+                figures.reasons[name] = "no valid pixel has a positive reference"
+        shift, spread = mean_shift_db(blind.noisy, filtered, blind.alpha_beta.region)
+        change = target_change_db(blind.noisy, filtered, [self._targets[at] for at in crops])
+        # The median ignores the one crop that waited for a kernel to compile or load.
+        rate = statistics.median_low(run.seconds_per_megapixel for run in runs)
+        more = {
+            "mean_shift_db": shift,
+            "mean_shift_error_db": spread,
+            "target_change_db": change,
+            "seconds_per_megapixel": rate,
+        }
+        figures.values |= {name: v if math.isfinite(v) else None for name, v in more.items()}
+        return figures
+
+    def violations(self, filter_: Filter, params: Params, figures: Figures) -> dict[str, float]:
+        """By how many dB the mean and the targets move beyond their limits. Negative is within.
+
+        A few flat tiles measure a shift too roughly, so it is also taken on simulated speckle.
+        """
+        first = self.sample.crops[0].image
+        flat = self._flat * np.float32(self.sample.scenes[first].level)
+        inner = (slice(MARGIN, -MARGIN),) * 2
+        gain = self._filter(filter_, params, flat, first)[inner].mean() / flat[inner].mean()
+        shift = abs(10 * math.log10(max(gain, 1e-6))) + _FLAT_MARGIN_DB
+        values = figures.values
+        if values["mean_shift_db"] is not None and values["mean_shift_error_db"] is not None:
+            shift = max(shift, abs(values["mean_shift_db"]) - 2 * values["mean_shift_error_db"])
+        return {
+            "mean": shift - MOST_MEAN_SHIFT_DB,
+            "targets": (values["target_change_db"] or 0.0) - MOST_TARGET_CHANGE_DB,
+        }
+
+    def _filter(
+        self, filter_: Filter, params: Params, pixels: Image, image: int, *, shared: bool = True
+    ) -> Image:
+        if self.cancelled.is_set():
+            raise CancelledError
+        scene = self.sample.scenes[image]
+        return run_filter(
+            filter_, pixels, replace(scene, memo=self._memo) if shared else scene, params
+        )
+
+
+def pooled_error(runs: Sequence[CropRun], name: str) -> float | None:
+    """The root mean square of one error over the crops, in dB."""
+    mean_square = float(valid_mean(np.concatenate([run.squares[name].ravel() for run in runs]), 0))
+    if not math.isfinite(mean_square):
+        return None
+    return root(mean_square) if name == "risk" else math.sqrt(mean_square)

@@ -1,0 +1,73 @@
+"""Grey pictures of crops, all on one stretch so that trials can be compared by eye."""
+
+import io
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import PIL.Image
+from numpy.typing import NDArray
+
+from autotune.arrays import Image
+from autotune.indices.ratio import ratio_image
+from autotune.measuring.sample import Sample
+
+_GAP = 2
+_GREYS = np.arange(256).repeat(3).tolist()
+_RATIO_DEVIATIONS = 2.5
+
+Grey = NDArray[np.uint8]
+
+
+class Stretch:
+    """Intensity is shown in dB, between percentiles of each image's pilot.
+
+    A ratio is shown linearly, with 1 as mid-grey or as near to it as one-look speckle allows.
+    """
+
+    def __init__(self, sample: Sample) -> None:
+        self._sample = sample
+        self._limits: dict[int, tuple[float, float]] = {}
+        for image in sample.scenes:
+            pairs = zip(sample.crops, sample.pilots, strict=True)
+            values = np.concatenate([p.image.ravel()[::7] for c, p in pairs if c.image == image])
+            low, high = np.percentile(np.log(values[values > 0]), [0.5, 99.5]).tolist()
+            spare = max(0.5, (2.5 - (high - low)) / 2)
+            self._limits[image] = (low - spare, high + spare)
+        reach = _RATIO_DEVIATIONS / math.sqrt(sample.model.looks)
+        self._ratio_limits = (max(1 - reach, 0.0), 1 + reach)
+
+    def intensity(self, at: int, pixels: Image) -> Grey:
+        with np.errstate(divide="ignore"):
+            return _grey(np.log(pixels), *self._limits[self._sample.crops[at].image])
+
+    def ratio(self, at: int, filtered: Image) -> Grey:
+        crop = self._sample.crops[at]
+        return _grey(ratio_image(crop.inner(crop.noisy), filtered), *self._ratio_limits)
+
+
+def mosaic(pictures: Sequence[Grey], columns: int = 4) -> Grey:
+    """Pictures side by side at 1:1, parted by white lines."""
+    columns = min(columns, len(pictures))
+    height, width = (max(picture.shape[axis] for picture in pictures) + _GAP for axis in (0, 1))
+    rows = math.ceil(len(pictures) / columns)
+    shape = (rows * height - _GAP, columns * width - _GAP, *pictures[0].shape[2:])
+    sheet = np.full(shape, 255, np.uint8)
+    for at, picture in enumerate(pictures):
+        top, left = at // columns * height, at % columns * width
+        sheet[top : top + picture.shape[0], left : left + picture.shape[1]] = picture
+    return sheet
+
+
+def png(picture: NDArray[np.uint8], *, compress: bool = True) -> bytes:
+    """Without `compress` it is ten times quicker, and speckle hardly compresses anyway."""
+    content, image = io.BytesIO(), PIL.Image.fromarray(picture)
+    if not compress:
+        image.putpalette(_GREYS)  # Pillow tries every row filter, except on a palette image
+    image.save(content, "PNG", compress_level=6 * compress)
+    return content.getvalue()
+
+
+def _grey(values: Image, low: float, high: float) -> Grey:
+    scaled = (values - np.float32(low)) * np.float32(255 / (high - low))
+    return np.fmin(np.fmax(scaled, 0), 255).astype(np.uint8)

@@ -1,0 +1,74 @@
+"""A first estimate of a crop's truth, on which the `risk` and `twin` objectives rest."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from autotune.arrays import Image
+from autotune.filters.registry import find_filter
+from autotune.filters.run import run_filter
+from autotune.filters.scene import Scene
+from autotune.indices.error_db import difference_db
+from autotune.indices.risk import RiskProbe
+from autotune.measuring.crops import Crop
+from autotune.speckle.model import SpeckleModel
+from autotune.speckle.simulate import draw_speckle
+from autotune.speckle.tiles import valid_mean
+
+
+@dataclass(frozen=True, eq=False)
+class Pilot:
+    """`twin` is the pilot under fresh speckle: an image like the crop, whose truth is known.
+
+    `risk_offset` is the term that `RiskProbe.excess` leaves out. It cannot change a ranking; it
+    makes the risk an error in dB, and it is rougher than the differences between settings are.
+    """
+
+    image: Image
+    twin: Image
+    probe: RiskProbe
+    risk_offset: float
+
+    @classmethod
+    def around(
+        cls, noisy: Image, image: Image, model: SpeckleModel, seed: int, risk_offset: float = 0.0
+    ) -> "Pilot":
+        # A stream of its own, so that it never repeats the speckle of a simulated input.
+        rng = np.random.default_rng([0x7A11, seed])
+        twin = image * draw_speckle(image.shape, model, rng)
+        return cls(image, twin, RiskProbe.draw(noisy, image, model, rng), risk_offset)
+
+
+def make_pilot(crop: Crop, scene: Scene, model: SpeckleModel, seed: int) -> Pilot:
+    image = _smooth(crop.noisy, scene, model)
+    pilot = Pilot.around(crop.noisy, image, model, seed)
+
+    def mean(values: Image) -> float:
+        return float(np.nan_to_num(valid_mean(crop.inner(values), (0, 1))))
+
+    # A good filter's squared error is below the speckle it lets through, and above its error on
+    # the twin, which lacks the detail that the pilot lost.
+    error, speckle = (
+        difference_db(twin, image) for twin in (_smooth(pilot.twin, scene, model), pilot.twin)
+    )
+    passed, on_twin = mean(error * speckle) - mean(error) * mean(speckle), mean(error**2)
+    own_error = math.sqrt(max(passed, on_twin) * on_twin)
+    return replace(pilot, risk_offset=own_error - 2 * passed)
+
+
+def _smooth(noisy: Image, scene: Scene, model: SpeckleModel) -> Image:
+    """The geometric mean of FANS and PPB, each meeting correlated speckle in its own way."""
+    correlated = model.redundancy > 1.6
+    settings = {
+        "fans": {"decimate": 2, "looks_scale": min((model.redundancy / 4) ** -0.5, 1)}
+        if correlated
+        else {"looks_scale": 1 / model.redundancy},
+        "ppb": {"patch": 5, "search": 17, "iterations": 2, "looks_scale": model.redundancy**-0.5},
+    }
+    pilot = np.ones_like(noisy)
+    for name, params in settings.items():
+        filter_ = find_filter(name)
+        resolved = filter_.resolve({**params, "keep_targets": True})
+        pilot *= np.sqrt(run_filter(filter_, noisy, scene, resolved))
+    return pilot

@@ -1,0 +1,100 @@
+"""A study's crops, with all that trials share. It is stored, so that it outlives the images."""
+
+import io
+import json
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from autotune.filters.scene import Scene
+from autotune.measuring.crops import Crop
+from autotune.measuring.pilot import Pilot, make_pilot
+from autotune.speckle.model import SpeckleModel
+from autotune.textfiles import write_whole
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The first `searched` crops are for the search, and the rest are held out.
+
+    `looks` is what filters are told: the model's, except when a recipe meets another image.
+    """
+
+    crops: list[Crop]
+    pilots: list[Pilot]
+    searched: int
+    model: SpeckleModel
+    looks: float
+
+    @classmethod
+    def prepare(
+        cls, search: Sequence[Crop], held_out: Sequence[Crop], model: SpeckleModel, workers: int
+    ) -> "Sample":
+        crops = [*search, *held_out]
+        scenes = _scenes(crops, model.looks)
+
+        def pilot(at: int) -> Pilot:
+            return make_pilot(crops[at], scenes[crops[at].image], model, seed=at)
+
+        pool = ThreadPoolExecutor(workers)
+        try:
+            pilots = list(pool.map(pilot, range(len(crops))))
+        finally:
+            pool.shutdown(cancel_futures=True)
+        return cls(crops, pilots, len(search), model, model.looks)
+
+    @property
+    def search(self) -> range:
+        return range(self.searched)
+
+    @property
+    def held_out(self) -> range:
+        """The crops to judge on: those searched, if the image was too small to hold any out."""
+        return range(self.searched, len(self.crops)) or self.search
+
+    @property
+    def has_truth(self) -> bool:
+        return all(crop.truth is not None for crop in self.crops)
+
+    @cached_property
+    def scenes(self) -> dict[int, Scene]:
+        return _scenes(self.crops, self.looks)
+
+    def save(self, path: Path) -> None:
+        places = [(crop.box, crop.image, crop.corner, crop.roughness) for crop in self.crops]
+        offsets = [pilot.risk_offset for pilot in self.pilots]
+        header = {"searched": self.searched, "model": asdict(self.model)}
+        arrays = {"header": np.array(json.dumps(header | {"crops": places, "anchors": offsets}))}
+        for at, (crop, pilot) in enumerate(zip(self.crops, self.pilots, strict=True)):
+            arrays |= {f"noisy{at}": crop.noisy, f"pilot{at}": pilot.image}
+            if crop.truth is not None:
+                arrays[f"truth{at}"] = crop.truth
+        content = io.BytesIO()
+        np.savez(content, allow_pickle=False, **arrays)
+        write_whole(path, content.getvalue())
+
+    @classmethod
+    def load(cls, path: Path) -> "Sample":
+        with np.load(path, allow_pickle=False) as arrays:
+            header = json.loads(str(arrays["header"]))
+            stored = header["model"]
+            model = SpeckleModel(stored["looks"], tuple(stored["rows"]), tuple(stored["cols"]))
+            crops, pilots = [], []
+            for at, (box, image, corner, roughness) in enumerate(header["crops"]):
+                noisy, truth = arrays[f"noisy{at}"], arrays.get(f"truth{at}")
+                crops.append(Crop(noisy, truth, tuple(box), image, tuple(corner), roughness))
+                risk_offset = header["anchors"][at]
+                pilots.append(Pilot.around(noisy, arrays[f"pilot{at}"], model, at, risk_offset))
+        return cls(crops, pilots, header["searched"], model, model.looks)
+
+
+def _scenes(crops: Sequence[Crop], looks: float) -> dict[int, Scene]:
+    """For each image, the scene as its crops show it."""
+    return {
+        image: Scene.from_windows([crop.noisy for crop in crops if crop.image == image], looks)
+        for image in {crop.image for crop in crops}
+    }

@@ -1,0 +1,138 @@
+"""Settle an image's domain from what the user says, its tags, its name and its values."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import PurePath
+
+import numpy as np
+from numpy.typing import NDArray
+
+from autotune.errors import InputError
+from autotune.rasters.meaning.bands import Band
+from autotune.rasters.meaning.domains import DOMAIN_TAG, DOMAINS
+from autotune.rasters.meaning.guess import MOST_AT_ONE_VALUE, Guess, guess_domain
+from autotune.rasters.sampling import extremes
+
+_Windows = Sequence[NDArray[np.float32]]
+
+_WORDS = {
+    "db": "db|decibels?",
+    "amplitude": "amplitude|amp|ampl|magnitude",
+    "intensity": "intensity|power|pwr",
+}
+_CALIBRATED_NAME = re.compile(r"(?i)(sigma|gamma|beta)_?0(_[hv]{2})?|[ct](11|22|33)|.*([hv]{2})\4")
+_TELLING_TAGS = {"unit", "units", "unittype", "domain", "scale", "radiometry", "long_name"}
+
+
+class UnclearDomainError(InputError):
+    """The user must say what the values are. `possible` are the domains that would fit."""
+
+    def __init__(self, message: str, possible: tuple[str, ...] = ()) -> None:
+        super().__init__(message)
+        self.possible = possible
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A domain, how it is known, and any doubt about it."""
+
+    domain: str
+    basis: str
+    warning: str | None = None
+
+
+def settle_domain(
+    name: str, file: str, band: Band, windows: _Windows, stated: str | None
+) -> Verdict:
+    """`file` is the path, whose name counts only where nothing else tells."""
+    if band.dtype.kind == "c":
+        doubt = f"{name} holds complex samples, so it is read as complex and not as {stated}."
+        return Verdict("complex", "complex samples", None if stated in (None, "complex") else doubt)
+    if stated == "complex":
+        raise InputError(
+            f"{name} holds real numbers ({band.dtype}), so it cannot be read as complex. "
+            "Give --domain intensity, amplitude or db."
+        )
+    written = band.tags.get(DOMAIN_TAG)
+    guess, tagged = guess_domain(windows), _tagged_domain(band)
+    if written in DOMAINS and guess.allows(written) and stated in (None, written):
+        return Verdict(written, "its tags")
+    if stated:
+        return Verdict(stated, "stated", _doubt(name, stated, guess, tagged))
+    if tagged and guess.allows(tagged):
+        return Verdict(tagged, "its tags")
+    if guess.domain and not tagged:
+        return Verdict(guess.domain, f"guessed: {guess.reason}")
+    low, high = extremes(windows)
+    if guess.domain:
+        reason = f"its tags say {tagged}, but {guess.reason}"
+    elif (named := _domain_in(PurePath(file).stem)) and guess.allows(named):
+        return Verdict(named, "guessed from its name")
+    elif _CALIBRATED_NAME.fullmatch(band.label) and guess.allows("intensity"):
+        return Verdict("intensity", "guessed from the band's name")
+    elif low >= high:
+        return Verdict("intensity", "assumed: it has no varying values")
+    else:
+        reason = guess.reason
+    fits_one = guess.domain or guess.possible
+    fix = "Give --domain intensity, amplitude or db." if fits_one else "Rescale it for --domain db."
+    notes = display_warnings(name, band, windows)
+    message = " ".join([f"cannot tell the domain of {name}: {reason}.", fix, *notes])
+    raise UnclearDomainError(message, () if guess.domain else guess.possible)
+
+
+def display_warnings(name: str, band: Band, windows: _Windows) -> list[str]:
+    """Signs that the values were stretched or clipped for display."""
+    found = []
+    if band.dtype.itemsize == 1 and band.scale == 1:
+        found.append(
+            f"{name} is an 8-bit picture, probably stretched for display, so its values need not "
+            "follow the speckle model. Use the original product if you have it."
+        )
+    low, high = extremes(windows)
+    if low < high and (share := _share_at(high, windows)):
+        found.append(
+            f"{name} is saturated: {100 * share:.2g} % of its pixels are clipped at {high:g}, "
+            "so its bright ground is too dark and too smooth."
+        )
+    if low < min(high, 0) and (share := _share_at(low, windows)):
+        found.append(
+            f"{100 * share:.2g} % of the pixels of {name} are exactly {low:g}. Either it is "
+            f"clipped there, or that marks no data: then give --nodata {low:.9g}."
+        )
+    return found
+
+
+def _share_at(value: float, windows: _Windows) -> float:
+    """The share of valid pixels that hold `value`, or 0 when it is too small to matter."""
+    valid = sum(np.count_nonzero(~np.isnan(window)) for window in windows)
+    equal = sum(np.count_nonzero(window == value) for window in windows)
+    return float(equal / valid) if equal > max(MOST_AT_ONE_VALUE * valid, 10) else 0.0
+
+
+def _doubt(name: str, stated: str, guess: Guess, tagged: str | None) -> str | None:
+    if not guess.allows(stated):
+        fault = f"it looks like {guess.domain}: {guess.reason}" if guess.domain else guess.reason
+        return f"{name} is read as {stated}, but {fault}. Check --domain."
+    if tagged not in (None, stated):
+        return f"{name} is read as {stated}, but its tags say {tagged}. Check --domain."
+    return None
+
+
+def _tagged_domain(band: Band) -> str | None:
+    spaces = band.header.tags if band.header else {}
+    tags = [*band.tags.items(), *spaces.get("", {}).items()]
+    texts = [band.unit, *(text for key, text in tags if key.lower() in _TELLING_TAGS), band.label]
+    texts += re.findall(r"Unit: *(\w+)", spaces.get("ENVI", {}).get("description", ""))
+    return next(filter(None, map(_domain_in, texts)), None)
+
+
+def _domain_in(text: str) -> str | None:
+    named = [
+        domain
+        for domain, words in _WORDS.items()
+        if re.search(f"(?<![a-z])({words})(?![a-z])", text.lower())
+    ]
+    # "Intensity in dB" is dB.
+    return named[0] if len(named) == 1 or "db" in named else None

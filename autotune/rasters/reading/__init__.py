@@ -1,0 +1,1 @@
+"""File formats: from a path to its bands, as they are stored."""

@@ -1,0 +1,163 @@
+"""Files that GDAL reads."""
+
+import math
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+from numpy.typing import NDArray
+from rasterio.enums import ColorInterp, MaskFlags
+from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from rasterio.io import DatasetReader
+
+from autotune.errors import InputError
+from autotune.rasters.meaning.bands import MAX_BANDS, Band, Header, Source, check_can_be_held
+from autotune.rasters.reading.offline import files_behind, offline_gdal, open_local
+
+_DECODED_FROM_THE_START = {"PNG", "JPEG", "GIF", "BIGGIF", "WEBP", "XPM", "AAIGrid", "XYZ"}
+_ROWS_CACHED = 640
+_LEAST_CACHE, _MOST_CACHE = 16 << 20, 512 << 20
+_COLOURS = {ColorInterp.red, ColorInterp.green, ColorInterp.blue}
+# These describe how a file is stored, which is not how a copy of it will be.
+_STORAGE_TAGS = {"IMAGE_STRUCTURE", "DERIVED_SUBDATASETS", "SUBDATASETS", "RPC", "COLOR_PROFILE"}
+
+
+def open_with_gdal(path: Path) -> Source:
+    lock = threading.Lock()
+    with ExitStack() as handles, offline_gdal(), ignoring_missing_georeferencing():
+        try:
+            files = files_behind(str(path))
+            dataset = handles.enter_context(closing(open_local(str(path.absolute()))))
+            files += dataset.files
+            bands = _bands(dataset, str(path), lock)
+            for part in () if bands else dataset.tags(ns="SUBDATASETS").items():
+                if part[0].endswith("_NAME"):
+                    inner = handles.enter_context(closing(open_local(part[1])))
+                    bands += _bands(inner, str(path), lock, part[1].split(":")[-1].strip("/"))
+        except RasterioError as error:
+            raise InputError(f"cannot read {path} as an image: {_cause(error)}") from None
+        if not bands:
+            raise InputError(f"{path} holds no image.")
+        cache = partial(offline_gdal, GDAL_CACHEMAX=_cache_bytes(dataset, bands))
+        opened = handles.pop_all()
+
+    def close() -> None:
+        with lock:  # after Ctrl-C, a worker may still be reading
+            opened.close()
+
+    return Source(str(path), bands, files, close, cache)
+
+
+@contextmanager
+def ignoring_missing_georeferencing() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", NotGeoreferencedWarning)
+        yield
+
+
+def _bands(dataset: DatasetReader, name: str, lock: threading.Lock, prefix: str = "") -> list[Band]:
+    if not dataset.count:
+        return []
+    _check_size(dataset, name)
+
+    def read(index: int, has_mask: bool, rows: slice, cols: slice) -> NDArray[Any]:
+        window = ((rows.start, rows.stop), (cols.start, cols.stop))
+        try:
+            with lock, offline_gdal():
+                values = dataset.read(index, window=window)
+                if has_mask:
+                    return np.ma.array(values, mask=dataset.read_masks(index, window=window) == 0)
+                return values
+        except RasterioError as error:
+            raise InputError(
+                f"cannot read {name}, which may be truncated or damaged: {_cause(error)}"
+            ) from None
+
+    header = _header(dataset)
+    bands = []
+    for at, index in enumerate(dataset.indexes):
+        # A mask that stands for a nodata value is left alone: on complex bands it is wrong.
+        has_mask = MaskFlags.per_dataset in dataset.mask_flag_enums[at]
+        stored = dataset.dtypes[at]
+        band = Band(
+            partial(read, index, has_mask),
+            dataset.shape,
+            np.dtype("complex64" if stored == "complex_int16" else stored),
+            label="/".join(filter(None, [prefix, dataset.descriptions[at]])),
+            nodata=dataset.nodatavals[at],
+            scale=dataset.scales[at],
+            offset=dataset.offsets[at],
+            unit=dataset.units[at] or "",
+            tags=dataset.tags(index),
+            is_colour=dataset.colorinterp[at] in _COLOURS,
+            is_alpha=dataset.colorinterp[at] == ColorInterp.alpha,
+            header=header,
+        )
+        bands.append(band)
+    return bands
+
+
+def _cache_bytes(dataset: DatasetReader, bands: list[Band]) -> int:
+    """Room for the blocks under a row of tiles. GDAL's default is a twentieth of the memory."""
+    height, width = bands[0].shape
+    block_rows = dataset.block_shapes[0][0] if dataset.count else 1
+    rows = height if dataset.driver in _DECODED_FROM_THE_START else _ROWS_CACHED + 2 * block_rows
+    row_bytes = width * sum(band.dtype.itemsize for band in bands)
+    return _LEAST_CACHE + min(rows * row_bytes, _MOST_CACHE)
+
+
+def _header(dataset: DatasetReader) -> Header:
+    spaces = [space for space in dataset.tag_namespaces() if space not in _STORAGE_TAGS]
+    tags = {space: dataset.tags(ns=space) for space in spaces if not space.startswith("xml:")}
+    transform = None if dataset.transform.is_identity and not dataset.crs else dataset.transform
+    return Header(dataset.crs, transform, dataset.gcps, dataset.rpcs, {**tags, "": dataset.tags()})
+
+
+def _check_size(dataset: DatasetReader, name: str) -> None:
+    pixels = dataset.height * dataset.width
+    if dataset.count > MAX_BANDS:
+        raise InputError(f"{name} claims {dataset.count:,} bands; the limit is {MAX_BANDS:,}.")
+    if dataset.driver in _DECODED_FROM_THE_START:
+        check_can_be_held(name, pixels, f"a {dataset.driver} picture")
+    check_can_be_held(name, math.prod(dataset.block_shapes[0]), "one block")
+    if dataset.driver == "VRT":
+        _check_raw_files(dataset, name)
+    envi = dataset.tags(ns="ENVI") if dataset.driver == "ENVI" else None
+    if envi is not None and envi.get("file_compression", "0") == "0":
+        needed = pixels * dataset.count * np.dtype(dataset.dtypes[0]).itemsize
+        _check_holds(Path(dataset.files[0]), needed + int(envi.get("header_offset", 0)), name)
+
+
+def _check_raw_files(dataset: DatasetReader, name: str) -> None:
+    # GDAL's own description spells out the offsets that the file may leave to their defaults.
+    root = ElementTree.fromstring(dataset.tags(ns="xml:VRT")["xml:VRT"])
+    for band in root.iterfind("VRTRasterBand[@subClass='VRTRawRasterBand']"):
+        start, line, pixel = (
+            int(band.findtext(f"{step}Offset", "0")) for step in ("Image", "Line", "Pixel")
+        )
+        last = start + max(line, 0) * (dataset.height - 1) + max(pixel, 0) * (dataset.width - 1)
+        raw = Path(dataset.name).resolve().parent / band.findtext("SourceFilename", "")
+        if raw.is_file():
+            _check_holds(raw, last + 1, name)
+
+
+def _check_holds(raw: Path, needed: int, name: str) -> None:
+    """GDAL would read the missing part of a raw file as zeros."""
+    if (held := raw.stat().st_size) < needed:
+        raise InputError(
+            f"{name} is truncated: its header claims {needed:,} bytes of {raw.name}, "
+            f"which has {held:,}."
+        )
+
+
+def _cause(error: BaseException) -> str:
+    """GDAL's own words, which rasterio puts at the end of a chain of errors."""
+    while error.__cause__:
+        error = error.__cause__
+    return " ".join(str(error).split()).rstrip(".") + "."

@@ -1,0 +1,97 @@
+"""What an output holds besides its pixels, and how GDAL is told of it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from autotune.rasters.meaning.bands import Header
+
+RECIPE_TAG = "AUTOTUNE_RECIPE"
+
+# True of the input's stored numbers, and false of the output's.
+_STALE_TAGS = (
+    *("STATISTICS_", "TIFFTAG_MINSAMPLEVALUE", "TIFFTAG_MAXSAMPLEVALUE", "NETCDF_"),
+    *("scale_factor", "add_offset", "_FillValue", "missing_value", "valid_", "NODATA_VALUES"),
+)
+
+
+@dataclass(frozen=True)
+class Layer:
+    """One band of an output."""
+
+    label: str = ""
+    unit: str = ""
+    tags: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """An output of float32 bands. `tags` are added to those of `header`."""
+
+    shape: tuple[int, int]
+    layers: Sequence[Layer]
+    header: Header
+    tags: dict[str, str]
+    nodata: float = math.nan
+
+    @property
+    def pixels(self) -> int:
+        return len(self.layers) * math.prod(self.shape)
+
+
+def create_empty(path: Path, layout: Layout, driver: str, **options: Any) -> None:
+    """Have GDAL write a file's header: georeferencing, tags and band names, but no pixels."""
+    import rasterio
+    from rasterio.control import GroundControlPoint
+    from rasterio.crs import CRS
+    from rasterio.errors import RasterioError
+
+    from autotune.rasters.reading.gdal_files import ignoring_missing_georeferencing
+
+    header, (height, width) = layout.header, layout.shape
+    options |= {"height": height, "width": width, "count": len(layout.layers), "dtype": "float32"}
+    options |= {"nodata": layout.nodata, "rpcs": header.rpcs}
+
+    def create(**place: Any) -> list[GroundControlPoint]:
+        """Reads the file back, since GDAL does not report a header that it failed to write."""
+        try:
+            with ignoring_missing_georeferencing():
+                with rasterio.open(path, "w", driver, **place, **options) as file:
+                    _describe(file, layout)
+                with rasterio.open(path) as file:
+                    return file.gcps[0]
+        except (RasterioError, SystemError) as error:  # the second is a failure without a message
+            raise OSError(f"GDAL could not write the header; is the disk full? {error}") from None
+
+    points, crs = header.gcps[0], header.gcps[1] or CRS()
+    if header.has_grid or not points:
+        create(crs=header.crs, transform=header.transform)
+        return
+    written = create(gcps=points, crs=crs)
+    # Some releases of GDAL move the points of a pixel-is-point file by a pixel at each writing.
+    if written and (drift := round(written[0].row - points[0].row, 2)):
+        moved = [{**p.asdict(), "row": p.row - drift, "col": p.col - drift} for p in points]
+        create(gcps=[GroundControlPoint(**point) for point in moved], crs=crs)
+
+
+def _describe(file: Any, layout: Layout) -> None:
+    for space, tags in layout.header.tags.items():
+        if space != "ENVI":
+            file.update_tags(ns=space or None, **_still_true(tags))
+    file.update_tags(**layout.tags)
+    for index, layer in enumerate(layout.layers, 1):
+        file.update_tags(index, **_still_true(layer.tags))
+        if layer.label:
+            file.set_band_description(index, layer.label)
+        if layer.unit:
+            file.set_band_unit(index, layer.unit)
+
+
+def _still_true(tags: dict[str, str]) -> dict[str, str]:
+    return {
+        key: text
+        for key, text in tags.items()
+        if not key.startswith(_STALE_TAGS) and key not in ("ns", "bidx")  # rasterio's keywords
+    }

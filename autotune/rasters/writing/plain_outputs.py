@@ -1,0 +1,123 @@
+"""Write the uncompressed formats: ENVI, .npy, HDF5 and MATLAB."""
+
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from autotune.errors import InputError
+from autotune.rasters.meaning.bands import MAX_PIXELS_HELD, Window
+from autotune.rasters.writing.layout import Layout, create_empty
+
+_PIXEL = np.dtype("=f4")
+_ROWS_COPIED = 256
+
+
+class NpySink:
+    """Bands one after another, each row by row. Several bands make the first axis."""
+
+    is_georeferenced = False
+
+    def __init__(self, path: Path, layout: Layout) -> None:
+        self._path, self._layout = path, layout
+        self.file: BinaryIO = self._begin()
+        self._start = self.file.tell()
+
+    @staticmethod
+    def encode(tile: NDArray[np.float32]) -> NDArray[np.float32]:
+        return np.ascontiguousarray(tile, _PIXEL)
+
+    def put(self, layer: int, window: Window, tile: NDArray[np.float32]) -> None:
+        height, width = self._layout.shape
+        for row, line in enumerate(tile, layer * height + window[0].start):
+            self.file.seek(self._start + (row * width + window[1].start) * _PIXEL.itemsize)
+            self.file.write(line.data)
+
+    def finish(self) -> None:
+        """The file is complete once its last tile is in."""
+
+    def _begin(self) -> BinaryIO:
+        count = len(self._layout.layers)
+        shape = self._layout.shape if count == 1 else (count, *self._layout.shape)
+        file = self._path.open("wb")
+        header = {"descr": _PIXEL.str, "fortran_order": False, "shape": shape}
+        np.lib.format.write_array_header_1_0(file, header)
+        return file
+
+
+class EnviSink(NpySink):
+    """The same pixels, described by a header file beside them."""
+
+    is_georeferenced = True
+
+    def _begin(self) -> BinaryIO:
+        create_empty(self._path, self._layout, "ENVI", interleave="bsq")
+        # GDAL describes the file by its path, which is still that of the draft.
+        header = self._path.with_suffix(".hdr")
+        folder = bytes(self._path).removesuffix(self._path.name.encode())
+        header.write_bytes(header.read_bytes().replace(folder, b""))
+        return self._path.open("r+b")
+
+
+class _ConvertedSink(NpySink):
+    """Gathers the tiles in a .npy file, for a library that wants whole arrays."""
+
+    def __init__(self, path: Path, layout: Layout) -> None:
+        self._target = path
+        super().__init__(path.with_name("tiles"), layout)
+
+    def finish(self) -> None:
+        self.file.close()
+        self._convert()
+        self._path.unlink()
+
+    def _convert(self) -> None:
+        raise NotImplementedError
+
+
+class Hdf5Sink(_ConvertedSink):
+    """A dataset for each band, named after it."""
+
+    def _convert(self) -> None:
+        import h5py
+
+        layout = self._layout
+        labels = [layer.label for layer in layout.layers]
+        if not all(labels) or len(set(labels)) < len(labels):
+            labels = [f"band_{number}" for number in range(1, len(labels) + 1)]
+        # Through a Python file, so that a full disk is an OSError.
+        with (
+            self._path.open("rb") as tiles,
+            self._target.open("w+b") as target,
+            h5py.File(target, "w") as file,
+        ):
+            tiles.seek(self._start)
+            file.attrs.update(layout.tags)
+            for label, layer in zip(labels, layout.layers, strict=True):
+                dataset = file.create_dataset(label, layout.shape, _PIXEL)
+                dataset.attrs.update({**layer.tags, "units": layer.unit})
+                for top in range(0, layout.shape[0], _ROWS_COPIED):
+                    rows = min(_ROWS_COPIED, layout.shape[0] - top)
+                    pixels = np.fromfile(tiles, _PIXEL, rows * layout.shape[1])
+                    dataset[top : top + rows] = pixels.reshape(rows, -1)
+
+
+class MatlabSink(_ConvertedSink):
+    """One v5 variable, ``filtered``. Several bands make its last axis."""
+
+    def __init__(self, path: Path, layout: Layout) -> None:
+        if layout.pixels > MAX_PIXELS_HELD:
+            raise InputError(
+                f"{path.name} would hold {layout.pixels:,} pixels, and the limit for a MATLAB "
+                f"file is {MAX_PIXELS_HELD:,}. Write a .h5 or .tif file."
+            )
+        super().__init__(path, layout)
+
+    def _convert(self) -> None:
+        from scipy import io
+
+        pixels = np.load(self._path, mmap_mode="r")
+        image = pixels if pixels.ndim == 2 else np.moveaxis(pixels, 0, -1)
+        with self._target.open("wb") as file:
+            io.savemat(file, {"filtered": image, **self._layout.tags})

@@ -1,0 +1,1 @@
+"""Search spaces, proposals, trials, and where trials run."""

@@ -1,0 +1,90 @@
+"""The study loop: ask for settings, hand them to an executor, and take the results in order.
+
+Trial n is proposed from the results of trials up to n - lag, however the threads happen to
+finish. So one seed and one number of workers always give the same study, interrupted or not.
+"""
+
+import math
+from collections import deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from dataclasses import dataclass, field
+
+from autotune.filters.definition import Filter
+from autotune.filters.parameters import Params
+from autotune.filters.registry import portable
+from autotune.search.executors import Executor
+from autotune.search.history import TrialRecord, attainable
+from autotune.search.proposer import Proposer
+from autotune.search.space import SearchSpace
+from autotune.search.trial import Outcome, TrialTask, run_trial
+
+_HOPELESS = 1.06
+_TRIALS_BEFORE_PRUNING = 4
+_POLL_SECONDS = 0.1
+
+
+@dataclass(eq=False)
+class Search:
+    """The trials of one filter. `records` begins with those of earlier runs."""
+
+    filter: Filter
+    space: SearchSpace
+    proposer: Proposer
+    records: list[TrialRecord]
+    trials: int
+    running: deque[tuple[Params, Future[Outcome]]] = field(default_factory=deque)
+
+    def __post_init__(self) -> None:
+        self.trials = int(max(min(self.trials, self.proposer.settings), len(self.records)))
+
+
+def run_searches(
+    searches: Sequence[Search],
+    executor: Executor,
+    *,
+    objective: str,
+    max_seconds_per_megapixel: float | None = None,
+    on_trial: Callable[[Search, Outcome], None] = lambda search, outcome: None,
+    should_stop: Callable[[], bool] = lambda: False,
+) -> None:
+    """Run every search to its number of trials, side by side, so that a stop finds them level."""
+    lag = 1 if executor.capacity == 1 else math.ceil(executor.capacity / len(searches)) + 1
+
+    def start_next(search: Search) -> None:
+        number = len(search.records) + len(search.running)
+        if number >= search.trials or len(search.running) >= lag:
+            return
+        tried = [record.params for record in search.records] + [p for p, _ in search.running]
+        results = search.records[: max(number - lag + 1, 0)]
+        params = search.proposer.propose(tried, results)
+        if params is None:
+            search.trials = number
+            return
+        bar = _hopeless_above(results) if search.filter.costly else None
+        task = TrialTask(
+            portable(search.filter), number, params, objective, bar, max_seconds_per_megapixel
+        )
+        search.running.append((params, executor.submit(run_trial, task)))
+
+    for _ in range(lag):
+        for search in searches:
+            start_next(search)
+    while any(search.running for search in searches) and not should_stop():
+        wait([s.running[0][1] for s in searches if s.running], _POLL_SECONDS, FIRST_COMPLETED)
+        for search in searches:
+            if search.running and search.running[0][1].done():
+                outcome = search.running.popleft()[1].result()
+                search.records.append(outcome.record)
+                start_next(search)
+                on_trial(search, outcome)
+
+
+def _hopeless_above(results: Sequence[TrialRecord]) -> float | None:
+    enforced = attainable(results)
+    scores = [
+        record.early_score
+        for record in results
+        if record.score is not None and record.early_score and not record.violation(enforced)
+    ]
+    return _HOPELESS * min(scores) if scores and len(results) >= _TRIALS_BEFORE_PRUNING else None

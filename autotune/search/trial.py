@@ -1,0 +1,96 @@
+"""One trial: a pure function from crops and parameters to metrics and pictures."""
+
+import time
+from collections.abc import Sequence
+from concurrent.futures import CancelledError
+from dataclasses import dataclass, replace
+
+from autotune.filters.definition import Filter
+from autotune.filters.parameters import Params
+from autotune.filters.registry import find_filter
+from autotune.measuring.bench import Bench, CropRun, pooled_error
+from autotune.measuring.pictures import mosaic, png
+from autotune.search.history import TrialRecord
+from autotune.search.objectives import OBJECTIVES, PUBLISHED
+
+
+@dataclass(frozen=True)
+class TrialTask:
+    """The trial is given up when its error on the first crops is above `hopeless`."""
+
+    filter: str | Filter
+    number: int
+    params: Params
+    objective: str
+    hopeless: float | None = None
+    max_seconds_per_megapixel: float | None = None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`pictures` are PNG files by name."""
+
+    record: TrialRecord
+    pictures: dict[str, bytes]
+
+
+def run_trial(bench: Bench, task: TrialTask) -> Outcome:
+    """Whatever goes wrong in the filter becomes a failed trial, with the reason in its note."""
+    started, clock = time.time(), time.perf_counter()
+    try:
+        outcome = _attempt(bench, task)
+    except CancelledError:
+        raise
+    except Exception as error:
+        note = f"{type(error).__name__}: {error}"[:1000]
+        outcome = Outcome(TrialRecord(task.number, task.params, "failed", note=note), {})
+    record = replace(outcome.record, started=started, seconds=time.perf_counter() - clock)
+    return replace(outcome, record=record)
+
+
+def _attempt(bench: Bench, task: TrialTask) -> Outcome:
+    filter_, metric = find_filter(task.filter), OBJECTIVES[task.objective]
+    limit = task.max_seconds_per_megapixel
+
+    def run(at: int) -> CropRun:
+        return bench.run(filter_, task.params, at, [metric], timed=limit is not None)
+
+    crops = bench.sample.search
+    runs = [run(at) for at in crops[1::3] or crops]
+    early = pooled_error(runs, metric) if metric in runs[0].squares else None
+    too_slow = limit is not None and min(r.seconds_per_megapixel for r in runs) > 1.5 * limit
+    hopeless = early is not None and task.hopeless is not None and early > task.hopeless
+    # The default always runs to the end: it is the baseline.
+    pruned = (hopeless or too_slow) and task.number > 0
+    if not pruned:
+        done = {run.at: run for run in runs}
+        runs = [done.get(at) or run(at) for at in crops]
+
+    figures = bench.figures(runs)
+    violations = {}
+    if not pruned and task.objective not in PUBLISHED:
+        violations = bench.violations(filter_, task.params, figures)
+    if limit is not None:
+        violations["time"] = (figures.values["seconds_per_megapixel"] or 0.0) / limit - 1
+    score = None if pruned else figures.values[metric]
+    notes = [f"{name}: {reason}" for name, reason in figures.reasons.items()]
+    if pruned:
+        notes.insert(0, f"{'too slow' if too_slow else 'hopeless'} on its first {len(runs)} crops")
+    record = TrialRecord(
+        task.number,
+        task.params,
+        "pruned" if pruned else "failed" if score is None else "complete",
+        score,
+        early,
+        {name: value for name, value in figures.values.items() if value is not None},
+        violations,
+        "; ".join(notes),
+    )
+    return Outcome(record, pictures(bench, runs))
+
+
+def pictures(bench: Bench, runs: Sequence[CropRun]) -> dict[str, bytes]:
+    ratios = [bench.stretch.ratio(run.at, run.filtered) for run in runs]
+    filtered = [bench.stretch.intensity(run.at, run.filtered) for run in runs]
+    sheets = {"ratio.png": ratios, "filtered.png": filtered}
+    return {name: png(mosaic(greys), compress=False) for name, greys in sheets.items()}

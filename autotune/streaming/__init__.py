@@ -1,0 +1,1 @@
+"""A scene of any size through a filter: plans, tiles, threads or Dask."""

@@ -1,0 +1,148 @@
+"""What `apply` will do with each band of an image, settled before any pixel is filtered."""
+
+import math
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from autotune.errors import InputError
+from autotune.filters.scene import Scene
+from autotune.rasters.meaning.bands import Band, Header, Source
+from autotune.rasters.meaning.domains import DOMAIN_TAG, real_domain
+from autotune.rasters.meaning.evidence import UnclearDomainError
+from autotune.rasters.meaning.values import Values
+from autotune.rasters.open import ImageLike, Raster, opening, raster_of
+from autotune.rasters.survey import check_has_speckle, measure_speckle, speckle_warnings
+from autotune.rasters.writing.layout import Layer, Layout
+from autotune.speckle.model import SpeckleModel
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What the user stated, the speckle that the recipe was tuned on, and the filter's needs."""
+
+    domain: str | None
+    looks: float | None
+    band: int | str | None
+    nodata: float | None
+    tuned_on: SpeckleModel | None
+    needs_looks: bool
+
+
+@dataclass(frozen=True)
+class FilteredBand:
+    """`looks` is None when the filter does without them and they could not be measured."""
+
+    raster: Raster
+    looks: float | None
+    warnings: list[str]
+
+    @property
+    def values(self) -> Values:
+        return self.raster.values
+
+    def scene(self) -> Scene:
+        return Scene.from_windows(self.raster.sample(), self.looks or 1.0)
+
+    def layer(self) -> Layer:
+        band, domain = self.raster.band, self.raster.domain
+        tags = {**band.tags, DOMAIN_TAG: real_domain(domain)}
+        if self.looks is not None:
+            tags["AUTOTUNE_INPUT_LOOKS"] = f"{self.looks:g}"
+        return Layer(band.label, "" if domain == "complex" else band.unit, tags)
+
+
+@dataclass(frozen=True)
+class CopiedBand:
+    """An angle, a mask or the like, which is passed on as it is."""
+
+    values: Values
+
+    def layer(self) -> Layer:
+        band = self.values.band
+        return Layer(band.label, band.unit, band.tags)
+
+
+@dataclass(frozen=True)
+class Plan:
+    source: Source
+    bands: list[FilteredBand | CopiedBand]
+
+    @property
+    def filtered(self) -> list[FilteredBand]:
+        return [band for band in self.bands if isinstance(band, FilteredBand)]
+
+    @property
+    def header(self) -> Header:
+        return self.bands[0].values.band.header or Header()
+
+    def layout(self, tags: dict[str, str], *, keeps_nodata: bool) -> Layout:
+        """The input's nodata value is kept where the format and float32 can; else it is NaN."""
+        first, *others = {band.values.nodata for band in self.bands}
+        with np.errstate(over="ignore"):
+            kept = float(np.float32(math.nan if first is None or others else first))
+        nodata = kept if keeps_nodata and math.isfinite(kept) else math.nan
+        layers = [band.layer() for band in self.bands]
+        return Layout(self.filtered[0].raster.shape, layers, self.header, tags, nodata)
+
+
+@contextmanager
+def planned(image: ImageLike, reading: Reading) -> Iterator[Plan]:
+    """Open an image, and settle the domain and looks of each of its bands."""
+    with opening(image, reading.domain) as source, closing(source):
+        wanted = source.image_bands() if reading.band is None else [source.choose(reading.band)]
+        if len({band.shape for band in wanted}) > 1:
+            raise InputError(
+                f"the images in {source.name} differ in size, so one output cannot hold them. "
+                f"Give --band, by number or name: {source.listing(wanted)}."
+            )
+        bands: dict[int, FilteredBand | CopiedBand] = {
+            source.number(raster.band): _filtered_band(raster, reading)
+            for raster in _rasters(source, wanted, reading)
+        }
+        for number, band in enumerate(source.bands if reading.band is None else (), 1):
+            in_the_stack = band.header is not None and band.header is wanted[0].header
+            if number not in bands and in_the_stack and not (band.is_alpha or band.is_colour):
+                bands[number] = CopiedBand(Values(band, band.nodata, finds_untagged=False))
+        yield Plan(source, [bands[number] for number in sorted(bands)])
+
+
+def _rasters(source: Source, bands: list[Band], reading: Reading) -> list[Raster]:
+    """A band whose own values do not tell its domain has that of the others, if they agree."""
+    rasters, unclear = [], []
+    for band in bands:
+        try:
+            rasters.append(raster_of(source, band, domain=reading.domain, nodata=reading.nodata))
+        except UnclearDomainError as error:
+            unclear.append((band, error))
+    domains = {raster.domain for raster in rasters}
+    for band, doubt in unclear:
+        if len(domains) != 1 or not domains <= set(doubt.possible):
+            raise doubt
+        raster = raster_of(source, band, domain=rasters[0].domain, nodata=reading.nodata)
+        raster.domain_basis = "guessed from the other bands"
+        rasters.append(raster)
+    return rasters
+
+
+def _filtered_band(raster: Raster, reading: Reading) -> FilteredBand:
+    check_has_speckle(raster)
+    tuned_on = reading.tuned_on
+    known = reading.looks or (tuned_on.looks if tuned_on else None)
+    try:
+        speckle = measure_speckle(raster, reading.looks)
+    except InputError as error:
+        if known is None and reading.needs_looks:
+            raise InputError(f"{error} To filter it as it is, give --looks.") from None
+        unchecked = [f"{error} It was not compared with the recipe's."] if tuned_on else []
+        return FilteredBand(raster, known, [*raster.warnings, *unchecked])
+    uses_measured = known is None and reading.needs_looks
+    warnings = speckle_warnings(raster, speckle, reading.looks, relied_on=uses_measured)
+    if tuned_on and speckle.model.is_unlike(tuned_on):
+        warnings.append(
+            f"the speckle of {raster.name} ({speckle.model}) is unlike the one that "
+            f"the recipe was tuned on ({tuned_on}). Tune on this image for its own."
+        )
+    return FilteredBand(raster, known or speckle.model.looks, [*raster.warnings, *warnings])

@@ -1,0 +1,75 @@
+"""Cut a scene into padded tiles."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import product
+
+from autotune.rasters.meaning.bands import Window
+
+_SMALLEST_SIDE, _LARGEST_SIDE = 512, 1536
+_HALOS_IN_A_SIDE = 16
+_OVERHEAD_IN_PIXELS = 64**2
+_WORTH_SPLITTING = 0.85
+
+
+@dataclass(frozen=True)
+class Tile:
+    """`core` is the part of the scene that the tile gives, and `padded` the part that it needs."""
+
+    core: Window
+    padded: Window
+
+    @property
+    def trim(self) -> Window:
+        """Where the core lies within the padded tile."""
+        rows, cols = (
+            slice(core.start - padded.start, core.stop - padded.start)
+            for core, padded in zip(self.core, self.padded, strict=True)
+        )
+        return rows, cols
+
+
+def plan_tiles(
+    shape: tuple[int, int], halo: int, *, alignment: int = 1, workers: int = 1, block: int = 1
+) -> list[Tile]:
+    """Tiles row by row. Cores start at multiples of `block`, paddings at those of `alignment`."""
+    sides = _core_sides(shape, halo, workers, block)
+    rows, cols = (
+        _spans(size, side, halo, alignment) for size, side in zip(shape, sides, strict=True)
+    )
+    return [Tile((row[0], col[0]), (row[1], col[1])) for row, col in product(rows, cols)]
+
+
+def _spans(size: int, side: int, halo: int, alignment: int) -> list[tuple[slice, slice]]:
+    return [
+        (
+            slice(start, min(start + side, size)),
+            slice(max(start - halo, 0) // alignment * alignment, min(start + side + halo, size)),
+        )
+        for start in range(0, size, side)
+    ]
+
+
+def _core_sides(shape: tuple[int, int], halo: int, workers: int, block: int) -> tuple[int, ...]:
+    """Sides that keep the halo's share small, cut further only if that would end sooner."""
+    longest = min(max(_HALOS_IN_A_SIDE * halo, _SMALLEST_SIDE), max(_LARGEST_SIDE, 2 * halo))
+    fewest = [math.ceil(size / longest) for size in shape]
+
+    def sides_for(counts: Iterable[int]) -> tuple[int, ...]:
+        return tuple(
+            math.ceil(size / n / block) * block for size, n in zip(shape, counts, strict=True)
+        )
+
+    def duration(sides: tuple[int, ...]) -> float:
+        counts = [math.ceil(size / side) for size, side in zip(shape, sides, strict=True)]
+        padded = (side + halo * min(n - 1, 2) for side, n in zip(sides, counts, strict=True))
+        pixels = math.prod(map(min, padded, shape))
+        return math.ceil(math.prod(counts) / workers) * (pixels + _OVERHEAD_IN_PIXELS)
+
+    plain = sides_for(fewest)
+    more = range(math.isqrt(workers) + 1)
+    best = min(
+        (sides_for((fewest[0] + r, fewest[1] + c)) for c in more for r in more), key=duration
+    )
+    return best if duration(best) < _WORTH_SPLITTING * duration(plain) else plain

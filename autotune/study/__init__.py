@@ -1,0 +1,1 @@
+"""One study from request to results, and the files that it keeps."""

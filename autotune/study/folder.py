@@ -1,0 +1,101 @@
+"""The files in a study's folder. `study.json` carries the format version of them all."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from autotune.errors import InputError, unknown_name
+from autotune.search.history import TrialRecord
+from autotune.study.workspace import Workspace
+from autotune.textfiles import check_version, write_whole
+
+STUDY_VERSION = 1
+_PICTURES = ("ratio.png", "filtered.png")
+
+
+@dataclass(frozen=True)
+class StudyFolder:
+    path: Path
+
+    @classmethod
+    def all_in(cls, workspace: Workspace) -> list["StudyFolder"]:
+        """The workspace's studies, the most recently run first."""
+        found = sorted(workspace.root.glob("*/study.json"), key=lambda f: -f.stat().st_mtime)
+        return [cls(file.parent) for file in found]
+
+    @classmethod
+    def existing(cls, workspace: Workspace, name: str) -> "StudyFolder":
+        folder = cls(workspace.study_folder(name))
+        if folder.description() is None:
+            names = [(other.description() or {})["name"] for other in cls.all_in(workspace)]
+            raise unknown_name("study", name, names, where=f"in {workspace.root}")
+        return folder
+
+    @property
+    def recipe(self) -> Path:
+        return self.path / "recipe.json"
+
+    @property
+    def report(self) -> Path:
+        return self.path / "report.html"
+
+    @property
+    def sample(self) -> Path:
+        return self.path / "sample.npz"
+
+    @property
+    def noisy_picture(self) -> Path:
+        return self.path / "noisy.png"
+
+    def filter_recipe(self, filter_name: str) -> Path:
+        return self.path / "filters" / filter_name / "recipe.json"
+
+    def pictures(self, filter_name: str, number: int) -> list[Path]:
+        return [self.path / "filters" / filter_name / str(number) / name for name in _PICTURES]
+
+    def save_pictures(self, filter_name: str, number: int, pictures: Mapping[str, bytes]) -> None:
+        """Called before the trial is recorded, so a recorded trial's pictures are whole."""
+        for path in self.pictures(filter_name, number):
+            if path.name in pictures:
+                path.parent.mkdir(parents=True, exist_ok=True)
+                path.write_bytes(pictures[path.name])
+
+    def description(self) -> dict[str, Any] | None:
+        content = self._read("study.json")
+        if content is not None:
+            check_version(content, STUDY_VERSION, f"the study in {self.path}")
+        return content
+
+    def describe(self, description: Mapping[str, Any]) -> None:
+        self._write("study.json", {"version": STUDY_VERSION, **description})
+
+    def mark_finished(self) -> None:
+        """Note that the last run made all its trials."""
+        self.describe({**(self.description() or {}), "finished": True})
+
+    def outcome(self) -> dict[str, Any] | None:
+        """What the last run to end found: for each filter its space, trials and recommendation."""
+        return self._read("outcome.json")
+
+    def save_outcome(self, outcome: Mapping[str, Any]) -> None:
+        self._write("outcome.json", outcome)
+
+    def _read(self, name: str) -> dict[str, Any] | None:
+        try:
+            return dict(json.loads((self.path / name).read_bytes()))
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+        except (ValueError, TypeError) as error:
+            raise InputError(
+                f"{self.path / name} is damaged ({error}). Delete it and run the study again: "
+                "its trials are kept elsewhere."
+            ) from None
+
+    def _write(self, name: str, content: Mapping[str, Any]) -> None:
+        write_whole(self.path / name, json.dumps(content, indent=1) + "\n")
+
+
+def stored_trials(records: Sequence[TrialRecord]) -> list[dict[str, Any]]:
+    return [asdict(record) for record in records]

@@ -1,0 +1,49 @@
+"""What makes a study the same study, so that a rerun continues it or is refused."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from autotune.errors import InputError
+from autotune.study.inputs import Inputs
+from autotune.study.study_file import Settings
+
+_KEPT_SETTINGS = (
+    "objective",
+    "looks",
+    "seed",
+    "for_tool",
+    "max_seconds_per_megapixel",
+    "crops",
+    "crop_size",
+)
+_WORDS = {
+    "images": "the images differ, or are read with another domain, band or nodata",
+    "reference": "the reference images differ",
+}
+
+
+def study_identity(settings: Settings, inputs: Inputs) -> dict[str, Any]:
+    kept = settings.model_dump(include=set(_KEPT_SETTINGS), by_alias=True)
+    return {"images": inputs.digests, "reference": inputs.reference_digests, **kept}
+
+
+def check_unchanged(
+    name: str, before: Mapping[str, Any], now: Mapping[str, Any], subject: str = ""
+) -> None:
+    """Refuse a rerun, saying what differs. `subject` goes before each key in the message."""
+    changes = [
+        _WORDS[key]
+        if key in _WORDS and not subject
+        else f"{subject}{key} was {_shown(before.get(key))} and is now {_shown(now.get(key))}"
+        for key in {**before, **now}
+        if before.get(key) != now.get(key)
+    ]
+    if changes:
+        raise InputError(
+            f"study {name!r} exists with other settings: {'; '.join(changes)}. "
+            "Repeat the earlier ones to continue it, or give another --name."
+        )
+
+
+def _shown(value: Any) -> str:
+    return "not given" if value is None else str(value)

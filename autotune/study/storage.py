@@ -1,0 +1,165 @@
+"""The record of a study: an Optuna study per filter, in a journal file or in PostgreSQL.
+
+A trial is stored only once it has finished, in one step. So a kill leaves none RUNNING
+and none half written, and the stored trials are always the first so many.
+"""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import optuna
+import sqlalchemy
+from optuna.storages import BaseStorage, JournalStorage, RDBStorage
+from optuna.storages.journal import JournalFileBackend
+from optuna.study import StudyDirection
+from optuna.trial import TrialState
+
+from autotune.errors import InputError
+from autotune.passwords import redacted, scrubbed
+from autotune.search.history import TrialRecord
+from autotune.search.scratch_study import quiet_optuna
+from autotune.search.space import SearchSpace
+from autotune.study.workspace import BusyError
+
+JOURNAL = "optuna.log"
+IN_WORKSPACE = "the workspace"
+_STATES = {"complete": TrialState.COMPLETE, "pruned": TrialState.PRUNED, "failed": TrialState.FAIL}
+
+
+class StudyStorage:
+    """The Optuna studies named ``<study>/<filter>``, and one ``<study>/`` for the definition."""
+
+    def __init__(self, storage: BaseStorage, name: str, url: str | None = None) -> None:
+        self._storage, self._name = storage, name
+        self.place = redacted(url) if url else IN_WORKSPACE
+        self._ids: dict[str, int] = {}
+
+    def remembered(self, filter_name: str, key: str, value: Any) -> Any:
+        """What was first stored under `key`. If nothing was, `value` is stored now."""
+        study = self._study_id(filter_name)
+        stored = self._storage.get_study_user_attrs(study)
+        if key in stored:
+            return stored[key]
+        self._storage.set_study_user_attr(study, key, value)
+        return json.loads(json.dumps(value))
+
+    def records(self, filter_name: str) -> list[TrialRecord]:
+        trials = self._storage.get_all_trials(self._study_id(filter_name), deepcopy=False)
+        return [TrialRecord(**trial.user_attrs["record"]) for trial in trials]
+
+    def count(self, filter_name: str) -> int:
+        return self._storage.get_n_trials(self._study_id(filter_name))
+
+    def add(self, filter_name: str, space: SearchSpace, record: TrialRecord) -> None:
+        drawn = space.drawn(record.params)
+        inside = {name: value for name, value in drawn.items() if value == record.params[name]}
+        trial = optuna.trial.create_trial(
+            state=_STATES[record.state],
+            value=record.score,
+            params=inside,
+            distributions={name: space.ranges[name] for name in inside},
+            user_attrs={"record": asdict(record)},
+            constraints={"all": record.violation()},
+        )
+        self._storage.create_new_trial(self._study_id(filter_name), trial)
+
+    def _study_id(self, filter_name: str) -> int:
+        name = f"{self._name}/{filter_name}"
+        if name not in self._ids:
+            try:
+                self._ids[name] = self._storage.get_study_id_from_name(name)
+            except KeyError:
+                with quiet_optuna():
+                    self._ids[name] = self._storage.create_new_study(
+                        [StudyDirection.MINIMIZE], name
+                    )
+        return self._ids[name]
+
+
+def checked_storage_url(url: str) -> str:
+    scheme, separator, rest = url.partition("://")
+    if not separator or scheme.partition("+")[0] not in ("postgresql", "postgres"):
+        raise InputError(
+            f"--storage takes a URL such as postgresql://USER@HOST/DATABASE, got {redacted(url)!r}."
+        )
+    return f"postgresql+{scheme.partition('+')[2] or 'psycopg2'}://{rest}"
+
+
+def read_journal(folder: Path, name: str) -> StudyStorage:
+    """The record in a study's folder. Only the holder of that folder may add to it."""
+    lock: Any = _HeldAlready()
+    return StudyStorage(JournalStorage(JournalFileBackend(str(folder / JOURNAL), lock)), name)
+
+
+@contextmanager
+def open_storage(folder: Path, url: str | None, name: str) -> Iterator[StudyStorage]:
+    """The study's record in its `folder`, which the caller holds, or at a PostgreSQL `url`."""
+    if url is None:
+        _drop_torn_line(folder / JOURNAL)
+        yield read_journal(folder, name)
+        return
+    with _postgres(checked_storage_url(url), name) as storage:
+        try:
+            yield StudyStorage(storage, name, url)
+        except (sqlalchemy.exc.SQLAlchemyError, optuna.exceptions.StorageInternalError) as error:
+            raise ConnectionError(
+                f"lost the storage at {redacted(url)}: {scrubbed(error, url)}. "
+                "Finished trials are safe there: run the same command to go on."
+            ) from None
+
+
+class _HeldAlready:
+    """In place of Optuna's lock file, which would outlast a kill and stall the next run."""
+
+    def acquire(self) -> bool:
+        return True
+
+    def release(self) -> None:
+        """The study's folder stays held."""
+
+
+def _drop_torn_line(journal: Path) -> None:
+    """A kill can leave half a line, which would spoil the next one written."""
+    if journal.exists():
+        os.truncate(journal, journal.read_bytes().rfind(b"\n") + 1)
+
+
+@contextmanager
+def _postgres(url: str, name: str) -> Iterator[RDBStorage]:
+    """Advisory locks keep out drivers on other machines, and die with their connection."""
+    options = {"connect_args": {"connect_timeout": 10}, "pool_pre_ping": True}
+    try:
+        engine = sqlalchemy.create_engine(url, isolation_level="AUTOCOMMIT", **options)
+        connection = engine.connect()
+    except ImportError:
+        raise InputError(
+            "--storage needs a PostgreSQL driver: pip install 'sar-autotune[postgres]'."
+        ) from None
+    except (sqlalchemy.exc.SQLAlchemyError, ValueError) as error:
+        raise InputError(
+            f"cannot reach the storage at {redacted(url)}: {scrubbed(error, url)}"
+        ) from None
+    try:
+        if not _advisory(connection, "pg_try_advisory_lock", f"study {name}"):
+            raise BusyError(name)
+        _advisory(connection, "pg_advisory_lock", "tables")
+        storage = RDBStorage(url, options)
+        _advisory(connection, "pg_advisory_unlock", "tables")
+        try:
+            yield storage
+        finally:
+            storage.engine.dispose()
+    finally:
+        connection.invalidate()
+        engine.dispose()
+
+
+def _advisory(connection: sqlalchemy.Connection, function: str, subject: str) -> bool:
+    key = int.from_bytes(hashlib.sha256(f"autotune {subject}".encode()).digest()[:8], signed=True)
+    return bool(connection.scalar(sqlalchemy.text(f"SELECT {function}(:key)"), {"key": key}))

@@ -1,1 +1,0 @@
-"""Search spaces, crops, trials, the study loop and recipes."""

@@ -1,0 +1,115 @@
+"""The judge, on filters whose quality is known by construction."""
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+import autotune
+from autotune.filters.registry import find_filter
+from autotune.judging.judge import judge
+from autotune.measuring.bench import Bench
+from autotune.measuring.crops import point_targets
+from autotune.measuring.sample import Sample
+from autotune.report.wording import cautions, sentence
+from autotune.search.executors import executor_for
+from autotune.search.loop import Search, run_searches
+from autotune.search.proposer import Proposer
+from autotune.search.space import SearchSpace
+from autotune.study.inputs import read_inputs
+from autotune.study.study_file import Settings
+
+
+def bench_of(scene, **speckle):
+    noisy, truth = autotune.simulate(scene, size=256, seed=5, **speckle)
+    inputs = read_inputs([noisy], [truth], Settings(domain="intensity"))
+    return Bench(Sample.prepare(inputs.search, inputs.held_out, inputs.speckle.model, 2))
+
+
+@pytest.fixture(scope="module")
+def flat():
+    return bench_of("flat")
+
+
+@pytest.fixture(scope="module")
+def fields():
+    return bench_of("fields", looks=4.4, correlation=0.7)
+
+
+def verdict_on(bench, filter_, table, objective="risk", trials=40):
+    filter_ = find_filter(filter_)
+    space = SearchSpace.parse(filter_, table, "s")
+    searches = [Search(filter_, space, Proposer(filter_, space, bench.sample.model, 0), [], trials)]
+    with executor_for(bench, 2) as executor:
+        run_searches(searches, executor, objective=objective)
+        return judge(searches, bench.sample, executor, objective, stopped=False)[0]
+
+
+def test_a_real_gain_is_confirmed_and_its_interval_is_near_the_truth(fields):
+    verdict = verdict_on(fields, "boxcar", {"window": [3, 5, 7, 11], "keep_targets": True})
+
+    errors = [entry.held_out.metrics["error_db"] for entry in (verdict.chosen, verdict.default)]
+    assert verdict.decision == "tuned"
+    assert verdict.gain.low - 0.03 < 1 - errors[0] / errors[1] < verdict.gain.high + 0.03
+
+
+@pytest.mark.parametrize("objective", ["risk", "twin", "m-calibrated"])
+def test_blind_objectives_pick_nearly_what_the_truth_picks(fields, objective):
+    table = {"window": {"low": 3, "high": 15}, "keep_targets": True}
+    blind, best = (verdict_on(fields, "lee", table, name) for name in (objective, "reference"))
+    error, least = (verdict.chosen.held_out.metrics["error_db"] for verdict in (blind, best))
+    assert error < 1.05 * least
+
+
+def test_a_gain_that_is_only_luck_leaves_the_default(flat):
+    def jittered(image, seed=0):
+        jitter = np.random.default_rng(seed).normal(1, 0.002, image.shape)
+        return ndimage.uniform_filter(image, 7) * jitter
+
+    verdict = verdict_on(flat, jittered, {"seed": {"low": 1, "high": 12}})
+
+    assert min(record.score for record in verdict.records) < verdict.records[0].score
+    assert (verdict.decision, verdict.chosen.record.number) == ("default", 0)
+    assert "not real" in sentence(verdict, by_truth=False)
+
+
+def test_a_lower_error_does_not_excuse_a_shifted_mean(flat):
+    def dimmed(image, wide=False):
+        return (
+            ndimage.uniform_filter(image, 15) * 0.95 if wide else ndimage.uniform_filter(image, 3)
+        )
+
+    verdict = verdict_on(flat, dimmed, {"wide": [False, True]})
+
+    assert verdict.records[1].score < verdict.records[0].score
+    assert verdict.chosen.record.params["wide"] is False
+
+
+def test_a_filter_that_cannot_keep_targets_is_tuned_with_a_warning(fields):
+    verdict = verdict_on(fields, "boxcar", {"window": [3, 5, 7]})
+    assert "changes point targets" in cautions(verdict)[0]
+
+
+def test_a_published_index_is_obeyed_with_a_warning(fields):
+    misled = verdict_on(fields, "lee", {"window": [31], "looks_scale": [0.05]}, "m")
+    assert misled.decision == "unconfirmed"
+    assert any("held-out check disagrees" in warning for warning in cautions(misled))
+
+
+def test_hopeless_settings_of_a_costly_filter_are_pruned(flat):
+    table = {"patch": 3, "search": [3, 5, 7, 9, 11, 13], "iterations": [1, 2]}
+    verdict = verdict_on(flat, "ppb", table)
+    pruned = [record for record in verdict.records if record.state == "pruned"]
+    assert pruned
+    assert all(record.score is None and "hopeless" in record.note for record in pruned)
+
+
+def test_without_a_real_gain_the_default_only_gains_the_keeping_of_targets(fields):
+    def clipped(image, seed=0):
+        # Lee's estimate, but 2.3 dB short on targets, which costs next to no error.
+        smooth = autotune.despeckle(image, "lee", looks=3, keep_targets=True, workers=1)
+        return np.where(point_targets(image), smooth / 1.7, smooth)
+
+    verdict = verdict_on(fields, clipped, {"seed": [0, 1, 2], "keep_targets": True})
+
+    assert verdict.default.broken == ["targets"]
+    assert (verdict.chosen.record.number, verdict.broken) == (1, [])

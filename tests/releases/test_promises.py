@@ -1,0 +1,130 @@
+"""Programs written against a release keep working, and what users stored with it still opens."""
+
+import io
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tarfile
+from pathlib import Path
+from urllib.request import ProxyHandler, Request, build_opener
+
+import numpy as np
+import pytest
+
+import autotune
+from tests.servers import free_port
+from tests.studies import COMMAND, mlflow_runs
+
+RELEASES = ["c1e616b"]
+
+ROOT = Path(__file__).parents[2]
+PROGRAM = Path(__file__).with_name("users_program.py")
+
+
+def run_program(code, folder, *arguments):
+    environment = os.environ | {"PYTHONPATH": str(code)}
+    where = "import autotune; print(autotune.__path__[0])"
+    imported = subprocess.check_output([sys.executable, "-P", "-c", where], env=environment)
+    assert Path(imported.decode().strip()).parent == code
+    command = [sys.executable, "-P", PROGRAM, *arguments]
+    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return folder
+
+
+@pytest.fixture(scope="module", params=RELEASES)
+def released(request, tmp_path_factory):
+    """The folder that the program left when it ran under a release."""
+    if shutil.which("git") is None:
+        pytest.skip("git is not installed, so released code cannot be unpacked")
+    archive = subprocess.run(["git", "archive", request.param], cwd=ROOT, capture_output=True)
+    if archive.returncode:
+        pytest.skip(f"this checkout has no history of release {request.param}")
+    # A lasting place, so that the release's kernels are compiled only once.
+    code = request.config.cache.mkdir(f"release-{request.param}")
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(code, filter="data")
+    return run_program(code, tmp_path_factory.mktemp("released"), "--pixels")
+
+
+@pytest.fixture(scope="module")
+def todays_surface(tmp_path_factory):
+    folder = run_program(ROOT, tmp_path_factory.mktemp("today"))
+    return json.loads((folder / "surface.json").read_text())
+
+
+@pytest.fixture
+def kept(released, tmp_path, monkeypatch):
+    """A copy of the user's folder, to work in."""
+    shutil.copytree(released, tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+    return tmp_path / "autotune-workspace"
+
+
+def trials(workspace):
+    outcome = json.loads((workspace / "kept" / "outcome.json").read_text())
+    return {name: [(t["score"], t["started"]) for t in e["trials"]] for name, e in outcome.items()}
+
+
+@pytest.mark.parametrize("part", ["python", "options", "json", "defaults"])
+def test_all_that_the_release_offered_is_still_there(released, todays_surface, part):
+    offered = json.loads((released / "surface.json").read_text())[part]
+    assert len(offered) > 50
+    assert sorted(set(offered) - set(todays_surface[part])) == []
+
+
+def test_each_recipe_gives_the_same_pixels(released, tmp_path):
+    recipes = [*released.glob("recipes/*.json"), *released.glob("*/kept/**/recipe.json")]
+    assert len(recipes) > 50
+    for recipe in recipes:
+        output = tmp_path / "out.npy"
+        autotune.apply(
+            released / "scene.npy", output, recipe=recipe, domain="intensity", overwrite=True
+        )
+        np.testing.assert_array_equal(
+            np.load(output), np.load(recipe.with_suffix(".npy")), str(recipe)
+        )
+
+
+def test_the_study_goes_on_where_it_was(kept):
+    before = trials(kept)
+    result = autotune.tune("study.toml", trials=5)
+    after = trials(kept)
+    assert {name: made[:3] for name, made in after.items()} == before
+    assert {entry.trials for entry in result.filters.values()} == {5}
+    assert not [warning for warning in result.warnings if "failed" in warning]
+    parents, runs = mlflow_runs(kept, "kept")
+    assert (len(parents), len(runs)) == (3, 15)
+    assert (
+        len({(run.data.tags["filter"], str(sorted(run.data.params.items()))) for run in runs}) == 15
+    )
+
+
+def test_the_study_is_compared_as_it_was_judged(kept):
+    result = autotune.compare("kept")
+    assert set(result.filters) == set(trials(kept))
+    recipe = json.loads((kept / "kept" / "recipe.json").read_text())
+    assert result.best.filter == recipe["filter"]
+    assert recipe["params"].items() <= result.best.params.items()
+    assert autotune.compare("kept", "scene.npy", reference="truth.npy").best.filter
+
+
+def test_the_ui_shows_the_study(kept):
+    port = free_port()
+    command = [*COMMAND, "ui", "kept", "--port", str(port)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as ui:
+        try:
+            experiment = ui.stdout.readline().split("/experiments/")[1].split("/")[0]
+            opener = build_opener(ProxyHandler({}))
+            request = Request(
+                f"http://127.0.0.1:{port}/api/2.0/mlflow/runs/search",
+                json.dumps({"experiment_ids": [experiment]}).encode(),
+                {"Content-Type": "application/json"},
+            )
+            with opener.open(request) as answer:
+                names = {run["info"]["run_name"] for run in json.load(answer)["runs"]}
+        finally:
+            ui.terminate()
+    assert {"lee", "lee default", "fans 2", "udwt-lmmse 1"} <= names
