@@ -76,6 +76,6 @@ def test_every_public_name_exists():
 
 def test_filters_lists_each_default_and_range(cli):
     listed = json.loads(cli("filters", "--json").stdout)
-    assert len(listed) == 24
+    assert len(listed) == 25
     window = listed["lee"]["parameters"]["window"]
     assert (window["default"], window["search"]) == (7, "3 to 31 by 2")

@@ -5,6 +5,8 @@ from typing import Annotated
 
 from typer import Option
 
+from autotune.errors import InputError
+
 Domain = Annotated[
     str | None,
     Option(help="intensity, amplitude, db or complex. Found from the file when not given."),
@@ -45,3 +47,10 @@ References = Annotated[
 ForTool = Annotated[
     str | None, Option("--for", metavar="otb|snap", help="Only what Orfeo ToolBox or SNAP can run.")
 ]
+
+
+def lag_one(correlation: str) -> list[float]:
+    try:
+        return [float(part) for part in correlation.split(",")]
+    except ValueError:
+        raise InputError(f"--correlation is written 0.3 or 0.3,0.2, got {correlation!r}.") from None

@@ -26,6 +26,8 @@ def print_study(result: Result) -> None:
         ],
     )
     print(f"\n{result.verdict}\n\nRecipe: {result.recipe}\nReport: {result.report}")
+    if result.best_classical:
+        print(f"Recipe without a network: {result.best_classical.recipe}")
     if result.mlflow_link:
         print(f"MLflow: {result.mlflow_link}")
     elsewhere = Path(result.workspace) != Workspace.at(None).root

@@ -3,12 +3,13 @@
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 from autotune.arrays import Image
 from autotune.errors import unknown_name
 from autotune.filters.parameters import Parameter, Params, Rule, declared_parameters
 from autotune.filters.scene import Scene
+from autotune.speckle.model import SpeckleModel
 
 LOOKS_SCALE = Parameter(
     "looks_scale",
@@ -31,6 +32,19 @@ KEEP_TARGETS = Parameter(
 SHARED_PARAMETERS = {shared.name: shared for shared in (LOOKS_SCALE, DECIMATE, KEEP_TARGETS)}
 
 
+Correlated = Annotated[
+    bool, Rule("Take each coefficient's noise from the speckle's correlation, not as if white.")
+]
+
+
+def when_correlated(params: Params) -> bool:
+    return bool(params["correlated"])
+
+
+def _never(params: Params) -> bool:
+    return False
+
+
 @dataclass(frozen=True, eq=False)
 class Filter:
     """A despeckling filter. Run it with `autotune.filters.run.run_filter`.
@@ -51,6 +65,10 @@ class Filter:
     check: Callable[[Params], None] | None = None
     costly: bool = False
     suggested_space: Mapping[str, Any] | None = None
+    uses_correlation: Callable[[Params], bool] = _never
+    doubt: Callable[[SpeckleModel], str | None] | None = None
+    largest_tile: int | None = None
+    neural: bool = False
 
     @property
     def parameters(self) -> dict[str, Parameter]:
@@ -75,9 +93,21 @@ class Filter:
             self.check(params)
         return params
 
+    def completed(self, stored: Mapping[str, Any]) -> Params:
+        """Settings from an earlier release, with the parameters added since at their defaults."""
+        return {
+            **{name: parameter.default for name, parameter in self.parameters.items()},
+            **stored,
+        }
+
     def own(self, params: Params) -> Params:
         """The part of `params` that the function itself takes."""
         return {name: params[name] for name in self.own_parameters}
+
+    def warnings(self, speckle: SpeckleModel) -> list[str]:
+        """Why this filter may not suit the speckle."""
+        doubt = self.doubt(speckle) if self.doubt else None
+        return [doubt] if doubt else []
 
     def __call__(self, image: Image, scene: Scene, **own: Any) -> Image:
         return self.function(image, scene, **own)
@@ -91,17 +121,38 @@ def speckle_filter(
     uses_looks: bool = True,
     check: Callable[[Params], None] | None = None,
     costly: bool = False,
+    uses_correlation: Callable[[Params], bool] = _never,
+    doubt: Callable[[SpeckleModel], str | None] | None = None,
+    largest_tile: int | None = None,
+    neural: bool = False,
 ) -> Callable[[Callable[..., Image]], Filter]:
     """Declare a filter. The registry finds it in any module of this package.
 
     `check` raises InputError for values that are each allowed but do not go together. A study
-    gives up early on the hopeless settings of a `costly` filter.
+    gives up early on the hopeless settings of a `costly` filter. The correlation is measured only
+    for a filter that `uses_correlation`. `doubt` warns of speckle that the filter was not made for.
+    One that needs much memory for each pixel names the side of its `largest_tile`. When a
+    `neural` one wins a study, the verdict names the best of the others too.
     """
 
     def declare(function: Callable[..., Image]) -> Filter:
         summary = (inspect.getdoc(function) or name).splitlines()[0]
         own = declared_parameters(function)
-        return Filter(name, summary, function, own, halo, alignment, uses_looks, check, costly)
+        return Filter(
+            name,
+            summary,
+            function,
+            own,
+            halo,
+            alignment,
+            uses_looks=uses_looks,
+            check=check,
+            costly=costly,
+            uses_correlation=uses_correlation,
+            doubt=doubt,
+            largest_tile=largest_tile,
+            neural=neural,
+        )
 
     return declare
 

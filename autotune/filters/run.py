@@ -24,14 +24,15 @@ def run_filter(filter_: Filter, image: Image, scene: Scene, params: Params) -> I
     scaled = np.empty(image.shape, np.float32)
     if not _scale_in(np.ascontiguousarray(image), np.float32(1 / scene.level), scaled):
         return scaled
-    told = replace(scene, looks=scene.looks * params.get("looks_scale", 1.0))
+    step = params["decimate"]
+    looks = scene.looks * params.get("looks_scale", 1.0)
+    told = replace(scene, speckle=scene.speckle.decimated(step).with_looks(looks))
     own = filter_.own(params)
 
     def despeckle(part: Image) -> Image:
         return filter_(part, told, **own)
 
     ground, targets = lift_targets(scaled) if params["keep_targets"] else (scaled, None)
-    step = params["decimate"]
     filtered = despeckle(ground) if step == 1 else filter_decimated(ground, step, despeckle)
     if targets is not None:
         filtered = np.where(targets, scaled, filtered)

@@ -9,6 +9,7 @@ import numpy as np
 
 from autotune.arrays import Image
 from autotune.filters.memo import Memo
+from autotune.speckle.model import SpeckleModel
 
 _Constant = TypeVar("_Constant")
 _PIXELS_FOR_LEVEL = 20_000
@@ -16,26 +17,34 @@ _PIXELS_FOR_LEVEL = 20_000
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """The looks of a scene and a fixed sample of its windows.
+    """The speckle of a scene and a fixed sample of its windows.
 
     Filters see intensities divided by `level`, so typical values are near 1 whatever the
     calibration. `level` is a power of two: dividing by it loses no bits.
     """
 
-    looks: float
+    speckle: SpeckleModel
     level: float
     raw_windows: Sequence[Image] = field(repr=False)
     memo: Memo = field(default_factory=Memo, repr=False)
     _constants: dict[Hashable, Any] = field(default_factory=dict, repr=False)
 
     @classmethod
-    def from_windows(cls, windows: Sequence[Image], looks: float) -> "Scene":
-        """The scene that `windows`, in the file's own intensity scale, were sampled from."""
+    def from_windows(cls, windows: Sequence[Image], speckle: SpeckleModel | float) -> "Scene":
+        """The scene that `windows`, in the file's own intensity scale, were sampled from.
+
+        A number for `speckle` is the looks of white speckle.
+        """
         stride = 1 + sum(window.size for window in windows) // _PIXELS_FOR_LEVEL
         thinned = _positive([window.ravel()[::stride] for window in windows])
         positive = thinned if thinned.size else _positive(windows)
         exponent = round(math.log2(np.median(positive))) if positive.size else 0
-        return cls(looks, 2.0 ** min(max(exponent, -120), 120), windows)
+        model = speckle if isinstance(speckle, SpeckleModel) else SpeckleModel(speckle)
+        return cls(model, 2.0 ** min(max(exponent, -120), 120), windows)
+
+    @property
+    def looks(self) -> float:
+        return self.speckle.looks
 
     @property
     def windows(self) -> list[Image]:

@@ -27,7 +27,7 @@ from autotune.rasters.writing.write import (
     writing,
 )
 from autotune.result import Result
-from autotune.speckle.model import checked_looks
+from autotune.speckle.model import Stated
 from autotune.streaming.plans import CopiedBand, FilteredBand, Plan, Reading, planned
 from autotune.streaming.tiled import TileWork, on_cluster, on_threads
 from autotune.streaming.tiles import Tile, plan_tiles
@@ -49,6 +49,7 @@ def apply(
     params: Mapping[str, Any] | None = None,
     domain: str | None = None,
     looks: float | None = None,
+    correlation: float | Sequence[float] | None = None,
     band: int | str | None = None,
     nodata: float | None = None,
     plugins: Iterable[FilterLike] = (),
@@ -75,6 +76,9 @@ def apply(
         Found from the tags and the values when not given. Complex input gives intensity.
     looks : float, optional
         Equivalent number of looks. Default: the recipe's, or else measured on each band.
+    correlation : float or (float, float), optional
+        Lag-1 correlation of the log intensity, between rows and between columns, for the filters
+        that use it. Default: the recipe's, or else measured on each band.
     band : int or str, optional
         Number, from 1, or name of the one band to write. Default: every band.
     nodata : float, optional
@@ -99,8 +103,8 @@ def apply(
     filter_, settled = _settle(recipe, filter, params, plugins)
     threads = checked_workers(workers)
     tuned_on = settled.speckle.model() if settled.speckle else None
-    stated = None if looks is None else checked_looks(looks)
-    reading = Reading(domain, stated, band, nodata, tuned_on, filter_.uses_looks)
+    stated = Stated.checked(looks, correlation)
+    reading = Reading(domain, stated, band, nodata, tuned_on, filter_, settled.params)
     jobs = output_paths(image, output)
     _check_beforehand(jobs, reading, overwrite)
 
@@ -199,6 +203,7 @@ class _Run:
             alignment=alignment_of(self.filter, self.recipe.params),
             workers=cluster_threads(self.client) if self.client else self.threads,
             block=BLOCK,
+            largest=self.filter.largest_tile,
         )
         with plan.source.bounded_cache(), writing(path, layout, overwrite=self.overwrite) as sink:
             for layer, band in enumerate(plan.bands):

@@ -11,13 +11,14 @@ from autotune.arguments import as_list
 from autotune.errors import InputError
 from autotune.filters.registry import FilterLike, find_filter, portable
 from autotune.judging.examination import ExaminationTask, examine, gain
-from autotune.judging.judge import Decision, Entry, Verdict
+from autotune.judging.ties import cleanest_alike
+from autotune.judging.verdict import Decision, Entry, Verdict
 from autotune.measuring.bench import Bench
 from autotune.measuring.sample import Sample
 from autotune.rasters.survey import speckle_summary
 from autotune.report.page import Report, write_report
-from autotune.report.summary import summary, write_table
-from autotune.report.wording import cautions, command_line
+from autotune.report.summary import classical_entry, summary, write_table
+from autotune.report.wording import cautions, command_line, headline
 from autotune.result import Result
 from autotune.search.executors import Executor, executor_for
 from autotune.search.history import TrialRecord
@@ -64,7 +65,7 @@ def compare(
     overwrite : bool
         Replace a `report` or `csv` that exists.
     domain, looks, band, nodata : optional
-        As in `apply`. Filters are told the study's looks, unless `looks` is given.
+        As in `apply`. Filters are told the study's speckle, with `looks` if they are given.
     plugins, workers, workspace : optional
         As in `tune`.
 
@@ -104,7 +105,10 @@ def compare(
         if model.is_unlike(tuned_on):
             warnings.append(f"this speckle ({model}) is unlike the study's ({tuned_on}).")
         crops = sorted([*inputs.search, *inputs.held_out], key=lambda crop: crop.roughness)
-        sample = replace(Sample.prepare([], crops, model, threads), looks=looks or tuned_on.looks)
+        sample = replace(
+            Sample.prepare([], crops, model, threads),
+            told=tuned_on.with_looks(looks or tuned_on.looks),
+        )
         by_truth, stem = bool(references), f"compare-{inputs.digests[0][:8]}"
     with executor_for(Bench(sample), threads) as executor:
         started = [
@@ -115,6 +119,7 @@ def compare(
     # The study's winner leads, whatever it does here: its recipe is the one in use.
     verdicts[1:] = sorted(verdicts[1:], key=lambda verdict: verdict.squared_error)
     warnings += [warning for verdict in verdicts for warning in cautions(verdict)]
+    warnings += verdicts[0].filter.warnings(sample.model)
     for warning in warnings:
         logger.warning(warning)
 
@@ -147,8 +152,9 @@ def compare(
         name=name,
         report=page,
         csv=table,
-        verdict=best["verdict"],
+        verdict=headline(verdicts, by_truth=by_truth),
         best={"filter": verdicts[0].name, "params": best["params"], "score": best["score"]},
+        best_classical=classical_entry(verdicts, folder.filter_recipe),
         filters=filters,
         speckle=speckle,
         warnings=warnings,
@@ -169,7 +175,7 @@ class _Comparison:
     ) -> None:
         self._filter = find_filter(name, plugins)
         self._space = SearchSpace.parse(self._filter, stored["space"], f"the study of {name}")
-        self._records = [TrialRecord(**trial) for trial in stored["trials"]]
+        self._records = [TrialRecord(**trial).completed(self._filter) for trial in stored["trials"]]
         self._chosen, self._constrained = stored["trial"], stored["constrained"]
         self._running = {
             number: executor.submit(
@@ -191,6 +197,10 @@ class _Comparison:
             decision = "default"
         elif decision != "tuned" and default and found and found.high > 0:
             mends = len(chosen.broken) < len(default.broken)
-            decision = "constrained" if mends and self._constrained else decision
+            pair = {entry: entry.held_out.mean_square for entry in (default, chosen)}
+            if self._constrained and mends:
+                decision = "constrained"
+            elif self._constrained and cleanest_alike(default, pair) is chosen:
+                decision = "cleaner"
         studied = self._filter, self._space, self._records
         return Verdict(*studied, chosen, default, found, decision, chosen.held_out.mean_square)

@@ -1,6 +1,7 @@
 """Filter an image in memory."""
 
 import logging
+from collections.abc import Sequence
 from contextlib import closing
 from os import PathLike
 from typing import Any
@@ -9,13 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from autotune.errors import InputError
+from autotune.filters.definition import Filter
+from autotune.filters.parameters import Params
 from autotune.filters.registry import FilterLike, find_filter
 from autotune.filters.run import alignment_of, halo_of, run_filter
 from autotune.filters.scene import Scene
 from autotune.rasters.meaning.bands import MAX_PIXELS_HELD
 from autotune.rasters.meaning.domains import from_intensity
 from autotune.rasters.open import ImageLike, Raster, open_raster
-from autotune.speckle.model import checked_looks
+from autotune.speckle.model import WHITE, SpeckleModel, Stated
 from autotune.streaming.tiles import Tile, plan_tiles
 from autotune.threads import checked_workers, map_on_threads
 
@@ -27,6 +30,7 @@ def despeckle(
     filter: FilterLike,
     *,
     looks: float | None = None,
+    correlation: float | Sequence[float] | None = None,
     domain: str | None = None,
     band: int | str | None = None,
     nodata: float | None = None,
@@ -43,6 +47,9 @@ def despeckle(
         A filter's name, or a function of an intensity array and keyword parameters.
     looks : float, optional
         Equivalent number of looks. Estimated when not given, if the filter uses it.
+    correlation : float or (float, float), optional
+        Lag-1 correlation of the log intensity; a pair is (between rows, between columns).
+        Estimated when not given, if the filter uses it.
     domain : {"intensity", "amplitude", "db", "complex"}, optional
         A file's is found from the file. A real array is intensity unless this says otherwise,
         and is refused if it is plainly dB.
@@ -68,7 +75,10 @@ def despeckle(
     True
     """
     filter_ = find_filter(filter)
+    if correlation is not None and "correlation" in filter_.own_parameters:
+        params["correlation"], correlation = correlation, None
     settings = filter_.resolve(params)
+    stated = Stated.checked(looks, correlation)
     threads = checked_workers(workers)
     is_file = isinstance(image, str | PathLike)
     with open_raster(image, domain=domain, band=band, nodata=nodata, guess=is_file) as raster:
@@ -77,7 +87,8 @@ def despeckle(
             raster.log_guess(_log)
         for warning in raster.warnings:
             _log.warning(warning)
-        scene = Scene.from_windows(raster.sample(), _looks(raster, looks, filter_.uses_looks))
+        speckle = _speckle(raster, stated, filter_, settings)
+        scene = Scene.from_windows(raster.sample(), speckle)
         filtered = np.empty(raster.shape, np.float32)
 
         def fill(tile: Tile) -> None:
@@ -88,7 +99,9 @@ def despeckle(
                 core[raster.values.zero_border(*tile.core)] = 0
 
         halo, alignment = halo_of(filter_, settings), alignment_of(filter_, settings)
-        tiles = plan_tiles(raster.shape, halo, alignment=alignment, workers=threads)
+        tiles = plan_tiles(
+            raster.shape, halo, alignment=alignment, workers=threads, largest=filter_.largest_tile
+        )
         with raster.source.bounded_cache(), closing(map_on_threads(fill, tiles, threads)) as done:
             list(done)
     return filtered
@@ -103,14 +116,24 @@ def _check_fits(raster: Raster) -> None:
         )
 
 
-def _looks(raster: Raster, stated: float | None, needed: bool) -> float:
-    if stated is not None:
-        return checked_looks(stated)
-    if not needed:
-        return 1.0
-    from autotune.rasters.survey import measure_speckle, speckle_warnings
+def _speckle(raster: Raster, stated: Stated, filter_: Filter, settings: Params) -> SpeckleModel:
+    """Nothing is measured that the filter does not use."""
+    unknown_looks = stated.looks is None and filter_.uses_looks
+    speckle, warnings = stated.over(WHITE), []
+    if unknown_looks or (stated.correlation is None and filter_.uses_correlation(settings)):
+        from autotune.rasters.survey import measure_speckle, speckle_warnings, taken_as_white
 
-    speckle = measure_speckle(raster)
-    for warning in speckle_warnings(raster, speckle, None):
+        try:
+            found = measure_speckle(raster, stated.looks)
+        except InputError:
+            if unknown_looks:
+                raise
+            warnings = [taken_as_white(raster)]
+        else:
+            speckle, warnings = (
+                stated.over(found.model),
+                speckle_warnings(raster, found, stated.looks),
+            )
+    for warning in [*warnings, *filter_.warnings(speckle)]:
         _log.warning(warning)
-    return speckle.model.looks
+    return speckle

@@ -106,6 +106,7 @@ def protocol(
     seed = checked_whole("seed", seed, 0, 2**32 - 1)
     workers = checked_workers(workers)
     model, warnings = _speckle(settings, looks)
+    warnings += [doubt for each in settings.values() for doubt in each.filter.warnings(model)]
     place = Workspace.at(workspace)
     tracking = Tracking(place.root, tracking_uri)
     for warning in warnings:
@@ -196,7 +197,7 @@ def _measure_all(
         rng, situation = np.random.default_rng([seed, *draw]), SITUATIONS[draw[0]]
         phantom = situation.means()
         noisy = situation.draw_backscatter(rng) * draw_speckle(phantom.shape, model, rng)
-        scene = Scene.from_windows([noisy], model.looks)
+        scene = Scene.from_windows([noisy], model)
         return [
             protocol_measures(run_filter(setting.filter, noisy, scene, setting.params), phantom)
             for setting in settings

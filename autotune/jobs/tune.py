@@ -105,6 +105,7 @@ def tune(
     -------
     Result
         ``recipe`` and ``report`` (paths), ``best`` (``filter``, ``params``, ``score``),
+        ``best_classical`` (the same and its ``recipe``, when a network wins; else None),
         ``verdict``, ``filters`` (by name, best first: ``params``, ``score``, ``default_score``,
         ``trials``, ``gain`` and more), ``warnings``, and ``stopped``: None, "timeout" or
         "interrupt".

@@ -11,7 +11,7 @@ from autotune.arrays import Image
 from autotune.filters.definition import Filter
 from autotune.filters.parameters import Params
 from autotune.filters.registry import find_filter
-from autotune.measuring.bench import Bench
+from autotune.measuring.bench import Bench, violations
 from autotune.speckle.tiles import cut_tiles
 
 CONFIDENCE = 0.9
@@ -72,7 +72,8 @@ class Gain:
 def examine(bench: Bench, task: ExaminationTask) -> Examination:
     filter_ = find_filter(task.filter)
     runs = [bench.run(filter_, task.params, at, _ESTIMATED, timed=True) for at in task.crops]
-    figures = bench.figures(runs)
+    on_speckle = bench.on_speckle(filter_, task.params)
+    figures = bench.figures(runs, on_speckle)
     weights = {"error_db": 1.0} if task.by_truth else _ESTIMATED
     squares = [np.sum([w * run.squares[name] for name, w in weights.items()], 0) for run in runs]
     tiles = cut_tiles(squares, _TILE)
@@ -82,7 +83,7 @@ def examine(bench: Bench, task: ExaminationTask) -> Examination:
         task.crops,
         [run.filtered for run in runs],
         figures.values,
-        bench.violations(filter_, task.params, figures),
+        violations(figures, on_speckle),
         sums,
         task.by_truth,
     )

@@ -3,18 +3,17 @@
 import logging
 from collections.abc import Sequence
 from concurrent.futures import Future
-from dataclasses import dataclass, replace
-from typing import Literal
+from dataclasses import replace
 
-from autotune.filters.definition import Filter
 from autotune.filters.registry import portable
 from autotune.judging.examination import Examination, ExaminationTask, Gain, examine, gain
+from autotune.judging.ties import cleanest_alike, cleanest_near
+from autotune.judging.verdict import Decision, Entry, Verdict
 from autotune.measuring.sample import Sample
 from autotune.search.executors import Executor
 from autotune.search.history import TrialRecord, attainable, ranked
 from autotune.search.loop import Search
 from autotune.search.objectives import PUBLISHED
-from autotune.search.space import SearchSpace
 
 FINALISTS = 2
 _CROPS_WHEN_STOPPED = 4
@@ -23,60 +22,7 @@ _CROPS_WHEN_STOPPED = 4
 _COST_OF_TARGETS = 0.05
 _POOLED_WITH_SEARCH = ("risk", "reference")
 
-Decision = Literal["tuned", "default", "constrained", "unconfirmed"]
-
 logger = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True, eq=False)
-class Entry:
-    """A trial, and how its setting did on the held-out crops."""
-
-    record: TrialRecord
-    held_out: Examination
-
-    @property
-    def broken(self) -> list[str]:
-        """The constraints that it breaks, on the searched crops or on the held-out ones."""
-        both = (self.record.violations, self.held_out.violations)
-        return [name for name in ("mean", "targets") if any(v.get(name, 0) > 0 for v in both)]
-
-
-@dataclass(frozen=True, eq=False)
-class Verdict:
-    """What is recommended for one filter. `gain` is the best finalist's over the default.
-
-    The decision is "tuned" when the held-out crops confirm that gain, and "default" when they do
-    not. It is "constrained" when the default breaks a constraint that it need not, and
-    "unconfirmed" when a published index, which nothing overrules, has chosen. `uncounted_breaches`
-    are broken constraints that are not held against it among the filters.
-    """
-
-    filter: Filter
-    space: SearchSpace
-    records: list[TrialRecord]
-    chosen: Entry
-    default: Entry | None
-    gain: Gain | None
-    decision: Decision
-    squared_error: float
-    uncounted_breaches: int = 0
-
-    @property
-    def name(self) -> str:
-        return self.filter.name
-
-    @property
-    def on_edge(self) -> list[str]:
-        """The recommended values that lie at an end of their range."""
-        if self.decision == "default":
-            return []
-        return self.space.on_edge(self.filter, self.chosen.record.params)
-
-    @property
-    def broken(self) -> list[str]:
-        """The constraints that the recommended setting does not keep."""
-        return self.chosen.broken
 
 
 def judge(
@@ -99,7 +45,9 @@ def judge(
     searched_share = 0.0
     if objective in _POOLED_WITH_SEARCH:
         searched_share = sample.searched / (sample.searched + len(crops))
-    pending = [[start(search, r) for r in _shortlist(search, count)] for search in searches]
+    pending = [
+        [start(search, r) for r in _shortlist(search, count, objective)] for search in searches
+    ]
     found = []
     for search, futures in zip(searches, pending, strict=True):
         entries = _collect(search, futures)
@@ -113,13 +61,11 @@ def judge(
         found += [verdict] if verdict else []
     if objective in PUBLISHED:
         return sorted(found, key=lambda verdict: verdict.chosen.record.score or 0.0)
-    return sorted(
-        found,
-        key=lambda verdict: (
-            len(verdict.broken) - verdict.uncounted_breaches,
-            verdict.squared_error,
-        ),
-    )
+    found.sort(key=lambda v: (len(v.broken) - v.uncounted_breaches, v.squared_error))
+    if found and objective != "reference":
+        winner = cleanest_alike(found[0].chosen, {v.chosen: v.squared_error for v in found})
+        found.sort(key=lambda verdict: verdict.chosen is not winner)
+    return found
 
 
 def _allowed(search: Search) -> list[TrialRecord]:
@@ -127,13 +73,18 @@ def _allowed(search: Search) -> list[TrialRecord]:
     return [record for record in ranked(search.records, enforced) if not record.violation(enforced)]
 
 
-def _shortlist(search: Search, count: int) -> list[TrialRecord]:
+def _shortlist(search: Search, count: int, objective: str) -> list[TrialRecord]:
     """The default, and the best trials that keep the constraints and score no worse."""
     allowed = _allowed(search)
     if not allowed or search.records[0].score is None:
         return allowed[:count]
     default = search.records[0]
     better = [r for r in allowed if r is not default and (r.score or 0) <= (default.score or 0)]
+    if count > 1 and better and objective != "reference":
+        cleanest = cleanest_near(better[0], [r for r in allowed if r is not default])
+        better = list(
+            {r.number: r for r in [better[0], *filter(None, [cleanest]), *better]}.values()
+        )
     return [default, *(better[:count] or ([] if default in allowed else allowed[:1]))]
 
 
@@ -170,6 +121,9 @@ def _decide(
     if not rivals:
         return verdict(default, None, "default") if default and affordable else None
     best = min(rivals, key=lambda entry: (len(entry.broken), squared_error(entry)))
+    breaks_ties = objective not in (*PUBLISHED, "reference")
+    if breaks_ties:
+        best = cleanest_alike(best, {entry: squared_error(entry) for entry in rivals})
     if default is None:
         return verdict(best, None, "unconfirmed")
     found = gain(default.held_out, best.held_out)
@@ -180,6 +134,9 @@ def _decide(
         return verdict(best, found, "unconfirmed")
     if not affordable:
         return verdict(best, found, "constrained")
+    pair = {entry: squared_error(entry) for entry in (default, best)}
+    if breaks_ties and cleanest_alike(default, pair) is best:
+        return verdict(best, found, "cleaner")
     # Without a real gain, the default stands, but for keeping the targets that it smears.
     guarded = next((entry for entry in rivals if entry.record.number == 1), None)
     if guarded is None or len(guarded.broken) >= len(default.broken):

@@ -17,6 +17,7 @@ from autotune.filters.parameters import Params
 from autotune.filters.run import run_filter
 from autotune.indices.blind import BlindIndices, Figures
 from autotune.indices.error_db import difference_db
+from autotune.indices.false_detail import false_detail_db
 from autotune.indices.preservation import mean_shift_db, target_change_db
 from autotune.indices.risk import root
 from autotune.measuring.crops import MARGIN, point_targets
@@ -41,6 +42,14 @@ class CropRun:
     filtered: Image
     squares: dict[str, Image]
     seconds_per_megapixel: float
+
+
+@dataclass(frozen=True)
+class OnSpeckle:
+    """What a setting makes of pure speckle, drawn from the model."""
+
+    mean_shift_db: float
+    false_detail_db: float | None
 
 
 class Bench:
@@ -86,7 +95,17 @@ class Bench:
         inner = {name: crop.inner(values) for name, values in squares.items()}
         return CropRun(at, crop.inner(filtered), inner, rate)
 
-    def figures(self, runs: Sequence[CropRun]) -> Figures:
+    def on_speckle(self, filter_: Filter, params: Params) -> OnSpeckle:
+        first = self.sample.crops[0].image
+        flat = self._flat * np.float32(self.sample.scenes[first].level)
+        filtered = self._filter(filter_, params, flat, first)
+        inner = np.zeros(flat.shape, np.bool_)
+        inner[MARGIN:-MARGIN, MARGIN:-MARGIN] = True
+        gain = filtered[inner].mean() / flat[inner].mean()
+        detail = false_detail_db([filtered], [inner]) if gain > 0 else None
+        return OnSpeckle(10 * math.log10(max(gain, 1e-6)), detail)
+
+    def figures(self, runs: Sequence[CropRun], on_speckle: OnSpeckle) -> Figures:
         """Every index and its parts, pooled over the crops of `runs`."""
         crops, filtered = [run.at for run in runs], [run.filtered for run in runs]
         blind = self.blind(crops)
@@ -106,25 +125,8 @@ class Bench:
             "seconds_per_megapixel": rate,
         }
         figures.values |= {name: v if math.isfinite(v) else None for name, v in more.items()}
+        figures.values["false_detail_db"] = on_speckle.false_detail_db
         return figures
-
-    def violations(self, filter_: Filter, params: Params, figures: Figures) -> dict[str, float]:
-        """By how many dB the mean and the targets move beyond their limits. Negative is within.
-
-        A few flat tiles measure a shift too roughly, so it is also taken on simulated speckle.
-        """
-        first = self.sample.crops[0].image
-        flat = self._flat * np.float32(self.sample.scenes[first].level)
-        inner = (slice(MARGIN, -MARGIN),) * 2
-        gain = self._filter(filter_, params, flat, first)[inner].mean() / flat[inner].mean()
-        shift = abs(10 * math.log10(max(gain, 1e-6))) + _FLAT_MARGIN_DB
-        values = figures.values
-        if values["mean_shift_db"] is not None and values["mean_shift_error_db"] is not None:
-            shift = max(shift, abs(values["mean_shift_db"]) - 2 * values["mean_shift_error_db"])
-        return {
-            "mean": shift - MOST_MEAN_SHIFT_DB,
-            "targets": (values["target_change_db"] or 0.0) - MOST_TARGET_CHANGE_DB,
-        }
 
     def _filter(
         self, filter_: Filter, params: Params, pixels: Image, image: int, *, shared: bool = True
@@ -135,6 +137,21 @@ class Bench:
         return run_filter(
             filter_, pixels, replace(scene, memo=self._memo) if shared else scene, params
         )
+
+
+def violations(figures: Figures, on_speckle: OnSpeckle) -> dict[str, float]:
+    """By how many dB the mean and the targets move beyond their limits. Negative is within.
+
+    A few flat tiles measure a shift too roughly, so it is also taken on simulated speckle.
+    """
+    shift = abs(on_speckle.mean_shift_db) + _FLAT_MARGIN_DB
+    values = figures.values
+    if values["mean_shift_db"] is not None and values["mean_shift_error_db"] is not None:
+        shift = max(shift, abs(values["mean_shift_db"]) - 2 * values["mean_shift_error_db"])
+    return {
+        "mean": shift - MOST_MEAN_SHIFT_DB,
+        "targets": (values["target_change_db"] or 0.0) - MOST_TARGET_CHANGE_DB,
+    }
 
 
 def pooled_error(runs: Sequence[CropRun], name: str) -> float | None:

@@ -21,21 +21,21 @@ from autotune.textfiles import write_whole
 class Sample:
     """The first `searched` crops are for the search, and the rest are held out.
 
-    `looks` is what filters are told: the model's, except when a recipe meets another image.
+    `told` is what filters are told: the model, except when a recipe meets another image.
     """
 
     crops: list[Crop]
     pilots: list[Pilot]
     searched: int
     model: SpeckleModel
-    looks: float
+    told: SpeckleModel
 
     @classmethod
     def prepare(
         cls, search: Sequence[Crop], held_out: Sequence[Crop], model: SpeckleModel, workers: int
     ) -> "Sample":
         crops = [*search, *held_out]
-        scenes = _scenes(crops, model.looks)
+        scenes = _scenes(crops, model)
 
         def pilot(at: int) -> Pilot:
             return make_pilot(crops[at], scenes[crops[at].image], model, seed=at)
@@ -45,7 +45,7 @@ class Sample:
             pilots = list(pool.map(pilot, range(len(crops))))
         finally:
             pool.shutdown(cancel_futures=True)
-        return cls(crops, pilots, len(search), model, model.looks)
+        return cls(crops, pilots, len(search), model, model)
 
     @property
     def search(self) -> range:
@@ -62,7 +62,7 @@ class Sample:
 
     @cached_property
     def scenes(self) -> dict[int, Scene]:
-        return _scenes(self.crops, self.looks)
+        return _scenes(self.crops, self.told)
 
     def save(self, path: Path) -> None:
         places = [(crop.box, crop.image, crop.corner, crop.roughness) for crop in self.crops]
@@ -89,12 +89,12 @@ class Sample:
                 crops.append(Crop(noisy, truth, tuple(box), image, tuple(corner), roughness))
                 risk_offset = header["anchors"][at]
                 pilots.append(Pilot.around(noisy, arrays[f"pilot{at}"], model, at, risk_offset))
-        return cls(crops, pilots, header["searched"], model, model.looks)
+        return cls(crops, pilots, header["searched"], model, model)
 
 
-def _scenes(crops: Sequence[Crop], looks: float) -> dict[int, Scene]:
+def _scenes(crops: Sequence[Crop], speckle: SpeckleModel) -> dict[int, Scene]:
     """For each image, the scene as its crops show it."""
     return {
-        image: Scene.from_windows([crop.noisy for crop in crops if crop.image == image], looks)
+        image: Scene.from_windows([crop.noisy for crop in crops if crop.image == image], speckle)
         for image in {crop.image for crop in crops}
     }

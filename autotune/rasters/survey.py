@@ -50,6 +50,13 @@ def measure_speckle(raster: Raster, looks: float | None = None) -> SpeckleEstima
         raise InputError(f"{raster.name} has {error}") from None
 
 
+def taken_as_white(raster: Raster) -> str:
+    return (
+        f"the correlation of the speckle of {raster.name} cannot be measured, so it is taken as "
+        "white. Give --correlation if you know it."
+    )
+
+
 def speckle_summary(speckle: SpeckleEstimate) -> dict[str, Any]:
     """The estimate under the keys that `inspect`, `tune` and `compare` print."""
     rows, cols = speckle.model.lag_one

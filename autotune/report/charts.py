@@ -12,7 +12,7 @@ from optuna.distributions import CategoricalDistribution
 from scipy import stats
 
 from autotune.arrays import Image
-from autotune.judging.judge import Verdict
+from autotune.judging.verdict import Verdict
 from autotune.search.history import TrialRecord, attainable
 from autotune.speckle.model import SpeckleModel
 

@@ -13,12 +13,12 @@ import optuna
 
 from autotune.indices.m_calibrated import calibrated_floor
 from autotune.indices.ratio import ratio_image
-from autotune.judging.judge import Verdict
+from autotune.judging.verdict import Verdict
 from autotune.measuring.sample import Sample
 from autotune.report import charts
 from autotune.report.summary import summary
 from autotune.report.views import crop_views
-from autotune.report.wording import settings_text
+from autotune.report.wording import headline, settings_text
 from autotune.search.scratch_study import scratch_study
 from autotune.textfiles import write_whole
 from autotune.version import __version__
@@ -63,6 +63,7 @@ def write_report(report: Report, path: Path) -> None:
         version=__version__,
         rows={v.name: summary(v, by_truth=report.by_truth) for v in report.verdicts},
         winner=winner.name,
+        headline=headline(report.verdicts, by_truth=report.by_truth),
         settings_text=settings_text,
         views=crop_views(sample, settings),
         floor=calibrated_floor(sample.model),

@@ -1,16 +1,16 @@
 """Verdicts as the plain data that is printed, stored and tabulated."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from autotune.judging.judge import Entry, Verdict
+from autotune.judging.verdict import Entry, Verdict, best_classical
 from autotune.report.csv_file import write_csv
 from autotune.report.wording import sentence, settings_text
 
 TABLE_FIGURES = (
     *("estimated_error_db", "error_db", "m_calibrated", "m", "alpha_beta"),
-    *("mean_shift_db", "target_change_db", "seconds_per_megapixel"),
+    *("mean_shift_db", "target_change_db", "seconds_per_megapixel", "false_detail_db"),
 )
 
 
@@ -36,6 +36,17 @@ def summary(verdict: Verdict, *, by_truth: bool) -> dict[str, Any]:
         "tuned": tuned,
         "default": default,
     }
+
+
+def classical_entry(
+    verdicts: Sequence[Verdict], recipe_of: Callable[[str], Path]
+) -> dict[str, Any] | None:
+    verdict = best_classical(verdicts)
+    if verdict is None:
+        return None
+    record = verdict.chosen.record
+    found = {"filter": verdict.name, "params": record.params, "score": record.score}
+    return found | {"recipe": recipe_of(verdict.name)}
 
 
 def figures(entry: Entry | None) -> dict[str, float | None]:

@@ -2,10 +2,11 @@
 
 import os
 import shlex
+from collections.abc import Sequence
 
 from autotune.filters.parameters import Params
-from autotune.judging.examination import CONFIDENCE, Gain
-from autotune.judging.judge import Verdict
+from autotune.judging.examination import CONFIDENCE, Gain, gain
+from autotune.judging.verdict import Verdict, best_classical
 from autotune.measuring.bench import MOST_MEAN_SHIFT_DB, MOST_TARGET_CHANGE_DB
 from autotune.search.ranges import describe, tidy
 
@@ -29,6 +30,18 @@ def command_line(*arguments: object) -> str:
     return shlex.join([os.environ.get("AUTOTUNE_COMMAND", "autotune"), *map(str, arguments)])
 
 
+def headline(verdicts: Sequence[Verdict], *, by_truth: bool) -> str:
+    """The study's verdict."""
+    words = sentence(verdicts[0], by_truth=by_truth)
+    if classical := best_classical(verdicts):
+        behind = gain(verdicts[0].chosen.held_out, classical.chosen.held_out)
+        words += (
+            f" Without a network, use {classical.name}, whose error is {_change(behind)} that: "
+            f"its recipe is filters/{classical.name}/recipe.json in the study's folder."
+        )
+    return words
+
+
 def sentence(verdict: Verdict, *, by_truth: bool) -> str:
     """Which filter, which settings, how much better than the default, and how sure."""
     settings = settings_text(verdict.chosen.record.params, verdict.filter.resolve())
@@ -43,6 +56,8 @@ def sentence(verdict: Verdict, *, by_truth: bool) -> str:
         return f"{advice}: {found}."
     if verdict.decision == "constrained":
         return f"{advice}: it keeps a constraint that the default breaks, and {found}."
+    if verdict.decision == "cleaner":
+        return f"{advice}: it draws less false detail than the default, and {found}."
     return f"The study chose {verdict.name} with {settings}, but no gain is confirmed: {found}."
 
 
@@ -77,23 +92,23 @@ def edge_note(verdict: Verdict) -> str | None:
     )
 
 
-def _why_default(gain: Gain | None) -> str:
-    if gain is None:
+def _why_default(found: Gain | None) -> str:
+    if found is None:
         return "no setting that was tried beats the default"
-    if gain.low > 0:
+    if found.low > 0:
         return "the settings with less error break a constraint that the default keeps"
     return (
         "the gain from tuning is not real, as the best tuned setting's error is "
-        f"{_change(gain)} the default's {_interval(gain)}"
+        f"{_change(found)} the default's {_interval(found)}"
     )
 
 
-def _change(gain: Gain) -> str:
-    return f"{_percent(abs(gain.share))} % {'below' if gain.share >= 0 else 'above'}"
+def _change(found: Gain) -> str:
+    return f"{_percent(abs(found.share))} % {'below' if found.share >= 0 else 'above'}"
 
 
-def _interval(gain: Gain) -> str:
-    span = f"{_percent(gain.low)} to {_percent(gain.high)} %"
+def _interval(found: Gain) -> str:
+    span = f"{_percent(found.low)} to {_percent(found.high)} %"
     return f"({100 * CONFIDENCE:g} % interval of the gain: {span})"
 
 

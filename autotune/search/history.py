@@ -1,9 +1,10 @@
 """What is kept of a finished trial."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
+from autotune.filters.definition import Filter
 from autotune.filters.parameters import Params
 
 State = Literal["complete", "pruned", "failed"]
@@ -27,6 +28,10 @@ class TrialRecord:
     note: str = ""
     started: float = 0.0
     seconds: float = 0.0
+
+    def completed(self, filter_: Filter) -> "TrialRecord":
+        """This trial, perhaps of an earlier release, with every parameter that there is now."""
+        return replace(self, params=filter_.completed(self.params))
 
     def violation(self, among: Collection[str] | None = None) -> float:
         """By how much the constraints are broken in all: those named, or every one."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from autotune.filters.definition import Filter
 from autotune.filters.parameters import Params
 from autotune.filters.registry import find_filter
-from autotune.measuring.bench import Bench, CropRun, pooled_error
+from autotune.measuring.bench import Bench, CropRun, pooled_error, violations
 from autotune.measuring.pictures import mosaic, png
 from autotune.search.history import TrialRecord
 from autotune.search.objectives import OBJECTIVES, PUBLISHED
@@ -66,12 +66,13 @@ def _attempt(bench: Bench, task: TrialTask) -> Outcome:
         done = {run.at: run for run in runs}
         runs = [done.get(at) or run(at) for at in crops]
 
-    figures = bench.figures(runs)
-    violations = {}
+    on_speckle = bench.on_speckle(filter_, task.params)
+    figures = bench.figures(runs, on_speckle)
+    broken = {}
     if not pruned and task.objective not in PUBLISHED:
-        violations = bench.violations(filter_, task.params, figures)
+        broken = violations(figures, on_speckle)
     if limit is not None:
-        violations["time"] = (figures.values["seconds_per_megapixel"] or 0.0) / limit - 1
+        broken["time"] = (figures.values["seconds_per_megapixel"] or 0.0) / limit - 1
     score = None if pruned else figures.values[metric]
     notes = [f"{name}: {reason}" for name, reason in figures.reasons.items()]
     if pruned:
@@ -83,7 +84,7 @@ def _attempt(bench: Bench, task: TrialTask) -> Outcome:
         score,
         early,
         {name: value for name, value in figures.values.items() if value is not None},
-        violations,
+        broken,
         "; ".join(notes),
     )
     return Outcome(record, pictures(bench, runs))

@@ -1,7 +1,8 @@
 """Speckle as a Gamma law with a spatial correlation."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from numbers import Real
 
 import numpy as np
@@ -11,6 +12,7 @@ from autotune.errors import InputError
 
 LOOKS_RANGE = (0.1, 10_000.0)
 _NEGLIGIBLE_CORRELATION = 0.005
+_LEAST_VARIANCE = 0.05
 _UNLIKE_LOOKS = 1.4
 _UNLIKE_CORRELATION = 0.15
 
@@ -50,6 +52,13 @@ class SpeckleModel:
         """How many pixels of a typical window, 7 x 7, are worth one independent sample."""
         return 49 / self.samples_in(7, 7)
 
+    def with_looks(self, looks: float) -> "SpeckleModel":
+        return replace(self, looks=looks)
+
+    def decimated(self, step: int) -> "SpeckleModel":
+        """The speckle of every `step`-th pixel."""
+        return SpeckleModel(self.looks, self.rows[step - 1 :: step], self.cols[step - 1 :: step])
+
     def is_unlike(self, other: "SpeckleModel") -> bool:
         """Whether the two differ by so much that settings tuned on one may not suit the other."""
         apart = max(abs(a - b) for a, b in zip(self.lag_one, other.lag_one, strict=True))
@@ -66,6 +75,47 @@ class SpeckleModel:
     def correlation(self, radius: int) -> NDArray[np.float64]:
         """The correlation at every lag up to `radius`, as a square with lag 0 in the middle."""
         return np.outer(_two_sided(self.rows, radius), _two_sided(self.cols, radius))
+
+
+WHITE = SpeckleModel(1.0)
+
+
+@dataclass(frozen=True)
+class Stated:
+    """What the user says of the speckle. Of `correlation`, the looks do not count."""
+
+    looks: float | None = None
+    correlation: SpeckleModel | None = None
+
+    @classmethod
+    def checked(cls, looks: float | None, correlation: float | Sequence[float] | None) -> "Stated":
+        return cls(
+            None if looks is None else checked_looks(looks),
+            None if correlation is None else checked_correlation(correlation),
+        )
+
+    def over(self, otherwise: SpeckleModel) -> SpeckleModel:
+        return (self.correlation or otherwise).with_looks(self.looks or otherwise.looks)
+
+
+def checked_correlation(given: float | Sequence[float]) -> SpeckleModel:
+    """One look of speckle with this lag-1 correlation: one number, or two for rows and columns."""
+    lag_one = np.atleast_1d(given)
+    if lag_one.shape not in ((1,), (2,)) or lag_one.dtype.kind not in "iuf":
+        raise InputError(f"correlation is one number, or two for rows and columns, got {given!r}.")
+    return SpeckleModel.from_lag_one(1, float(lag_one[0]), float(lag_one[-1]))
+
+
+def coefficient_variances(
+    bases: NDArray[np.floating], profile: Sequence[float]
+) -> NDArray[np.float64]:
+    """For each row of `bases`, its variance under this correlation over that under white noise."""
+    column = np.array([1.0, *profile, *[0.0] * bases.shape[1]])
+    lags = np.arange(bases.shape[1])
+    covariance = column[np.abs(lags[:, None] - lags)]
+    variances = np.sum(bases @ covariance * bases, axis=1) / np.sum(bases**2, axis=1)
+    # A measured correlation need not be positive definite.
+    return np.maximum(variances, _LEAST_VARIANCE)
 
 
 def _samples_along(profile: tuple[float, ...], length: int) -> float:

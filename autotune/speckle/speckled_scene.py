@@ -1,13 +1,12 @@
 """A clean scene with texture and speckle laid over it."""
 
 from collections.abc import Sequence
-from numbers import Real
 
 import numpy as np
 
 from autotune.arrays import Image
 from autotune.errors import InputError, checked_whole
-from autotune.speckle.model import SpeckleModel
+from autotune.speckle.model import checked_correlation, checked_looks
 from autotune.speckle.scenes import clean_scene, draw_texture
 from autotune.speckle.simulate import draw_speckle
 
@@ -22,10 +21,7 @@ def speckled_scene(
     smoothness: float = 4.0,
 ) -> tuple[Image, Image]:
     """The noisy image and its truth. `autotune.simulate` describes the arguments."""
-    lag_one = [correlation] if isinstance(correlation, Real | float) else list(correlation)
-    if len(lag_one) not in (1, 2):
-        raise InputError(f"correlation is one number, or two for rows and columns, got {lag_one}.")
-    model = SpeckleModel.from_lag_one(looks, lag_one[0], lag_one[-1])
+    model = checked_correlation(correlation).with_looks(checked_looks(looks))
     seed = checked_whole("seed", seed, 0, 2**32 - 1)
     for_scene, for_texture, for_speckle = np.random.default_rng(seed).spawn(3)
     if isinstance(scene, str):

@@ -8,15 +8,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from autotune.errors import InputError
+from autotune.filters.definition import Filter
+from autotune.filters.parameters import Params
 from autotune.filters.scene import Scene
 from autotune.rasters.meaning.bands import Band, Header, Source
 from autotune.rasters.meaning.domains import DOMAIN_TAG, real_domain
 from autotune.rasters.meaning.evidence import UnclearDomainError
 from autotune.rasters.meaning.values import Values
 from autotune.rasters.open import ImageLike, Raster, opening, raster_of
-from autotune.rasters.survey import check_has_speckle, measure_speckle, speckle_warnings
+from autotune.rasters.survey import (
+    check_has_speckle,
+    measure_speckle,
+    speckle_warnings,
+    taken_as_white,
+)
 from autotune.rasters.writing.layout import Layer, Layout
-from autotune.speckle.model import SpeckleModel
+from autotune.speckle.model import WHITE, SpeckleModel, Stated
 
 
 @dataclass(frozen=True)
@@ -24,27 +31,32 @@ class Reading:
     """What the user stated, the speckle that the recipe was tuned on, and the filter's needs."""
 
     domain: str | None
-    looks: float | None
+    stated: Stated
     band: int | str | None
     nodata: float | None
     tuned_on: SpeckleModel | None
-    needs_looks: bool
+    filter: Filter
+    params: Params
 
 
 @dataclass(frozen=True)
 class FilteredBand:
-    """`looks` is None when the filter does without them and they could not be measured."""
+    """`speckle` is None when the filter does without it and it could not be measured."""
 
     raster: Raster
-    looks: float | None
+    speckle: SpeckleModel | None
     warnings: list[str]
 
     @property
     def values(self) -> Values:
         return self.raster.values
 
+    @property
+    def looks(self) -> float | None:
+        return self.speckle.looks if self.speckle else None
+
     def scene(self) -> Scene:
-        return Scene.from_windows(self.raster.sample(), self.looks or 1.0)
+        return Scene.from_windows(self.raster.sample(), self.speckle or WHITE)
 
     def layer(self) -> Layer:
         band, domain = self.raster.band, self.raster.domain
@@ -129,20 +141,24 @@ def _rasters(source: Source, bands: list[Band], reading: Reading) -> list[Raster
 
 def _filtered_band(raster: Raster, reading: Reading) -> FilteredBand:
     check_has_speckle(raster)
-    tuned_on = reading.tuned_on
-    known = reading.looks or (tuned_on.looks if tuned_on else None)
+    stated, tuned_on, filter_ = reading.stated, reading.tuned_on, reading.filter
+    needs_measured_looks = filter_.uses_looks and not (stated.looks or tuned_on)
     try:
-        speckle = measure_speckle(raster, reading.looks)
+        found = measure_speckle(raster, stated.looks)
     except InputError as error:
-        if known is None and reading.needs_looks:
+        if needs_measured_looks:
             raise InputError(f"{error} To filter it as it is, give --looks.") from None
-        unchecked = [f"{error} It was not compared with the recipe's."] if tuned_on else []
-        return FilteredBand(raster, known, [*raster.warnings, *unchecked])
-    uses_measured = known is None and reading.needs_looks
-    warnings = speckle_warnings(raster, speckle, reading.looks, relied_on=uses_measured)
-    if tuned_on and speckle.model.is_unlike(tuned_on):
-        warnings.append(
-            f"the speckle of {raster.name} ({speckle.model}) is unlike the one that "
-            f"the recipe was tuned on ({tuned_on}). Tune on this image for its own."
-        )
-    return FilteredBand(raster, known or speckle.model.looks, [*raster.warnings, *warnings])
+        speckle = stated.over(tuned_on or WHITE) if stated.looks or tuned_on else None
+        warnings = [f"{error} It was not compared with the recipe's."] if tuned_on else []
+        if filter_.uses_correlation(reading.params) and not (stated.correlation or tuned_on):
+            warnings.append(taken_as_white(raster))
+    else:
+        speckle = stated.over(tuned_on or found.model)
+        warnings = speckle_warnings(raster, found, stated.looks, relied_on=needs_measured_looks)
+        if tuned_on and found.model.is_unlike(tuned_on):
+            warnings.append(
+                f"the speckle of {raster.name} ({found.model}) is unlike the one that "
+                f"the recipe was tuned on ({tuned_on}). Tune on this image for its own."
+            )
+    doubts = filter_.warnings(speckle) if speckle else []
+    return FilteredBand(raster, speckle, [*raster.warnings, *warnings, *doubts])

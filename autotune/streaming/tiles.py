@@ -31,10 +31,16 @@ class Tile:
 
 
 def plan_tiles(
-    shape: tuple[int, int], halo: int, *, alignment: int = 1, workers: int = 1, block: int = 1
+    shape: tuple[int, int],
+    halo: int,
+    *,
+    alignment: int = 1,
+    workers: int = 1,
+    block: int = 1,
+    largest: int | None = None,
 ) -> list[Tile]:
     """Tiles row by row. Cores start at multiples of `block`, paddings at those of `alignment`."""
-    sides = _core_sides(shape, halo, workers, block)
+    sides = _core_sides(shape, halo, workers, block, largest or _LARGEST_SIDE)
     rows, cols = (
         _spans(size, side, halo, alignment) for size, side in zip(shape, sides, strict=True)
     )
@@ -51,9 +57,11 @@ def _spans(size: int, side: int, halo: int, alignment: int) -> list[tuple[slice,
     ]
 
 
-def _core_sides(shape: tuple[int, int], halo: int, workers: int, block: int) -> tuple[int, ...]:
+def _core_sides(
+    shape: tuple[int, int], halo: int, workers: int, block: int, largest: int
+) -> tuple[int, ...]:
     """Sides that keep the halo's share small, cut further only if that would end sooner."""
-    longest = min(max(_HALOS_IN_A_SIDE * halo, _SMALLEST_SIDE), max(_LARGEST_SIDE, 2 * halo))
+    longest = min(max(_HALOS_IN_A_SIDE * halo, _SMALLEST_SIDE), max(largest, 2 * halo))
     fewest = [math.ceil(size / longest) for size in shape]
 
     def sides_for(counts: Iterable[int]) -> tuple[int, ...]:

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING
 
-from autotune.judging.judge import Verdict, judge
+from autotune.judging.judge import judge
+from autotune.judging.verdict import Verdict
 from autotune.measuring.bench import Bench
 from autotune.measuring.pictures import mosaic, png
 from autotune.measuring.sample import Sample
@@ -16,6 +17,7 @@ from autotune.search.executors import executor_for
 from autotune.search.history import Leader, TrialRecord
 from autotune.search.loop import Search, run_searches
 from autotune.search.proposer import Proposer
+from autotune.search.space import BASELINE
 from autotune.search.trial import Outcome
 from autotune.study.folder import StudyFolder
 from autotune.study.identity import check_unchanged, study_identity
@@ -73,9 +75,10 @@ class StudyRun:
             if stored["ours"] and subject.ours:
                 space = space.parse(filter_, stored["table"], f"study {name!r}")
             else:
-                check_unchanged(name, stored["table"], table, f"in the space of {filter_.name}, ")
+                before = stored["table"] | {BASELINE: filter_.completed(stored["table"][BASELINE])}
+                check_unchanged(name, before, table, f"in the space of {filter_.name}, ")
             proposer = Proposer(filter_, space, model, settings.seed)
-            records = storage.records(filter_.name)
+            records = [record.completed(filter_) for record in storage.records(filter_.name)]
             self.searches.append(Search(filter_, space, proposer, records, settings.trials))
         self._leaders = {search: Leader(search.records) for search in self.searches}
         filters = [*(earlier or {}).get("filters", []), *(s.filter.name for s in self.searches)]

@@ -22,8 +22,8 @@ from autotune.study.study_file import Settings, StudyFile, read_study_file
 from autotune.study.workspace import checked_name
 from autotune.textfiles import validated
 
-# The two with the least error in the regret benchmark, and the best of the quick window filters.
-SHORT_LIST = ("lee-sigma", "ppb", "fans")
+# Those with the least error in the regret benchmark, and the best of the quick window filters.
+SHORT_LIST = ("lee-sigma", "ppb", "fans", "learned")
 
 Images: TypeAlias = ImageLike | Sequence[ImageLike]
 SpaceLike: TypeAlias = str | PathLike[str] | Mapping[str, Any]

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from autotune.errors import InputError
-from autotune.judging.judge import Verdict
+from autotune.judging.verdict import Verdict
 from autotune.rasters.survey import speckle_summary
-from autotune.report.summary import summary, write_table
-from autotune.report.wording import cautions, command_line, edge_note
+from autotune.report.summary import classical_entry, summary, write_table
+from autotune.report.wording import cautions, command_line, edge_note, headline
 from autotune.search.loop import Search
 from autotune.search.objectives import PUBLISHED
 from autotune.study.driver import Findings, StudyRun
@@ -56,6 +56,7 @@ def publish(
 
     warnings = [warning for verdict in findings.verdicts for warning in cautions(verdict)]
     warnings += filter(None, [edge_note(winner), *map(_failures, findings.searches)])
+    warnings += [w for v in findings.verdicts for w in v.filter.warnings(findings.sample.model)]
     for search in findings.searches:
         if search.filter.name not in filters:
             filters[search.filter.name] = _without_verdict(search)
@@ -88,7 +89,8 @@ def publish(
         "recipe": folder.recipe,
         "report": folder.report,
         "best": {"filter": winner.name, "params": best["params"], "score": best["score"]},
-        "verdict": best["verdict"],
+        "best_classical": classical_entry(findings.verdicts, folder.filter_recipe),
+        "verdict": headline(findings.verdicts, by_truth=by_truth),
         "filters": filters,
         "speckle": speckle_summary(study.inputs.speckle),
         "apply_command": command,

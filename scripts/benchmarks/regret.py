@@ -18,7 +18,7 @@ from autotune.filters.registry import builtin_filters
 from autotune.search.objectives import DEFAULT_OBJECTIVE, OBJECTIVES
 from autotune.study.study_file import DEFAULT_TRIALS
 
-FILTERS = ["lee", "lee-sigma", "srad", "ppb", "fans"]
+FILTERS = ["lee", "lee-sigma", "srad", "ppb", "fans", "learned"]
 
 
 def main() -> None:

@@ -39,7 +39,9 @@ def run_case(
 
     @cache
     def measured(name: str, params: str) -> dict[str, Any]:
-        filtered = autotune.despeckle(noisy, name, looks=model.looks, **json.loads(params))
+        filtered = autotune.despeckle(
+            noisy, name, looks=model.looks, correlation=model.lag_one, **json.loads(params)
+        )
         return _measure(noisy, filtered, truth)
 
     tuned = {}

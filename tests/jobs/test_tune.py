@@ -11,6 +11,7 @@ import pytest
 
 import autotune
 from autotune.indices.error_db import error_db
+from autotune.study.recipe import read_recipe
 from tests.studies import artifact_folder, assert_mirrored, mlflow_runs, small_image
 
 STUDIES = sorted((Path(__file__).parents[2] / "studies").glob("*.toml"))
@@ -214,3 +215,16 @@ def test_real_files_tune_to_a_plausible_error_with_the_same_mean(real_data, work
     assert 0.1 < entry.tuned.estimated_error_db < 4
     assert 0 <= entry.gain < 0.7
     assert abs(entry.tuned.mean_shift_db) < 0.3
+
+
+def test_when_the_network_wins_the_best_classical_filter_is_named_too(tmp_path):
+    noisy, _ = autotune.simulate("city", size=128, correlation=0.3)
+    result = autotune.tune(noisy, ["boxcar", "learned", "lee"], trials=3, workspace=tmp_path)
+
+    classical = result.best_classical
+    assert (result.best.filter, classical.filter) == ("learned", list(result.filters)[1])
+    assert f"Without a network, use {classical.filter}" in result.verdict
+    assert read_recipe(classical.recipe).params == classical.params
+    assert read_recipe(result.recipe).params["weights"] == "generated-1"
+    assert result.filters.learned.tuned.false_detail_db < result.filters.lee.tuned.false_detail_db
+    assert autotune.compare("study", workspace=tmp_path).best_classical == classical

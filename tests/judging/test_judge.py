@@ -6,12 +6,16 @@ from scipy import ndimage
 
 import autotune
 from autotune.filters.registry import find_filter
+from autotune.judging.examination import Examination
 from autotune.judging.judge import judge
+from autotune.judging.ties import cleanest_alike
+from autotune.judging.verdict import Entry
 from autotune.measuring.bench import Bench
 from autotune.measuring.crops import point_targets
 from autotune.measuring.sample import Sample
 from autotune.report.wording import cautions, sentence
 from autotune.search.executors import executor_for
+from autotune.search.history import TrialRecord
 from autotune.search.loop import Search, run_searches
 from autotune.search.proposer import Proposer
 from autotune.search.space import SearchSpace
@@ -113,3 +117,42 @@ def test_without_a_real_gain_the_default_only_gains_the_keeping_of_targets(field
 
     assert verdict.default.broken == ["targets"]
     assert (verdict.chosen.record.number, verdict.broken) == (1, [])
+
+
+def rippled(image, ripple=0.0):
+    """A smooth estimate, under a chequer too faint to change its error measurably."""
+    chequer = np.indices(image.shape).sum(axis=0) % 2 * 2 - 1
+    return ndimage.gaussian_filter(image, 3) * (1 + ripple * chequer)
+
+
+def test_of_settings_with_like_errors_the_one_with_less_false_detail_is_chosen():
+    bench = bench_of("coast", looks=8)
+    table = {"ripple": [0.0, 0.02, 0.021], "baseline": {"ripple": 0.022}}
+    verdict = verdict_on(bench, rippled, table)
+
+    assert verdict.chosen.record.params["ripple"] == 0
+    assert all("false_detail_db" in record.metrics for record in verdict.records)
+    assert verdict.decision in ("cleaner", "tuned")
+
+
+def entry_with(false_detail, squares):
+    tiles = np.column_stack([squares, np.ones(len(squares))])
+    metrics = {"false_detail_db": false_detail, "twin": 0.1}
+    return Entry(TrialRecord(0, {}, "complete"), Examination({}, [], [], metrics, {}, tiles, False))
+
+
+@pytest.mark.parametrize(
+    ("more_error", "noise", "false_detail", "is_preferred"),
+    [
+        (0.02, 0.3, 0.1, True),
+        (0.02, 0.0, 0.1, False),
+        (0.2, 3.0, 0.1, False),
+        (0.02, 0.3, 0.29, False),
+    ],
+    ids=["alike", "surely worse", "much worse", "hardly cleaner"],
+)
+def test_only_a_tie_is_broken_by_false_detail(more_error, noise, false_detail, is_preferred):
+    best = entry_with(0.3, np.ones(100))
+    rival = entry_with(false_detail, 1 + more_error + noise * np.resize([-1, 1], 100))
+    chosen = cleanest_alike(best, {each: each.held_out.mean_square for each in (best, rival)})
+    assert (chosen is rival) == is_preferred

@@ -32,6 +32,12 @@ def command(
     looks: Annotated[
         float | None, Option(help="Equivalent number of looks. Default: the recipe's, or measured.")
     ] = None,
+    correlation: Annotated[
+        str | None,
+        Option(
+            metavar="ROWS[,COLS]", help="Lag-1 correlation. Default: the recipe's, or measured."
+        ),
+    ] = None,
     band: Annotated[
         str | None, Option(help="One band or array, by number (from 1) or name. Default: all.")
     ] = None,
@@ -54,6 +60,7 @@ def command(
             params=_parsed(settings or []),
             domain=domain,
             looks=looks,
+            correlation=None if correlation is None else options.lag_one(correlation),
             band=band,
             nodata=nodata,
             plugins=plugins or (),

@@ -14,6 +14,7 @@ from autotune.cli.study_table import gain_text
 _COLUMNS = {
     "estimated_error_db": "estimated error, dB",
     "error_db": "true error, dB",
+    "false_detail_db": "false detail, dB",
     "m_calibrated": "calibrated M",
     "m": "M",
     "alpha_beta": "alpha-beta",

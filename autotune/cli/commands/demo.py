@@ -27,7 +27,7 @@ def command(
         # The truth is only reported: the default objective never sees it.
         result = tune(
             noisy,
-            ["lee", "srad", "ppb", "fans"],
+            ["lee", "srad", "ppb", "fans", "learned"],
             reference=truth,
             domain="intensity",
             trials=trials,

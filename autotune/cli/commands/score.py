@@ -14,6 +14,7 @@ _AIMS = {
     "m": "lower",
     "alpha_beta": "lower",
     "enl": "higher; {enl_noisy} before filtering",
+    "false_detail_db": "lower; ripples show above about 0.2",
     "ratio_mean": "1",
     "ratio_variance": "{speckle_variance}",
     "ratio_edges": "0",

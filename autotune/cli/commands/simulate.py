@@ -41,10 +41,7 @@ def command(
     from autotune.rasters.open import open_raster
     from autotune.rasters.writing.write import check_output, write_image
 
-    try:
-        lag_one = [float(part) for part in correlation.split(",")]
-    except ValueError:
-        raise InputError(f"--correlation is written 0.3 or 0.3,0.2, got {correlation!r}.") from None
+    lag_one = options.lag_one(correlation)
     if truth is not None and truth.resolve() == output.resolve():
         raise InputError(f"the image and its truth cannot both go to {output}.")
     for wanted in filter(None, (output, truth)):

@@ -17,7 +17,7 @@ def command(
         Option(
             "--filter",
             metavar="NAME",
-            help="A filter, or 'all'. Repeatable. Default: lee-sigma, ppb and fans.",
+            help="A filter, or 'all'. Repeatable. Default: lee-sigma, ppb, fans and learned.",
         ),
     ] = None,
     objective: Annotated[

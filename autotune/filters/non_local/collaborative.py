@@ -13,6 +13,7 @@ from autotune.filters.non_local.group_filtering import wiener_groups
 from autotune.filters.non_local.patches import BRIGHTEST, DIMMEST, box_sums, positive, zero_level
 from autotune.filters.parameters import Params, Rule
 from autotune.filters.scene import Scene
+from autotune.speckle.model import WHITE, SpeckleModel
 
 Block = Annotated[int, Rule("Side of the blocks that are matched and transformed.", 4, 16)]
 
@@ -49,13 +50,18 @@ class Blocks:
     """The image, grown with no data to at least one block."""
     amplitude: Image
     """A plane of `grid`, with no zeros, for matching and for the first pass."""
+    speckle: SpeckleModel
+    """Whose correlation the shrinkage allows for."""
 
     @classmethod
-    def of(cls, image: Image, scene: Scene, block: int) -> "Blocks":
+    def of(cls, image: Image, scene: Scene, block: int, correlated: bool = False) -> "Blocks":
         shortfall = [(0, max(0, block - side)) for side in image.shape]
         whole = np.pad(np.minimum(image, BRIGHTEST), shortfall, constant_values=np.nan)
         grid = BlockGrid.over(~np.isnan(whole), block)
-        return cls(scene, image.shape, grid, whole, grid.plane(np.sqrt(positive(whole, scene))))
+        amplitude = grid.plane(np.sqrt(positive(whole, scene)))
+        return cls(
+            scene, image.shape, grid, whole, amplitude, scene.speckle if correlated else WHITE
+        )
 
     def pilot_matches(self, reach: int | NDArray[np.int64]) -> Matches:
         """The groups of the first pass. A study finds them once for each distance searched."""
@@ -85,7 +91,9 @@ class Blocks:
         matches = match_blocks(
             grid, self.amplitude, grid.reaches(reach), _WIENER_GROUP, guide**2, noisy_weight
         )
-        amplitude = wiener_groups(grid, grid.plane(np.sqrt(self.intensity)), matches, guide)
+        amplitude = wiener_groups(
+            grid, grid.plane(np.sqrt(self.intensity)), matches, guide, self.speckle
+        )
         intensity = restore_power(self.intensity, np.maximum(amplitude, 0) ** 2)
         intensity = np.maximum(intensity, _LEAST_OUTPUT_SHARE * _darkest_of_nine(self.intensity))
         return np.ascontiguousarray(intensity[: self.shape[0], : self.shape[1]])

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from autotune.arrays import Image, Mask
-from autotune.filters.definition import speckle_filter
+from autotune.filters.definition import Correlated, speckle_filter, when_correlated
 from autotune.filters.non_local.block_bases import WAVELETS
 from autotune.filters.non_local.collaborative import (
     Block,
@@ -45,6 +45,7 @@ def is_flat(intensity: Image, looks: float, side: int, false_alarm: float) -> Ma
     halo=lambda params: collaborative_halo(params["block"], ACTIVE_REACH),
     alignment=block_alignment,
     costly=True,
+    uses_correlation=when_correlated,
 )
 def fans(
     image: Image,
@@ -64,15 +65,16 @@ def fans(
     wavelet: Annotated[
         str, Rule("Transform of the blocks in the first pass.", choices=WAVELETS)
     ] = "db4",
+    correlated: Correlated = False,
 ) -> Image:
     """Fast adaptive non-local filter: thresholds groups of similar blocks, then a Wiener pass."""
-    blocks = Blocks.of(image, scene, block)
+    blocks = Blocks.of(image, scene, block, correlated)
     grid = blocks.grid
     flat = is_flat(positive(blocks.intensity, scene), scene.looks, classifier_block, false_alarm)
     centres = np.ix_(grid.tops + block // 2, grid.lefts + block // 2)
     reach = np.where(flat[centres], FLAT_REACH, ACTIVE_REACH)
     least_share = threshold**2 * speckle_share(scene.looks)
     pilot = threshold_groups(
-        grid, blocks.amplitude, blocks.pilot_matches(reach), wavelet, least_share
+        grid, blocks.amplitude, blocks.pilot_matches(reach), wavelet, least_share, blocks.speckle
     )
     return blocks.refine(pilot, reach)

@@ -24,6 +24,7 @@ from autotune.filters.non_local.group_transforms import (
     wiener,
 )
 from autotune.filters.non_local.patches import DIMMEST
+from autotune.speckle.model import WHITE, SpeckleModel, coefficient_variances
 
 _THRESHOLD, _SUBBANDS, _WIENER = range(3)
 _KAISER_BETA = 2.0
@@ -33,23 +34,58 @@ _UNUSED = np.zeros(0, np.float32)
 
 
 def threshold_groups(
-    grid: BlockGrid, amplitude: Image, matches: Matches, wavelet: str, least_share: float
+    grid: BlockGrid,
+    amplitude: Image,
+    matches: Matches,
+    wavelet: str,
+    least_share: float,
+    speckle: SpeckleModel = WHITE,
 ) -> Image:
-    """Zero the wavelet coefficients with less than `least_share` of their group's mean power."""
-    return _run(grid, amplitude, amplitude, matches, _THRESHOLD, wavelet, least_share)
+    """Zero the wavelet coefficients with less than `least_share` of their group's mean power.
+
+    In every pass, a coefficient's noise is scaled as the correlation of `speckle` says.
+    """
+    variances = _group_variances(wavelet, grid.block, matches.shape[2], speckle)
+    return _run(grid, amplitude, amplitude, matches, _THRESHOLD, wavelet, least_share, variances)
 
 
 def shrink_group_subbands(
-    grid: BlockGrid, amplitude: Image, matches: Matches, wavelet: str, noise_share: float
+    grid: BlockGrid,
+    amplitude: Image,
+    matches: Matches,
+    wavelet: str,
+    noise_share: float,
+    speckle: SpeckleModel = WHITE,
 ) -> Image:
     """LMMSE on the undecimated subbands of groups, `noise_share` of whose power is speckle."""
-    tables = _subband_tables(wavelet, matches.shape[2], grid.block)
-    return _run(grid, amplitude, amplitude, matches, _SUBBANDS, "hartley", noise_share, tables)
+    count, block = matches.shape[2], grid.block
+    shares = subband_shares(wavelet, (count, block, block))
+    spectrum = _block_variances("hartley", block, speckle)
+    variances = ((shares * spectrum).sum((1, 2, 3)) / shares.sum((1, 2, 3))).astype(np.float32)
+    tables = _subband_tables(wavelet, count, block)
+    return _run(
+        grid, amplitude, amplitude, matches, _SUBBANDS, "hartley", noise_share, variances, tables
+    )
 
 
-def wiener_groups(grid: BlockGrid, amplitude: Image, matches: Matches, pilot: Image) -> Image:
+def wiener_groups(
+    grid: BlockGrid, amplitude: Image, matches: Matches, pilot: Image, speckle: SpeckleModel = WHITE
+) -> Image:
     """The empirical Wiener filter in the DCT domain. Noise is what the `pilot` leaves out."""
-    return _run(grid, amplitude, pilot, matches, _WIENER, "dct", 1.0)
+    variances = _group_variances("dct", grid.block, matches.shape[2], speckle)
+    return _run(grid, amplitude, pilot, matches, _WIENER, "dct", 1.0, variances)
+
+
+def _block_variances(transform: str, block: int, speckle: SpeckleModel) -> NDArray[np.float64]:
+    if not (speckle.rows or speckle.cols):
+        return np.ones((block, block))
+    bases = basis(transform, block)
+    return np.outer(*(coefficient_variances(bases, lags) for lags in (speckle.rows, speckle.cols)))
+
+
+def _group_variances(transform: str, block: int, count: int, speckle: SpeckleModel) -> Floats:
+    """One for each coefficient of a group. The padding's is 1, so that nothing divides by zero."""
+    return np.tile(_in_lanes(_block_variances(transform, block, speckle), fill=1), count)
 
 
 def _run(
@@ -60,6 +96,7 @@ def _run(
     rule: int,
     transform: str,
     share: float,
+    variances: Floats,
     subbands: tuple[Floats, ...] = (_UNUSED,) * 3,
 ) -> Image:
     """The filtered amplitude, NaN where there is no data. The inputs are planes of `grid`."""
@@ -67,7 +104,7 @@ def _run(
     corners = (grid.tops[:, None] + MARGIN) * amplitude.shape[1] + grid.lefts + MARGIN
     active = grid.reaches(0) == 0
     planes = (amplitude.ravel(), pilot.ravel(), weighted.ravel(), weights.ravel())
-    tables = _block_tables(transform, grid.block) + subbands
+    tables = _block_tables(transform, grid.block) + subbands + (variances,)
     layout = (amplitude.shape[1], grid.block, _width(grid.block))
     _filter_groups(
         planes, layout, corners[active], matches[active], rule, np.float32(share), tables
@@ -81,10 +118,14 @@ def _width(block: int) -> int:
     return block + -block % LANES
 
 
-def _in_lanes(blocks: NDArray[np.floating]) -> Floats:
-    """Square blocks, padded with zeros to a whole number of lanes, and flattened."""
+def _in_lanes(blocks: NDArray[np.floating], fill: float = 0) -> Floats:
+    """Square blocks, padded to a whole number of lanes, and flattened."""
     spare = (0, _width(blocks.shape[-1]) - blocks.shape[-1])
-    return np.pad(blocks, [(0, 0)] * (blocks.ndim - 2) + [spare, spare]).astype(np.float32).ravel()
+    return (
+        np.pad(blocks, [(0, 0)] * (blocks.ndim - 2) + [spare, spare], constant_values=fill)
+        .astype(np.float32)
+        .ravel()
+    )
 
 
 @cache
@@ -113,7 +154,8 @@ def _filter_groups(
     tables: tuple[Floats, ...],
 ) -> None:
     amplitude, pilot, weighted, weights = planes
-    forward, forward_t, inverse, inverse_t, taper, inside, along_stack, shares, sizes = tables
+    forward, forward_t, inverse, inverse_t, taper, inside = tables[:6]
+    along_stack, shares, sizes, variances = tables[6:]
     stride, block, width = layout
     count, area = matches.shape[1], width * width
     group, guide = np.zeros(count * area, np.float32), np.zeros(count * area, np.float32)
@@ -148,7 +190,7 @@ def _filter_groups(
         multiply(scratch, forward_t, group, in_plane, count, from_right)
         if rule == _SUBBANDS:
             multiply(along_stack, group, guide, across, 1, from_left)
-            passed = shrink_subbands(guide, shares, sizes, share * mean_power, scratch)
+            passed = shrink_subbands(guide, shares, sizes, share * mean_power, variances, scratch)
             multiply(along_stack, guide, group, across, 1, from_left)
         else:
             haar_along_stack(group, count, False)
@@ -156,9 +198,9 @@ def _filter_groups(
                 multiply(forward, guide, scratch, in_plane, count, from_left)
                 multiply(scratch, forward_t, guide, in_plane, count, from_right)
                 haar_along_stack(guide, count, False)
-                passed = wiener(group, guide, mean_power)
+                passed = wiener(group, guide, mean_power, variances)
             else:
-                passed = hard_threshold(group, share * mean_power)
+                passed = hard_threshold(group, share * mean_power, variances)
             haar_along_stack(group, count, True)
         multiply(inverse, group, scratch, in_plane, count, from_left)
         multiply(scratch, inverse_t, group, in_plane, count, from_right)

@@ -81,43 +81,50 @@ def haar_along_stack(group: Floats, count: int, inverse: bool) -> None:
 
 
 @exact_kernel
-def hard_threshold(group: Floats, least_power: np.float32) -> float:
-    """Zero the coefficients whose square is not above `least_power`, and count the others.
+def hard_threshold(group: Floats, least_power: np.float32, variances: Floats) -> float:
+    """Zero the coefficients whose square is not above `least_power` times their variance.
 
-    Like the other rules, it leaves the mean as it is, and returns the sum of the squared gains.
+    `variances` are relative to white noise. Like the other rules, it leaves the mean as it is,
+    and returns the noise that passes: the sum of the variances times the squared gains.
     """
     mean, kept = group[0], spread(0)
     group[0] = 0
     for at in range(0, group.size, LANES):
-        value = load(group, at)
-        keep = is_below(least_power, value * value)
+        value, variance = load(group, at), load(variances, at)
+        keep = is_below(variance * least_power, value * value)
         store(group, at, value * keep)
-        kept += keep
+        kept += keep * variance
     group[0] = mean
-    return total(kept) + 1
+    return total(kept) + np.float64(variances[0])
 
 
 @exact_kernel
-def wiener(group: Floats, pilot: Floats, noise: np.float32) -> float:
+def wiener(group: Floats, pilot: Floats, noise: np.float32, variances: Floats) -> float:
     """Scale each coefficient by the share of signal in it, taking the pilot's for the signal."""
     mean, squares = group[0], spread(0)
     pilot[0] = 0
     for at in range(0, group.size, LANES):
-        power = load(pilot, at) * load(pilot, at)
-        gain = power / (power + noise)
+        power, variance = load(pilot, at) * load(pilot, at), load(variances, at)
+        gain = power / (power + variance * noise)
         store(group, at, load(group, at) * gain)
-        squares = multiply_add(gain, gain, squares)
+        squares = multiply_add(gain * variance, gain, squares)
     group[0] = mean
-    return total(squares) + 1
+    return total(squares) + np.float64(variances[0])
 
 
 @exact_kernel
 def shrink_subbands(
-    spectrum: Floats, shares: Floats, sizes: Floats, noise: np.float32, gains: Floats
+    spectrum: Floats,
+    shares: Floats,
+    sizes: Floats,
+    noise: np.float32,
+    variances: Floats,
+    gains: Floats,
 ) -> float:
     """Give every undecimated detail subband one LMMSE gain, working on the Hartley spectrum.
 
-    `shares` holds each subband's share of each frequency, and `sizes` their sums.
+    `shares` holds each subband's share of each frequency, `sizes` their sums, and `variances`
+    each subband's noise relative to white noise.
     """
     length, squares = spectrum.size, np.float32(0)
     for at in range(0, length, LANES):
@@ -130,11 +137,11 @@ def shrink_subbands(
             even = multiply_add(a * a, load(shares, first + at), even)
             odd = multiply_add(b * b, load(shares, first + at + LANES), odd)
         power = total(even + odd) / sizes[band]
-        if power > noise:
-            gain = np.float32(1) - noise / power
-            squares += gain * gain * sizes[band]
+        if power > noise * variances[band]:
+            gain = np.float32(1) - noise * variances[band] / power
+            squares += gain * gain * sizes[band] * variances[band]
             for at in range(0, length, LANES):
                 store(gains, at, multiply_add(load(shares, first + at), gain, load(gains, at)))
     for at in range(0, length, LANES):
         store(spectrum, at, load(spectrum, at) * load(gains, at))
-    return squares + sizes[0]
+    return squares + sizes[0] * variances[0]

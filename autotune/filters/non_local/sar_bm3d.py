@@ -3,7 +3,7 @@
 from typing import Annotated
 
 from autotune.arrays import Image
-from autotune.filters.definition import speckle_filter
+from autotune.filters.definition import Correlated, speckle_filter, when_correlated
 from autotune.filters.non_local.block_matching import MAX_REACH
 from autotune.filters.non_local.collaborative import (
     Block,
@@ -22,6 +22,7 @@ from autotune.filters.scene import Scene
     halo=lambda params: collaborative_halo(params["block"], params["search"] // 2),
     alignment=block_alignment,
     costly=True,
+    uses_correlation=when_correlated,
 )
 def sar_bm3d(
     image: Image,
@@ -31,10 +32,13 @@ def sar_bm3d(
     search: Annotated[
         int, Rule("Full width of the area searched for blocks.", 11, 2 * MAX_REACH + 1, odd=True)
     ] = 39,
+    correlated: Correlated = False,
 ) -> Image:
     """Block matching in 3-D: wavelet LMMSE on groups of similar blocks, then a Wiener pass."""
-    blocks = Blocks.of(image, scene, block)
+    blocks = Blocks.of(image, scene, block, correlated)
     matches = blocks.pilot_matches(search // 2)
     noise_share = speckle_share(scene.looks)
-    pilot = shrink_group_subbands(blocks.grid, blocks.amplitude, matches, "db4", noise_share)
+    pilot = shrink_group_subbands(
+        blocks.grid, blocks.amplitude, matches, "db4", noise_share, blocks.speckle
+    )
     return blocks.refine(pilot, search // 2)

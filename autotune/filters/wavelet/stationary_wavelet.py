@@ -67,14 +67,21 @@ def reach(levels: int) -> int:
 
 
 @cache
-def energy_taps(level: int, band: int) -> Taps:
-    """The square of the one filter that leads from the image to a band, less its far tails."""
+def band_filter(level: int, band: int) -> NDArray[np.float64]:
+    """All the taps of the one filter that leads from the image to a band."""
     whole = np.ones(1)
     for stage in range(level):
         half = _ANALYSIS[band if stage == level - 1 else LOW]
         spread = np.zeros((len(half) - 1) * 2**stage + 1)
         spread[:: 2**stage] = half
         whole = np.convolve(whole, np.concatenate([spread[:0:-1], spread]))
+    return whole
+
+
+@cache
+def energy_taps(level: int, band: int) -> Taps:
+    """The square of a band's filter, less its far tails."""
+    whole = band_filter(level, band)
     energy = whole[len(whole) // 2 :] ** 2
     beyond = np.cumsum(energy[::-1])[::-1]
     return energy[beyond > _NEGLIGIBLE_ENERGY * beyond[0]].astype(np.float32)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from autotune.arrays import Image
-from autotune.filters.definition import speckle_filter
+from autotune.filters.definition import Correlated, speckle_filter, when_correlated
 from autotune.filters.kernels.moments import window_means
 from autotune.filters.parameters import MAX_WINDOW, Params, Rule
 from autotune.filters.scene import Scene
@@ -21,6 +21,8 @@ from autotune.filters.wavelet.stationary_wavelet import (
     HIGH,
     LOW,
     Shrinker,
+    Taps,
+    band_filter,
     energy_taps,
     filter_across,
     filter_both,
@@ -28,6 +30,7 @@ from autotune.filters.wavelet.stationary_wavelet import (
     reach,
     shrink_details,
 )
+from autotune.speckle.model import WHITE, SpeckleModel, coefficient_variances
 
 Levels = Annotated[int, Rule("Levels of the transform. More smooth flat ground further.", 1, 6)]
 VarianceWindow = Annotated[
@@ -54,7 +57,7 @@ def _halo(params: Params) -> int:
     return int(TARGET_HALO + reach(params["levels"]) + variances + gain)
 
 
-@speckle_filter("udwt-lmmse", halo=_halo)
+@speckle_filter("udwt-lmmse", halo=_halo, uses_correlation=when_correlated)
 def udwt_lmmse(
     image: Image,
     scene: Scene,
@@ -62,12 +65,15 @@ def udwt_lmmse(
     levels: Levels = 4,
     window: VarianceWindow = 9,
     target_percentile: TargetPercentile = 99.0,
+    correlated: Correlated = False,
 ) -> Image:
     """Undecimated wavelets, each coefficient scaled by its share of signal."""
-    return _despeckle(image, scene, gaussian_estimate, levels, window, target_percentile)
+    return _despeckle(
+        image, scene, gaussian_estimate, levels, window, target_percentile, correlated
+    )
 
 
-@speckle_filter("udwt-map-lg", halo=_halo)
+@speckle_filter("udwt-map-lg", halo=_halo, uses_correlation=when_correlated)
 def udwt_map_lg(
     image: Image,
     scene: Scene,
@@ -75,12 +81,19 @@ def udwt_map_lg(
     levels: Levels = 4,
     window: VarianceWindow = 9,
     target_percentile: TargetPercentile = 99.0,
+    correlated: Correlated = False,
 ) -> Image:
     """Undecimated wavelets, soft-thresholded as a Laplacian signal under Gaussian noise."""
-    return _despeckle(image, scene, laplacian_estimate, levels, window, target_percentile)
+    return _despeckle(
+        image, scene, laplacian_estimate, levels, window, target_percentile, correlated
+    )
 
 
-@speckle_filter("udwt-map-gg", halo=lambda params: _halo(params) + 2 * _POOL_STEP + 4)
+@speckle_filter(
+    "udwt-map-gg",
+    halo=lambda params: _halo(params) + 2 * _POOL_STEP + 4,
+    uses_correlation=when_correlated,
+)
 def udwt_map_gg(
     image: Image,
     scene: Scene,
@@ -88,19 +101,29 @@ def udwt_map_gg(
     levels: Levels = 4,
     window: VarianceWindow = 9,
     target_percentile: TargetPercentile = 99.0,
+    correlated: Correlated = False,
 ) -> Image:
     """Undecimated wavelets, shrunk as a generalised Gaussian signal whose shape is estimated."""
-    return _despeckle(image, scene, _estimate_with_shape, levels, window, target_percentile)
+    return _despeckle(
+        image, scene, _estimate_with_shape, levels, window, target_percentile, correlated
+    )
 
 
 def _despeckle(
-    image: Image, scene: Scene, estimate: _Estimator, levels: int, window: int, percentile: float
+    image: Image,
+    scene: Scene,
+    estimate: _Estimator,
+    levels: int,
+    window: int,
+    percentile: float,
+    correlated: bool,
 ) -> Image:
     lifted, targets = lift_targets(image)
     targets &= image >= (scene.percentile(percentile) if percentile < 100 else np.inf)
     ground = np.where(targets, lifted, image)
     amplitude = _filled(np.sqrt(ground), reach(levels))
-    shrunk = shrink_amplitude(amplitude, scene.looks, estimate, levels, window)
+    speckle = scene.speckle if correlated else WHITE
+    shrunk = shrink_amplitude(amplitude, scene.looks, estimate, levels, window, speckle)
     # Ringing beside a strong edge can cross zero.
     least = np.minimum(amplitude, _box_mean(amplitude, 3)) / 2
     smooth = np.where(np.isnan(image), image, np.maximum(shrunk, least) ** 2)
@@ -108,25 +131,37 @@ def _despeckle(
 
 
 def shrink_amplitude(
-    amplitude: Image, looks: float, estimate: _Estimator, levels: int, window: int
+    amplitude: Image,
+    looks: float,
+    estimate: _Estimator,
+    levels: int,
+    window: int,
+    speckle: SpeckleModel = WHITE,
 ) -> Image:
-    """`amplitude`, which has no NaN, with the noise of `looks` taken out of its details."""
+    """`amplitude`, which has no NaN, less noise of `looks` with `speckle`'s correlation."""
     noise_share = np.float32(1 - special.poch(looks, 0.5) ** 2 / looks)
     noise_power = noise_share * amplitude * amplitude
 
     def shrinker_at(level: int) -> Shrinker:
         width = window + 2 * level
         local = _box_mean(noise_power, width)
-        halves = [filter_across(local, energy_taps(level, band), 1) for band in (LOW, HIGH)]
+        halves = [
+            filter_across(local, _noise_taps(level, band, speckle.cols), 1) for band in (LOW, HIGH)
+        ]
 
         def shrink(band: Image, down: int, across: int) -> Image:
-            noise = filter_down(halves[across], energy_taps(level, down), 1)
+            noise = filter_down(halves[across], _noise_taps(level, down, speckle.rows), 1)
             signal = np.maximum(_box_mean(band * band, width) - noise, 0)
             return estimate(band, signal, noise)
 
         return shrink
 
     return shrink_details(amplitude, levels, shrinker_at)
+
+
+def _noise_taps(level: int, band: int, profile: tuple[float, ...]) -> Taps:
+    gain = coefficient_variances(band_filter(level, band)[None], profile)[0] if profile else 1
+    return energy_taps(level, band) * np.float32(gain)
 
 
 def _estimate_with_shape(band: Image, signal: Image, noise: Image) -> Image:

@@ -17,6 +17,7 @@ from autotune.indices.classical.radiometry import (
 )
 from autotune.indices.classical.target_to_clutter import TargetToClutter
 from autotune.indices.error_db import error_db
+from autotune.indices.false_detail import false_detail_db
 from autotune.indices.flat_ground import flat_ground
 from autotune.indices.ratio import Images, as_crops, ratio_crops
 from autotune.indices.ratio_edges import ratio_edges
@@ -35,7 +36,8 @@ class ClassicalIndices:
         self, noisy: Images, model: SpeckleModel, *, region: Sequence[Mask] | None = None
     ) -> None:
         self.noisy, self.model, self.region = as_crops(noisy), model, region
-        self._flat_tiles = cut_tiles(flat_ground(self.noisy, model), TILE).any(axis=(1, 2))
+        self._flat = flat_ground(self.noisy, model)
+        self._flat_tiles = cut_tiles(self._flat, TILE).any(axis=(1, 2))
         self._target_to_clutter = TargetToClutter(self.noisy)
 
     def yardsticks(self) -> Figures:
@@ -55,6 +57,7 @@ class ClassicalIndices:
         return _figures(
             {
                 "enl": lambda: enl(self._flat_patches(crops)),
+                "false_detail_db": lambda: false_detail_db(crops, self.region or self._flat),
                 "ratio_mean": lambda: ratio_moments(ratios)[0],
                 "ratio_variance": lambda: ratio_moments(ratios)[1],
                 "ratio_edges": lambda: self._edge_share(ratios),

@@ -1,0 +1,1 @@
+"""The learned filter: a small network that is told the speckle model."""

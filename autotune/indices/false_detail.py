@@ -1,0 +1,26 @@
+"""False detail: fine structure that a filter leaves, or draws, on ground that has none."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import ndimage
+
+from autotune.arrays import Image, Mask
+from autotune.indices.undefined import UndefinedIndexError
+
+_BLUR = 2.0
+
+
+def false_detail_db(filtered: Sequence[Image], flat: Sequence[Mask]) -> float:
+    """The standard deviation, over `flat` ground, of the image in dB less its Gaussian blur."""
+    details = []
+    for image, mask in zip(filtered, flat, strict=True):
+        valid = image > 0
+        if (mask & valid).any():
+            decibels = 10 / math.log(10) * np.log(np.where(valid, image, 1), dtype=np.float64)
+            blurred, weight = (ndimage.gaussian_filter(x, _BLUR) for x in (decibels, 1.0 * valid))
+            details.append((decibels - blurred / np.maximum(weight, 1e-9))[mask & valid])
+    if not details:
+        raise UndefinedIndexError("no flat ground has a positive value")
+    return float(np.concatenate(details).std())

@@ -1,0 +1,70 @@
+"""What is recommended for one filter, and on what evidence."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from autotune.filters.definition import Filter
+from autotune.judging.examination import Examination, Gain
+from autotune.search.history import TrialRecord
+from autotune.search.space import SearchSpace
+
+Decision = Literal["tuned", "default", "constrained", "cleaner", "unconfirmed"]
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """A trial, and how its setting did on the held-out crops."""
+
+    record: TrialRecord
+    held_out: Examination
+
+    @property
+    def broken(self) -> list[str]:
+        """The constraints that it breaks, on the searched crops or on the held-out ones."""
+        both = (self.record.violations, self.held_out.violations)
+        return [name for name in ("mean", "targets") if any(v.get(name, 0) > 0 for v in both)]
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """What is recommended for one filter. `gain` is the best finalist's over the default.
+
+    The decision is "tuned" when the held-out crops confirm that gain, and "default" when they do
+    not. It is "constrained" when the default breaks a constraint that it need not, "cleaner"
+    when their errors cannot be told apart and the default draws more false detail, and
+    "unconfirmed" when a published index, which nothing overrules, has chosen. `uncounted_breaches`
+    are broken constraints that are not held against it among the filters.
+    """
+
+    filter: Filter
+    space: SearchSpace
+    records: list[TrialRecord]
+    chosen: Entry
+    default: Entry | None
+    gain: Gain | None
+    decision: Decision
+    squared_error: float
+    uncounted_breaches: int = 0
+
+    @property
+    def name(self) -> str:
+        return self.filter.name
+
+    @property
+    def on_edge(self) -> list[str]:
+        """The recommended values that lie at an end of their range."""
+        if self.decision == "default":
+            return []
+        return self.space.on_edge(self.filter, self.chosen.record.params)
+
+    @property
+    def broken(self) -> list[str]:
+        """The constraints that the recommended setting does not keep."""
+        return self.chosen.broken
+
+
+def best_classical(verdicts: Sequence[Verdict]) -> Verdict | None:
+    """For those who may not use a network, when one leads the `verdicts`."""
+    classical = (verdict for verdict in verdicts if not verdict.filter.neural)
+    return next(classical, None) if verdicts[0].filter.neural else None
