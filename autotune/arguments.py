@@ -1,7 +1,10 @@
 """Arguments that take one value or several."""
 
 from collections.abc import Iterable
+from os import PathLike
 from typing import Any
+
+import numpy as np
 
 
 def as_list(given: Any) -> list[Any]:
@@ -9,3 +12,10 @@ def as_list(given: Any) -> list[Any]:
         return []
     single = isinstance(given, str | bytes) or hasattr(given, "shape")
     return list(given) if isinstance(given, Iterable) and not single else [given]
+
+
+def as_images(given: Any) -> list[Any]:
+    """Like `as_list`, but rows of numbers are one image."""
+    listed = as_list(given)
+    is_one_image = listed and not isinstance(listed[0], str | PathLike) and np.ndim(listed[0]) < 2
+    return [given] if is_one_image else listed

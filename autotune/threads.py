@@ -2,7 +2,7 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
@@ -23,7 +23,7 @@ def checked_workers(workers: object) -> int:
 
 
 def map_on_threads(
-    work: Callable[[_Item], _Done], items: list[_Item], workers: int
+    work: Callable[[_Item], _Done], items: Sequence[_Item], workers: int
 ) -> Generator[_Done, None, None]:
     """Results in order. Closing the iterator drops the work that has not started."""
     if min(workers, len(items)) == 1:

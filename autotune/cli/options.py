@@ -18,6 +18,13 @@ Band = Annotated[str | None, Option(help="Band or array, by number (from 1) or n
 Nodata = Annotated[
     float | None, Option(help="The value that marks no data. Found from the file when not given.")
 ]
+Stack = Annotated[
+    bool | None,
+    Option(
+        "--stack/--no-stack",
+        help="The images are co-registered dates of one place. Default: if they share a map grid.",
+    ),
+]
 Json = Annotated[bool, Option("--json", help="Print one JSON object on stdout and nothing else.")]
 Workers = Annotated[int | None, Option(help="Threads to use. Default: one per core.")]
 Seed = Annotated[int, Option(help="Seed of everything random.")]

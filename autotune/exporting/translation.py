@@ -33,6 +33,9 @@ class Tool:
         if params["keep_targets"]:
             raise self.refusal("it cannot lift point targets out first (keep_targets=true)")
 
+        if params["undo_repeats"]:
+            raise self.refusal("it cannot leave out repeated rows and columns (undo_repeats=true)")
+
     def check_distance(self, params: Params, distance: str) -> None:
         if params["distance"] != distance:
             raise self.refusal(

@@ -29,7 +29,15 @@ KEEP_TARGETS = Parameter(
     False,
     Rule("Lift point targets out before filtering, and put them back unchanged."),
 )
-SHARED_PARAMETERS = {shared.name: shared for shared in (LOOKS_SCALE, DECIMATE, KEEP_TARGETS)}
+UNDO_REPEATS = Parameter(
+    "undo_repeats",
+    bool,
+    False,
+    Rule("Filter the image as it was before resampling repeated its rows or columns."),
+)
+SHARED_PARAMETERS = {
+    each.name: each for each in (LOOKS_SCALE, DECIMATE, KEEP_TARGETS, UNDO_REPEATS)
+}
 
 
 Correlated = Annotated[

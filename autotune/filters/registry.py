@@ -11,6 +11,7 @@ import autotune.filters
 from autotune.errors import InputError, unknown_name
 from autotune.filters.definition import Filter
 from autotune.filters.plugins import filter_from_function, import_function, installed_plugins
+from autotune.filters.unfiltered import unfiltered
 
 FilterLike: TypeAlias = str | Callable[..., Any]
 
@@ -29,7 +30,7 @@ def builtin_filters() -> dict[str, Filter]:
     found = {}
     for module in pkgutil.walk_packages(autotune.filters.__path__, "autotune.filters."):
         for value in vars(import_module(module.name)).values():
-            if isinstance(value, Filter):
+            if isinstance(value, Filter) and value is not unfiltered:
                 found[value.name] = value
     return dict(sorted(found.items()))
 
@@ -42,7 +43,7 @@ def find_filter(wanted: FilterLike, plugins: Iterable[FilterLike] = ()) -> Filte
     if callable(wanted):
         return _from_function(wanted)
     name = canonical_name(wanted)
-    known = {**plugin_filters(plugins), **builtin_filters()}
+    known = {unfiltered.name: unfiltered, **plugin_filters(plugins), **builtin_filters()}
     if name in known:
         return known[name]
     installed = {canonical_name(entry.name): entry for entry in installed_plugins()}
@@ -54,7 +55,8 @@ def find_filter(wanted: FilterLike, plugins: Iterable[FilterLike] = ()) -> Filte
 
 def portable(filter_: Filter) -> str | Filter:
     """What to send to another process: a built-in goes by name, to use that process's kernels."""
-    return filter_.name if builtin_filters().get(filter_.name) is filter_ else filter_
+    is_ours = builtin_filters().get(filter_.name, unfiltered) is filter_
+    return filter_.name if is_ours else filter_
 
 
 def plugin_filters(plugins: Iterable[FilterLike]) -> dict[str, Filter]:

@@ -19,7 +19,8 @@ _BRIGHTEST = np.float32(1e15)
 def run_filter(filter_: Filter, image: Image, scene: Scene, params: Params) -> Image:
     """Filter `image` on this thread. `params` come from `filter_.resolve`.
 
-    NaN and infinite pixels come out as NaN, and negative ones count as zero.
+    NaN and infinite pixels come out as NaN, and negative ones count as zero. `undo_repeats`
+    changes which pixels are read, so it is left to the caller.
     """
     scaled = np.empty(image.shape, np.float32)
     if not _scale_in(np.ascontiguousarray(image), np.float32(1 / scene.level), scaled):

@@ -46,7 +46,7 @@ class MCalibrated:
     def __init__(self, noisy: Images, model: SpeckleModel) -> None:
         self.noisy, self.model = as_crops(noisy), model
         tiles = cut_tiles(self.noisy, TILE)
-        speckled = (tiles[:, 1:] != tiles[:, :-1]) & (tiles[:, 1:] > 0)
+        speckled = (tiles != np.roll(tiles, TILE // 2, axis=1)) & (tiles > 0)
         self.used = speckled.mean(axis=(1, 2)) >= 0.5
         self._expected = model.correlation(RADIUS)[LAGS[:, 0] + RADIUS, LAGS[:, 1] + RADIUS]
 

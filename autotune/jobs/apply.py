@@ -28,9 +28,10 @@ from autotune.rasters.writing.write import (
 )
 from autotune.result import Result
 from autotune.speckle.model import Stated
+from autotune.streaming.dates import Dates
 from autotune.streaming.plans import CopiedBand, FilteredBand, Plan, Reading, planned
 from autotune.streaming.tiled import TileWork, on_cluster, on_threads
-from autotune.streaming.tiles import Tile, plan_tiles
+from autotune.streaming.tiles import Tile, plan_tiles, through_repeats
 from autotune.study.recipe import Recipe, read_recipe
 from autotune.threads import checked_workers
 
@@ -52,6 +53,7 @@ def apply(
     correlation: float | Sequence[float] | None = None,
     band: int | str | None = None,
     nodata: float | None = None,
+    stack: bool | None = None,
     plugins: Iterable[FilterLike] = (),
     workers: int | None = None,
     scheduler: str | None = None,
@@ -83,6 +85,9 @@ def apply(
         Number, from 1, or name of the one band to write. Default: every band.
     nodata : float, optional
         The value that marks no data. Found from the file when not given.
+    stack : bool, optional
+        Whether the images are co-registered dates of one place, from which the speckle is then
+        measured. Default: true for georeferenced files on one grid.
     plugins : functions or "module:function" texts
         Filters of your own that `filter` or the recipe may name.
     workers : int, optional
@@ -104,8 +109,9 @@ def apply(
     threads = checked_workers(workers)
     tuned_on = settled.speckle.model() if settled.speckle else None
     stated = Stated.checked(looks, correlation)
-    reading = Reading(domain, stated, band, nodata, tuned_on, filter_, settled.params)
     jobs = output_paths(image, output)
+    dates = Dates([source for source, _ in jobs], stack) if stack or len(jobs) > 1 else None
+    reading = Reading(domain, stated, band, nodata, tuned_on, filter_, settled.params, dates)
     _check_beforehand(jobs, reading, overwrite)
 
     images, warnings = [], []
@@ -126,7 +132,7 @@ def apply(
         filter=filter_.name,
         params=settled.params,
         images=images,
-        warnings=warnings,
+        warnings=list(dict.fromkeys(warnings)),
     )
 
 
@@ -228,6 +234,8 @@ class _Run:
             nodata,
             sink.encode,
         )
+        reach = (of(self.filter, self.recipe.params) for of in (halo_of, alignment_of))
+        read = through_repeats(tiles, band.repeats, *reach)
         if self.client:
-            return on_cluster(work, band.raster, tiles, self.client)
-        return on_threads(work, band.raster, tiles, self.threads)
+            return on_cluster(work, band.raster, read, self.client)
+        return on_threads(work, band.raster, read, self.threads)

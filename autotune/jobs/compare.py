@@ -10,7 +10,9 @@ from typing import Any
 from autotune.arguments import as_list
 from autotune.errors import InputError
 from autotune.filters.registry import FilterLike, find_filter, portable
+from autotune.filters.unfiltered import unfiltered
 from autotune.judging.examination import ExaminationTask, examine, gain
+from autotune.judging.judge import with_harm
 from autotune.judging.ties import cleanest_alike
 from autotune.judging.verdict import Decision, Entry, Verdict
 from autotune.measuring.bench import Bench
@@ -18,12 +20,12 @@ from autotune.measuring.sample import Sample
 from autotune.rasters.survey import speckle_summary
 from autotune.report.page import Report, write_report
 from autotune.report.summary import classical_entry, summary, write_table
-from autotune.report.wording import cautions, command_line, headline
+from autotune.report.wording import cautions, command_line, headline, is_sure
 from autotune.result import Result
 from autotune.search.executors import Executor, executor_for
 from autotune.search.history import TrialRecord
 from autotune.search.space import SearchSpace
-from autotune.study.folder import StudyFolder
+from autotune.study.folder import StudyFolder, stored_speckle
 from autotune.study.inputs import read_inputs
 from autotune.study.request import Images, check_references
 from autotune.study.study_file import Settings
@@ -46,6 +48,7 @@ def compare(
     looks: float | None = None,
     band: int | str | None = None,
     nodata: float | None = None,
+    stack: bool | None = None,
     plugins: Iterable[FilterLike] = (),
     workers: int | None = None,
     workspace: str | PathLike[str] | None = None,
@@ -66,7 +69,7 @@ def compare(
         Replace a `report` or `csv` that exists.
     domain, looks, band, nodata : optional
         As in `apply`. Filters are told the study's speckle, with `looks` if they are given.
-    plugins, workers, workspace : optional
+    stack, plugins, workers, workspace : optional
         As in `tune`.
 
     Returns
@@ -95,11 +98,16 @@ def compare(
         find_filter(filter_name, plugins)
 
     sample, objective = Sample.load(folder.sample), description["identity"]["objective"]
-    names, speckle, warnings = description["images"], description["speckle"], []
+    names, speckle, warnings = description["images"], stored_speckle(description["speckle"]), []
     by_truth, stem = objective == "reference", "compare"
     if sources:
-        reading = {"domain": domain, "looks": looks, "band": band, "nodata": nodata}
-        inputs = read_inputs(sources, references, validated(Settings, reading, "compare"))
+        reading = {"domain": domain, "looks": looks, "band": band, "nodata": nodata, "stack": stack}
+        inputs = read_inputs(
+            sources,
+            references,
+            validated(Settings, reading, "compare"),
+            undo_repeats=description.get("undo_repeats", False),
+        )
         names, speckle, warnings = inputs.names, speckle_summary(inputs.speckle), inputs.warnings
         model, tuned_on = inputs.speckle.model, sample.model
         if model.is_unlike(tuned_on):
@@ -115,7 +123,9 @@ def compare(
             _Comparison(filter_name, stored, plugins, sample, executor, by_truth)
             for filter_name, stored in outcome.items()
         ]
-        verdicts = [comparison.verdict() for comparison in started]
+        as_it_is = ExaminationTask(unfiltered.name, unfiltered.resolve(), sample.held_out, by_truth)
+        untouched = executor.submit(examine, as_it_is).result()
+        verdicts = [with_harm(comparison.verdict(), untouched) for comparison in started]
     # The study's winner leads, whatever it does here: its recipe is the one in use.
     verdicts[1:] = sorted(verdicts[1:], key=lambda verdict: verdict.squared_error)
     warnings += [warning for verdict in verdicts for warning in cautions(verdict)]
@@ -137,7 +147,6 @@ def compare(
             names,
             judged_on,
             objective,
-            by_truth,
             speckle,
             sample,
             verdicts,
@@ -146,13 +155,14 @@ def compare(
         ),
         page,
     )
-    filters = {verdict.name: summary(verdict, by_truth=by_truth) for verdict in verdicts}
+    filters = {verdict.name: summary(verdict) for verdict in verdicts}
     best = filters[verdicts[0].name]
     return Result(
         name=name,
         report=page,
         csv=table,
-        verdict=headline(verdicts, by_truth=by_truth),
+        verdict=headline(verdicts, speckle),
+        sure=is_sure(verdicts[0], speckle),
         best={"filter": verdicts[0].name, "params": best["params"], "score": best["score"]},
         best_classical=classical_entry(verdicts, folder.filter_recipe),
         filters=filters,
@@ -194,7 +204,7 @@ class _Comparison:
         found = gain(default.held_out, chosen.held_out) if default and self._chosen else None
         decision: Decision = "tuned" if found and found.low > 0 else "unconfirmed"
         if chosen is default:
-            decision = "default"
+            decision = "unfiltered" if self._filter is unfiltered else "default"
         elif decision != "tuned" and default and found and found.high > 0:
             mends = len(chosen.broken) < len(default.broken)
             pair = {entry: entry.held_out.mean_square for entry in (default, chosen)}

@@ -17,9 +17,9 @@ from autotune.filters.run import alignment_of, halo_of, run_filter
 from autotune.filters.scene import Scene
 from autotune.rasters.meaning.bands import MAX_PIXELS_HELD
 from autotune.rasters.meaning.domains import from_intensity
-from autotune.rasters.open import ImageLike, Raster, open_raster
+from autotune.rasters.open import ImageLike, Raster, find_repeats, once_each, open_raster
 from autotune.speckle.model import WHITE, SpeckleModel, Stated
-from autotune.streaming.tiles import Tile, plan_tiles
+from autotune.streaming.tiles import AnyTile, plan_tiles, through_repeats
 from autotune.threads import checked_workers, map_on_threads
 
 _log = logging.getLogger(__name__)
@@ -87,21 +87,23 @@ def despeckle(
             raster.log_guess(_log)
         for warning in raster.warnings:
             _log.warning(warning)
-        speckle = _speckle(raster, stated, filter_, settings)
-        scene = Scene.from_windows(raster.sample(), speckle)
+        repeats = find_repeats(raster) if settings["undo_repeats"] else None
+        distinct = once_each(raster, repeats)
+        scene = Scene.from_windows(distinct.sample(), _speckle(distinct, stated, filter_, settings))
         filtered = np.empty(raster.shape, np.float32)
 
-        def fill(tile: Tile) -> None:
-            pixels = run_filter(filter_, raster.read(*tile.padded), scene, settings)
+        def fill(tile: AnyTile) -> None:
+            pixels = run_filter(filter_, distinct.read(*tile.padded), scene, settings)
             core = filtered[tile.core]
             core[:] = from_intensity(pixels, raster.domain)[tile.trim]
             if not is_file and raster.values.has_found_zero_border:
                 core[raster.values.zero_border(*tile.core)] = 0
 
         halo, alignment = halo_of(filter_, settings), alignment_of(filter_, settings)
-        tiles = plan_tiles(
+        plain = plan_tiles(
             raster.shape, halo, alignment=alignment, workers=threads, largest=filter_.largest_tile
         )
+        tiles = through_repeats(plain, repeats, halo, alignment)
         with raster.source.bounded_cache(), closing(map_on_threads(fill, tiles, threads)) as done:
             list(done)
     return filtered

@@ -1,27 +1,35 @@
 """Describe an image and its speckle."""
 
 import logging
+from collections.abc import Sequence
+from contextlib import ExitStack
 
-from autotune.rasters.open import ImageLike, open_raster
-from autotune.rasters.survey import speckle_summary, survey
+from autotune.arguments import as_images
+from autotune.errors import InputError
+from autotune.rasters.open import ImageLike, open_alike
+from autotune.rasters.stack import MOST_DATES, evenly, find_stacks
+from autotune.rasters.survey import speckle_summary
+from autotune.rasters.together import survey_together
 from autotune.result import Result
 
 _log = logging.getLogger(__name__)
 
 
 def inspect(
-    image: ImageLike,
+    image: ImageLike | Sequence[ImageLike],
     *,
     domain: str | None = None,
     looks: float | None = None,
     band: int | str | None = None,
     nodata: float | None = None,
+    stack: bool | None = None,
 ) -> Result:
     """Find an image's domain, looks and speckle correlation. Only windows of a large one are read.
 
     Parameters
     ----------
-    image : array or path
+    image : array or path, or a list of them
+        Several are of one sensor, and measured together. What is said of the file is of the first.
     domain : {"intensity", "amplitude", "db", "complex"}, optional
         Found from the tags and the values when not given; refused if they do not tell.
     looks : float, optional
@@ -30,25 +38,41 @@ def inspect(
         Number, from 1, or name of the band, where there are several.
     nodata : float, optional
         The value that marks no data. Found from the file when not given.
+    stack : bool, optional
+        Whether the images are co-registered dates of one place, which show the speckle best.
+        Default: true for georeferenced files on one grid.
 
     Returns
     -------
     Result
-        ``domain`` and ``domain_basis`` (how it is known); ``looks`` (as stated, else as measured),
-        ``measured_looks`` and ``looks_interval``; ``correlation`` and ``correlation_interval``
-        (``rows`` and ``cols``: lag 1, of log intensity); ``flat_tiles`` (how many were measured);
-        ``valid_fraction``, ``shape``, ``band`` and ``warnings``. Intervals are at 95 %.
+        ``domain`` and ``domain_basis`` (how it is known); ``looks`` (what filters are told) and
+        ``looks_from`` ("stated", "dates", "product" or "image"); ``measured_looks``,
+        ``looks_interval``, ``sure``, and ``looks_spread`` (where sub-swaths differ; else None);
+        ``correlation`` and ``correlation_interval`` (``rows`` and ``cols``: lag 1, of log
+        intensity); ``repeats`` (how many times resampling repeated ``rows`` and ``cols``);
+        ``flat_tiles`` (how many were measured); ``valid_fraction``, ``shape``, ``band`` and
+        ``warnings``. Intervals are at 95 %.
     """
-    with open_raster(image, domain=domain, band=band, nodata=nodata) as raster:
-        found = survey(raster, looks)
-    for warning in found.warnings:
+    images = as_images(image)
+    if not images:
+        raise InputError("give at least one image.")
+    chosen = [images[at] for at in evenly(len(images), MOST_DATES)]
+    with ExitStack() as files:
+        opened = open_alike(chosen, domain=domain, band=band, nodata=nodata)
+        rasters = [files.enter_context(raster) for raster in opened]
+        stacks, warnings = find_stacks(rasters, stack)
+        speckle, of_speckle = survey_together(rasters, stacks, looks)
+        raster, valid_fraction = rasters[0], rasters[0].valid_fraction()
+    warnings += of_speckle
+    for warning in warnings:
         _log.warning(warning)
     return Result(
         domain=raster.domain,
         domain_basis=raster.domain_basis,
-        **speckle_summary(found.speckle),
-        valid_fraction=found.valid_fraction,
+        **speckle_summary(speckle),
+        repeats=dict(zip(("rows", "cols"), raster.repeat_factors, strict=True)),
+        valid_fraction=valid_fraction,
         shape=raster.shape,
         band=raster.band_name,
-        warnings=found.warnings,
+        warnings=warnings,
     )

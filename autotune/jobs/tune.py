@@ -47,6 +47,7 @@ def tune(
     looks: float | None = None,
     band: int | str | None = None,
     nodata: float | None = None,
+    stack: bool | None = None,
     plugins: Iterable[FilterLike] = (),
     workers: int | None = None,
     workspace: str | PathLike[str] | None = None,
@@ -67,9 +68,9 @@ def tune(
     space : path or mapping, optional
         Search spaces by filter name, which replace the built-in ones. For a single filter, its
         table alone: ``{"window": {"low": 3, "high": 15}, "decimate": [1, 2]}``.
-    objective : {"risk", "m-calibrated", "m", "alpha-beta", "twin", "reference"}, optional
+    objective : {"risk", "m-calibrated", "m", "alpha-beta", "twin", "stack", "reference"}, optional
         What to minimise. The default, "risk", estimates the error against the unknown truth,
-        and runs the filter twice a trial to do so.
+        and runs the filter twice a trial to do so. "stack" judges each date by the others.
     reference : path, array or list of them, optional
         A clean image for all the images, or one for each. The true error is then reported, and
         the "reference" objective can minimise it.
@@ -90,6 +91,9 @@ def tune(
         again are held out. More pixels give surer results, and cost in proportion.
     domain, looks, band, nodata : optional
         As in `inspect`: each is found from the file when not given.
+    stack : bool, optional
+        Whether the images are co-registered dates of one place. The speckle is then measured from
+        them, and they judge the gain. Default: true for georeferenced files on one grid.
     plugins : functions or "module:function" texts
         Filters of your own that `filters`, a space or a study file may name.
     workers : int, optional
@@ -106,6 +110,7 @@ def tune(
     Result
         ``recipe`` and ``report`` (paths), ``best`` (``filter``, ``params``, ``score``),
         ``best_classical`` (the same and its ``recipe``, when a network wins; else None),
+        ``sure`` (false when the speckle is too uncertain for the gain to be believed),
         ``verdict``, ``filters`` (by name, best first: ``params``, ``score``, ``default_score``,
         ``trials``, ``gain`` and more), ``warnings``, and ``stopped``: None, "timeout" or
         "interrupt".
@@ -115,7 +120,7 @@ def tune(
         **{"name": name, "objective": objective, "trials": trials, "timeout": timeout},
         **{"seed": seed, "for": for_tool, "max_seconds_per_megapixel": max_seconds_per_megapixel},
         **{"crops": crops, "crop_size": crop_size},
-        **{"domain": domain, "looks": looks, "band": band, "nodata": nodata},
+        **{"domain": domain, "looks": looks, "band": band, "nodata": nodata, "stack": stack},
     }
     request = study_request(
         images, arguments, reference=reference, filters=filters, space=space, plugins=plugins
@@ -125,7 +130,12 @@ def tune(
     tracking = Tracking(place.root, tracking_uri)
     if storage is not None:
         checked_storage_url(storage)
-    inputs = read_inputs(request.images, request.references, request.settings)
+    inputs = read_inputs(
+        request.images,
+        request.references,
+        request.settings,
+        undo_repeats=not request.settings.for_tool,
+    )
     for warning in inputs.warnings:
         logger.warning(warning)
     _check_objective_is_defined(request.settings.objective, inputs)
@@ -154,6 +164,11 @@ def tune(
 
 def _check_objective_is_defined(objective: str, inputs: Inputs) -> None:
     """An index that has no value even for a perfect filter would fail every trial."""
+    if objective == "stack" and any(c.others is None for c in (*inputs.search, *inputs.held_out)):
+        raise InputError(
+            "the objective 'stack' needs every image to have another date of the same ground, with "
+            "speckle of its own. Give such dates without --no-stack, or choose another --objective."
+        )
     noisy = [crop.inner(crop.noisy) for crop in inputs.search]
     figures = BlindIndices(noisy, inputs.speckle.model)([crop * 0 + 1 for crop in noisy])
     if reason := figures.reasons.get(OBJECTIVES[objective]):

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,11 +20,17 @@ _TILE = 16
 _RESAMPLES = 1000
 # The risk is nearly unbiased but noisy. The twin is steady, but misses what the pilot lost.
 _ESTIMATED = {"risk": 0.75, "twin": 0.25}
+_WEIGHTS = {"truth": {"error_db": 1.0}, "dates": {"stack": 1.0}, "estimate": _ESTIMATED}
+
+Measure = Literal["truth", "dates", "estimate"]
 
 
 @dataclass(frozen=True)
 class ExaminationTask:
-    """With `by_truth`, the error is the true one; without, the truth is only reported."""
+    """With `by_truth`, the error is the true one; without, the truth is only reported.
+
+    The dates of a stack then judge each other, and without those the error is estimated.
+    """
 
     filter: str | Filter
     params: Params
@@ -41,7 +48,7 @@ class Examination:
     metrics: dict[str, float | None]
     violations: dict[str, float]
     tiles: NDArray[np.float64]
-    by_truth: bool
+    measure: Measure
 
     @property
     def mean_square(self) -> float:
@@ -51,7 +58,7 @@ class Examination:
     @property
     def level(self) -> float:
         """`mean_square`, but no less than the twin's: chance can take the estimate below zero."""
-        floor = 0.0 if self.by_truth else (self.metrics["twin"] or 0.0) ** 2
+        floor = (self.metrics["twin"] or 0.0) ** 2 if self.measure == "estimate" else 0.0
         return max(self.mean_square, floor, 1e-9)
 
     @property
@@ -74,7 +81,10 @@ def examine(bench: Bench, task: ExaminationTask) -> Examination:
     runs = [bench.run(filter_, task.params, at, _ESTIMATED, timed=True) for at in task.crops]
     on_speckle = bench.on_speckle(filter_, task.params)
     figures = bench.figures(runs, on_speckle)
-    weights = {"error_db": 1.0} if task.by_truth else _ESTIMATED
+    measure: Measure = (
+        "truth" if task.by_truth else "dates" if bench.sample.has_dates else "estimate"
+    )
+    weights = _WEIGHTS[measure]
     squares = [np.sum([w * run.squares[name] for name, w in weights.items()], 0) for run in runs]
     tiles = cut_tiles(squares, _TILE)
     sums = np.column_stack([np.nansum(tiles, (1, 2), float), np.sum(~np.isnan(tiles), (1, 2))])
@@ -85,7 +95,7 @@ def examine(bench: Bench, task: ExaminationTask) -> Examination:
         figures.values,
         violations(figures, on_speckle),
         sums,
-        task.by_truth,
+        measure,
     )
 
 

@@ -1,11 +1,13 @@
 """Choose what to recommend: for each filter a finalist or the default, then among the filters."""
 
 import logging
+import math
 from collections.abc import Sequence
 from concurrent.futures import Future
 from dataclasses import replace
 
 from autotune.filters.registry import portable
+from autotune.filters.unfiltered import unfiltered
 from autotune.judging.examination import Examination, ExaminationTask, Gain, examine, gain
 from autotune.judging.ties import cleanest_alike, cleanest_near
 from autotune.judging.verdict import Decision, Entry, Verdict
@@ -13,14 +15,15 @@ from autotune.measuring.sample import Sample
 from autotune.search.executors import Executor
 from autotune.search.history import TrialRecord, attainable, ranked
 from autotune.search.loop import Search
-from autotune.search.objectives import PUBLISHED
+from autotune.search.objectives import OBJECTIVES, PUBLISHED
+from autotune.search.space import SearchSpace
 
 FINALISTS = 2
 _CROPS_WHEN_STOPPED = 4
 # Keeping true targets adds a per cent or so to the error, at most. Pixels whose keeping adds more
 # than this are the speckle's peaks on bright ground.
 _COST_OF_TARGETS = 0.05
-_POOLED_WITH_SEARCH = ("risk", "reference")
+_HARM = 0.005
 
 logger = logging.getLogger(__name__)
 
@@ -43,11 +46,16 @@ def judge(
         return record, executor.submit(examine, task)
 
     searched_share = 0.0
-    if objective in _POOLED_WITH_SEARCH:
+    measured_alike = "stack" if sample.has_dates else "risk"
+    if objective in (measured_alike, "reference"):
         searched_share = sample.searched / (sample.searched + len(crops))
     pending = [
         [start(search, r) for r in _shortlist(search, count, objective)] for search in searches
     ]
+    as_it_is = ExaminationTask(
+        unfiltered.name, unfiltered.resolve(), crops, objective == "reference"
+    )
+    untouched = executor.submit(examine, as_it_is)
     found = []
     for search, futures in zip(searches, pending, strict=True):
         entries = _collect(search, futures)
@@ -59,13 +67,31 @@ def judge(
             entries += _collect(search, [start(search, record) for record in spare])
             verdict = _decide(search, entries, objective, searched_share)
         found += [verdict] if verdict else []
+    found = [with_harm(verdict, untouched.result()) for verdict in found]
     if objective in PUBLISHED:
         return sorted(found, key=lambda verdict: verdict.chosen.record.score or 0.0)
-    found.sort(key=lambda v: (len(v.broken) - v.uncounted_breaches, v.squared_error))
+    found.sort(key=lambda v: (v.does_harm, len(v.broken) - v.uncounted_breaches, v.squared_error))
+    if found and found[0].does_harm:
+        return [_unfiltered(untouched.result(), objective), *found]
     if found and objective != "reference":
-        winner = cleanest_alike(found[0].chosen, {v.chosen: v.squared_error for v in found})
+        harmless = {v.chosen: v.squared_error for v in found if not v.does_harm}
+        winner = cleanest_alike(found[0].chosen, harmless)
         found.sort(key=lambda verdict: verdict.chosen is not winner)
     return found
+
+
+def with_harm(verdict: Verdict, untouched: Examination) -> Verdict:
+    return replace(verdict, does_harm=gain(untouched, verdict.chosen.held_out).share < -_HARM)
+
+
+def _unfiltered(untouched: Examination, objective: str) -> Verdict:
+    metrics = {name: value for name, value in untouched.metrics.items() if value is not None}
+    score = metrics.get(OBJECTIVES[objective], untouched.estimated_error)
+    entry = Entry(TrialRecord(0, untouched.params, "complete", score, metrics=metrics), untouched)
+    space = SearchSpace.parse(unfiltered, {}, unfiltered.name)
+    return Verdict(
+        unfiltered, space, [entry.record], entry, entry, None, "unfiltered", untouched.mean_square
+    )
 
 
 def _allowed(search: Search) -> list[TrialRecord]:
@@ -85,7 +111,11 @@ def _shortlist(search: Search, count: int, objective: str) -> list[TrialRecord]:
         better = list(
             {r.number: r for r in [better[0], *filter(None, [cleanest]), *better]}.values()
         )
-    return [default, *(better[:count] or ([] if default in allowed else allowed[:1]))]
+    finalists = better[:count] or ([] if default in allowed else allowed[:1])
+    if count > 1 and objective != "reference" and "stack" in default.metrics:
+        by_dates = min(allowed, key=lambda record: record.metrics.get("stack", math.inf))
+        finalists += [by_dates] * all(by_dates is not r for r in (default, *finalists))
+    return [default, *finalists]
 
 
 def _collect(search: Search, futures: list[tuple[TrialRecord, Future[Examination]]]) -> list[Entry]:

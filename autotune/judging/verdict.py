@@ -9,7 +9,7 @@ from autotune.judging.examination import Examination, Gain
 from autotune.search.history import TrialRecord
 from autotune.search.space import SearchSpace
 
-Decision = Literal["tuned", "default", "constrained", "cleaner", "unconfirmed"]
+Decision = Literal["tuned", "default", "constrained", "cleaner", "unconfirmed", "unfiltered"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,8 @@ class Verdict:
     not. It is "constrained" when the default breaks a constraint that it need not, "cleaner"
     when their errors cannot be told apart and the default draws more false detail, and
     "unconfirmed" when a published index, which nothing overrules, has chosen. `uncounted_breaches`
-    are broken constraints that are not held against it among the filters.
+    are broken constraints that are not held against it among the filters. A setting `does_harm`
+    when no filter at all would be better, and the verdict that says so is "unfiltered".
     """
 
     filter: Filter
@@ -46,6 +47,7 @@ class Verdict:
     decision: Decision
     squared_error: float
     uncounted_breaches: int = 0
+    does_harm: bool = False
 
     @property
     def name(self) -> str:
@@ -54,7 +56,7 @@ class Verdict:
     @property
     def on_edge(self) -> list[str]:
         """The recommended values that lie at an end of their range."""
-        if self.decision == "default":
+        if self.decision in ("default", "unfiltered"):
             return []
         return self.space.on_edge(self.filter, self.chosen.record.params)
 

@@ -16,6 +16,7 @@ from autotune.filters.memo import Memo
 from autotune.filters.parameters import Params
 from autotune.filters.run import run_filter
 from autotune.indices.blind import BlindIndices, Figures
+from autotune.indices.dates import squared_error_against
 from autotune.indices.error_db import difference_db
 from autotune.indices.false_detail import false_detail_db
 from autotune.indices.preservation import mean_shift_db, target_change_db
@@ -92,6 +93,8 @@ class Bench:
             squares["twin"] = difference_db(twin, pilot.image) ** 2
         if crop.truth is not None:
             squares["error_db"] = difference_db(filtered, crop.truth) ** 2
+        if self.sample.has_dates and crop.others is not None:
+            squares["stack"] = squared_error_against(crop.others, filtered)
         inner = {name: crop.inner(values) for name, values in squares.items()}
         return CropRun(at, crop.inner(filtered), inner, rate)
 

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from autotune.arrays import Image, Mask
 from autotune.filters.targets import surroundings
 from autotune.rasters.raster import Raster
-from autotune.speckle.flatness import BLOCK
+from autotune.rasters.stack import Stack
+from autotune.speckle.flatness import BLOCK, varies
 from autotune.speckle.tiles import cut_tiles, valid_mean
 
 SEARCH_CROPS = 8
@@ -25,7 +26,7 @@ class Crop:
     """Pixels to score, with a margin that gives the filter their real surroundings.
 
     `box` is (top, left, bottom, right) of the scored part in the padded arrays, and `corner` is
-    where that part starts in image number `image`.
+    where that part starts in image number `image`. `others` is the mean of its stack's other dates.
     """
 
     noisy: Image
@@ -34,6 +35,7 @@ class Crop:
     image: int
     corner: tuple[int, int]
     roughness: float
+    others: Image | None = None
 
     def inner(self, padded: NDArray[Any]) -> NDArray[Any]:
         top, left, bottom, right = self.box
@@ -58,6 +60,11 @@ def crop_side(rasters: Sequence[Raster], crops: int) -> int:
         if cells >= 1.5 * crops:
             break
     return side
+
+
+def more_small_crops(side: int) -> int:
+    """How many crops of this side cost what one of the usual side does."""
+    return (_SIDES[0] + 2 * MARGIN) ** 2 // (side + 2 * MARGIN) ** 2
 
 
 def find_cells(raster: Raster, image: int, side: int) -> list[Cell]:
@@ -95,13 +102,14 @@ def choose_cells(cells: Sequence[list[Cell]], crops: int) -> tuple[list[Cell], l
     return _flattest_first(search), _flattest_first(held_out)
 
 
-def read_crop(cell: Cell, raster: Raster, reference: Raster | None) -> Crop:
+def read_crop(cell: Cell, raster: Raster, reference: Raster | None, stack: Stack | None) -> Crop:
     top, left = max(cell.rows.start - MARGIN, 0), max(cell.cols.start - MARGIN, 0)
     window = slice(top, cell.rows.stop + MARGIN), slice(left, cell.cols.stop + MARGIN)
     rows, cols = _shifted(cell.rows, -top), _shifted(cell.cols, -left)
     box, corner = (rows.start, cols.start, rows.stop, cols.stop), (cell.rows.start, cell.cols.start)
     truth = None if reference is None else reference.read(*window)
-    return Crop(raster.read(*window), truth, box, cell.image, corner, cell.roughness)
+    others = stack.others(raster, *window) if stack else None
+    return Crop(raster.read(*window), truth, box, cell.image, corner, cell.roughness, others)
 
 
 def _flattest_first(cells: list[Cell]) -> list[Cell]:
@@ -128,7 +136,7 @@ def _usable(raster: Raster, side: int) -> list[tuple[slice, slice, Image]]:
         for down in _spans(window.shape[0], side):
             for across in _spans(window.shape[1], side):
                 pixels = window[down, across]
-                if np.mean((pixels[1:] != pixels[:-1]) & (pixels[1:] > 0)) >= 0.5:
+                if np.mean(varies(pixels)) >= 0.5:
                     found.append((_shifted(down, rows.start), _shifted(across, cols.start), pixels))
     return found
 

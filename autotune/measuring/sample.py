@@ -60,6 +60,10 @@ class Sample:
     def has_truth(self) -> bool:
         return all(crop.truth is not None for crop in self.crops)
 
+    @property
+    def has_dates(self) -> bool:
+        return all(crop.others is not None for crop in self.crops)
+
     @cached_property
     def scenes(self) -> dict[int, Scene]:
         return _scenes(self.crops, self.told)
@@ -73,6 +77,8 @@ class Sample:
             arrays |= {f"noisy{at}": crop.noisy, f"pilot{at}": pilot.image}
             if crop.truth is not None:
                 arrays[f"truth{at}"] = crop.truth
+            if crop.others is not None:
+                arrays[f"others{at}"] = crop.others
         content = io.BytesIO()
         np.savez(content, allow_pickle=False, **arrays)
         write_whole(path, content.getvalue())
@@ -86,7 +92,8 @@ class Sample:
             crops, pilots = [], []
             for at, (box, image, corner, roughness) in enumerate(header["crops"]):
                 noisy, truth = arrays[f"noisy{at}"], arrays.get(f"truth{at}")
-                crops.append(Crop(noisy, truth, tuple(box), image, tuple(corner), roughness))
+                place = tuple(box), image, tuple(corner), roughness
+                crops.append(Crop(noisy, truth, *place, others=arrays.get(f"others{at}")))
                 risk_offset = header["anchors"][at]
                 pilots.append(Pilot.around(noisy, arrays[f"pilot{at}"], model, at, risk_offset))
         return cls(crops, pilots, header["searched"], model, model)

@@ -8,7 +8,14 @@ from autotune.rasters.meaning.bands import Band, Header
 _PIXELS_APART = 0.05
 
 
-def check_same_grid(name: str, band: Band, other_name: str, other: Band) -> None:
+def check_same_grid(
+    name: str,
+    band: Band,
+    other_name: str,
+    other: Band,
+    *,
+    fix: str = "Filter the image without resampling it.",
+) -> None:
     """Georeferencing is compared only where both have it, as many tools write none."""
     if band.shape != other.shape:
         raise InputError(
@@ -22,8 +29,15 @@ def check_same_grid(name: str, band: Band, other_name: str, other: Band) -> None
     ):
         raise InputError(
             f"{name} and {other_name} are on different grids: {fault}. "
-            "They must match pixel for pixel; filter the image without resampling it."
+            f"They must match pixel for pixel. {fix}"
         )
+
+
+def share_a_grid(one: Band, other: Band) -> bool:
+    """Whether both are on a map, and at the same place."""
+    if not (one.header and other.header and one.header.has_grid and other.header.has_grid):
+        return False
+    return one.shape == other.shape and not _difference(one.header, other.header, one.shape)
 
 
 def _difference(one: Header, other: Header, shape: tuple[int, int]) -> str | None:

@@ -1,8 +1,9 @@
 """Open an image of any format and domain as a `Raster`."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from numbers import Real
 
 import numpy as np
@@ -11,11 +12,17 @@ from autotune.errors import InputError
 from autotune.rasters.grids import check_same_grid
 from autotune.rasters.meaning.bands import Band, Source
 from autotune.rasters.meaning.domains import checked_domain, real_domain
-from autotune.rasters.meaning.evidence import Verdict, display_warnings, settle_domain
+from autotune.rasters.meaning.evidence import (
+    UnclearDomainError,
+    Verdict,
+    display_warnings,
+    settle_domain,
+)
 from autotune.rasters.meaning.guess import is_plainly_db
 from autotune.rasters.meaning.values import Values
 from autotune.rasters.raster import Raster
 from autotune.rasters.reading.sources import ImageLike, open_source
+from autotune.rasters.repeats import Repeats, without_repeats
 from autotune.rasters.sampling import sample_windows
 
 __all__ = ["ImageLike", "Raster", "open_beside", "open_raster"]
@@ -38,6 +45,58 @@ def open_raster(
     """
     with opening(source, domain) as opened:
         return raster_of(opened, opened.choose(band), domain=domain, nodata=nodata, guess=guess)
+
+
+def open_alike(
+    sources: Sequence[ImageLike],
+    *,
+    domain: str | None,
+    band: int | str | None,
+    nodata: float | None,
+) -> Iterator[Raster]:
+    """Open images of one sensor in turn. One whose domain is unclear has that of the others."""
+    known = domain
+
+    def opened(source: ImageLike, domain: str | None) -> Raster:
+        return open_raster(source, domain=domain, band=band, nodata=nodata)
+
+    def domain_of(source: ImageLike) -> str | None:
+        with suppress(UnclearDomainError), opened(source, None) as raster:
+            return raster.domain
+        return None
+
+    for source in sources:
+        try:
+            raster = opened(source, domain)
+        except UnclearDomainError as doubt:
+            known = known or next(filter(None, map(domain_of, sources)), None)
+            if known not in doubt.possible:
+                raise
+            raster = opened(source, known)
+            raster.domain_basis = "guessed from the other images"
+        yield raster
+
+
+def find_repeats(raster: Raster) -> Repeats | None:
+    """Only an image whose sample shows repeated rows or columns is read whole, to find them all."""
+    if raster.repeat_factors == (1, 1):
+        return None
+    with raster.source.bounded_cache():
+        return Repeats.find(raster.shape, raster.read)
+
+
+def once_each(raster: Raster, repeats: Repeats | None) -> Raster:
+    """`raster` as it was before these rows and columns were repeated."""
+    if repeats is None:
+        return raster
+    band = replace(raster.band, read=repeats.reader(raster.band.read), shape=repeats.shape)
+    source = replace(
+        raster.source, bands=[band if b is raster.band else b for b in raster.source.bands]
+    )
+    values = Values(band, raster.values.nodata, raster.values.finds_untagged)
+    positions, windows = map(list, zip(*sample_windows(band.shape, values.read), strict=True))
+    found = raster.domain, raster.domain_basis, raster.warnings
+    return Raster(raster.name, source, values, *found, positions, windows)
 
 
 def open_beside(
@@ -94,7 +153,7 @@ def raster_of(
         for fill in sorted(values.fills_found)
     ]
     if guess or band.dtype.kind == "c" or stated == "complex":
-        verdict = settle_domain(name, source.name, band, windows, stated)
+        verdict = settle_domain(name, source.name, band, without_repeats(windows), stated)
         warnings += display_warnings(name, band, windows)
     elif stated == "db" or not is_plainly_db(windows):
         verdict = Verdict(stated or "intensity", "stated" if stated else "assumed")

@@ -12,6 +12,7 @@ from autotune.arrays import Image
 from autotune.rasters.meaning.bands import Band, Source, Window
 from autotune.rasters.meaning.domains import to_intensity
 from autotune.rasters.meaning.values import Values
+from autotune.rasters.repeats import repeat_factors
 from autotune.rasters.sampling import WHOLE_UP_TO, probed_valid_fraction
 
 
@@ -62,6 +63,11 @@ class Raster:
     @cached_property
     def _sample(self) -> list[Image]:
         return [to_intensity(values, self.domain) for values in self._sampled_values]
+
+    @cached_property
+    def repeat_factors(self) -> tuple[float, float]:
+        """How many times resampling has repeated its rows, and its columns."""
+        return repeat_factors(self._sample)
 
     def valid_fraction(self) -> float:
         """The share of pixels that are data: exact for a small image, else to about 0.01."""

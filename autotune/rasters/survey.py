@@ -1,22 +1,32 @@
 """What a sample says of a scene: its speckle, and the reasons to distrust it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from autotune.errors import InputError
+from autotune.rasters.meaning.missions import SINGLE_LOOK, Mode, mode_of
 from autotune.rasters.raster import Raster
+from autotune.rasters.repeats import without_repeats
 from autotune.rasters.sampling import extremes
+from autotune.rasters.stack import Stack
 from autotune.rasters.writing.layout import RECIPE_TAG
 from autotune.speckle.estimate import TILE, SpeckleEstimate, estimate_speckle
 from autotune.speckle.model import checked_looks
 
 _MOST_LOOKS_UNFILTERED = 25
 _MOST_CORRELATION_UNFILTERED = 0.85
+_MOST_LOOKS_OVERSAMPLED = 1.5
 _SMOOTHED_LOOKS, _SMOOTHED_CORRELATION = 8, 0.55  # each is common, but not both together
+_FEWEST_LOOKS = 0.6
+_PRODUCT_TOLERANCE = 1.15
 _FEWEST_FLAT_TILES = 5
 _MOST_TEXTURE = 0.5
 _LOOKS_TOLERANCE = 1.5
 _LOOKS_TOLERANCE_ON_TEXTURE = 2.5
+
+
+class ImpossibleLooksError(InputError):
+    """The values vary more than any speckle does."""
 
 
 @dataclass(frozen=True)
@@ -24,30 +34,82 @@ class Survey:
     """`warnings` begin with the raster's own. They have not been logged."""
 
     speckle: SpeckleEstimate
-    valid_fraction: float
     warnings: list[str]
 
 
-def survey(raster: Raster, looks: float | None = None) -> Survey:
+def survey(raster: Raster, looks: float | None = None, stack: Stack | None = None) -> Survey:
     """Measure a scene from its sample. Refuses one that is constant, empty or too small."""
-    speckle = measure_speckle(raster, looks)
+    speckle = measure_speckle(raster, looks, stack)
     warnings = [*raster.warnings, *speckle_warnings(raster, speckle, looks)]
-    return Survey(speckle, raster.valid_fraction(), warnings)
+    return Survey(speckle, warnings)
 
 
-def measure_speckle(raster: Raster, looks: float | None = None) -> SpeckleEstimate:
+def measure_speckle(
+    raster: Raster, looks: float | None = None, stack: Stack | None = None
+) -> SpeckleEstimate:
+    """From the best evidence at hand: the dates of its `stack`, or the image and its product."""
     if looks is not None:
         checked_looks(looks)
     check_has_speckle(raster)
-    if min(raster.shape) < TILE or max(raster.shape) < 2 * TILE:
+    found = stack.speckle if stack and stack.speckle else _from_image(raster)
+    found = settled(found, raster, looks)
+    if raster.repeat_factors == (1, 1):
+        return found
+    model = found.model.repeated(*raster.repeat_factors)
+    rows, cols = (
+        (1 - (1 - low) / factor, 1 - (1 - high) / factor)
+        for (low, high), factor in zip(
+            (found.rows_interval, found.cols_interval), raster.repeat_factors, strict=True
+        )
+    )
+    return replace(found, model=model, rows_interval=rows, cols_interval=cols)
+
+
+def settled(found: SpeckleEstimate, raster: Raster, looks: float | None) -> SpeckleEstimate:
+    """A measurement, checked against what the product and the user say."""
+    if mode := mode_of(raster.source.name, raster.band):
+        found = _within_product(found, mode)
+    if looks is None and found.measured_looks < _FEWEST_LOOKS and found.source != "product":
+        raise ImpossibleLooksError(_impossible(raster, found))
+    return found.with_stated(looks)
+
+
+def _from_image(raster: Raster) -> SpeckleEstimate:
+    windows = without_repeats(raster.sample())
+    rows, cols = (round(n / f) for n, f in zip(raster.shape, raster.repeat_factors, strict=True))
+    if min(rows, cols) < TILE or max(rows, cols) < 2 * TILE:
         raise InputError(
-            f"{raster.name} is too small to measure its speckle: it has {raster.shape[0]} x "
-            f"{raster.shape[1]} pixels, and at least {TILE} x {2 * TILE} are needed."
+            f"{raster.name} is too small to measure its speckle: it has {rows} x {cols} pixels of "
+            f"its own, and at least {TILE} x {2 * TILE} are needed. "
+            "Give a larger image, or several dates."
         )
     try:
-        return estimate_speckle(raster.sample(), looks)
+        return estimate_speckle(windows, [(r.start, c.start) for r, c in raster.sample_positions])
     except InputError as error:
-        raise InputError(f"{raster.name} has {error}") from None
+        raise InputError(f"{raster.name} has {error} Check --band and --nodata.") from None
+
+
+def _within_product(found: SpeckleEstimate, mode: Mode) -> SpeckleEstimate:
+    """The product settles looks that are unsure, and those that dates give by sharing speckle."""
+    fewest, usual, most = mode.looks
+    low, high = max(found.looks_interval[0], fewest), min(found.looks_interval[1], most)
+    disagrees = not fewest / _PRODUCT_TOLERANCE <= found.measured_looks <= most * _PRODUCT_TOLERANCE
+    coherent = found.source == "dates" and disagrees and found.measured_looks > most
+    textured = found.source == "image" and found.measured_looks != found.flat_looks
+    if coherent or (mode is SINGLE_LOOK and (disagrees or textured or not found.is_sure)):
+        low, high = fewest, most
+    elif found.is_sure or low > high:
+        return found
+    model = found.model.with_looks(min(max(usual, low), high))
+    return replace(found, model=model, looks_interval=(low, high), source="product")
+
+
+def _impossible(raster: Raster, found: SpeckleEstimate) -> str:
+    return (
+        f"{raster.name} measures {found.measured_looks:.2g} looks as {raster.domain}, and no SAR "
+        f"intensity has under {_FEWEST_LOOKS}: the domain or the band is wrong. "
+        "Check --domain and --band."
+    )
 
 
 def taken_as_white(raster: Raster) -> str:
@@ -62,11 +124,14 @@ def speckle_summary(speckle: SpeckleEstimate) -> dict[str, Any]:
     rows, cols = speckle.model.lag_one
     return {
         "looks": speckle.model.looks,
+        "looks_from": speckle.source,
         "measured_looks": speckle.measured_looks,
         "looks_interval": speckle.looks_interval,
+        "looks_spread": speckle.looks_spread,
         "correlation": {"rows": rows, "cols": cols},
         "correlation_interval": {"rows": speckle.rows_interval, "cols": speckle.cols_interval},
         "flat_tiles": speckle.flat_tiles,
+        "sure": speckle.is_sure,
     }
 
 
@@ -87,32 +152,74 @@ def speckle_warnings(
     raster: Raster, speckle: SpeckleEstimate, stated: float | None, *, relied_on: bool = True
 ) -> list[str]:
     """`relied_on` is false when the measured looks will not be used, though none are stated."""
-    measured, correlation = speckle.measured_looks, min(speckle.model.lag_one)
+    found = [_already_filtered(raster, speckle), repeats_warning(raster)]
+    measured, (fewest, most) = speckle.measured_looks, speckle.looks_interval
     short = speckle.flat_tiles < _FEWEST_FLAT_TILES or speckle.texture > _MOST_TEXTURE
-    found = []
-    smoothed = measured > _SMOOTHED_LOOKS and correlation > _SMOOTHED_CORRELATION
-    if raster.band.header and RECIPE_TAG in raster.band.header.tags.get("", {}):
-        found.append(f"{raster.name} is already filtered: it carries a recipe in its tags.")
-    elif (
-        smoothed or measured > _MOST_LOOKS_UNFILTERED or correlation > _MOST_CORRELATION_UNFILTERED
-    ):
+    if speckle.looks_spread:
         found.append(
-            f"{raster.name} looks already filtered, averaged or resampled: it measures "
-            f"{measured:.3g} looks, and a correlation of {max(speckle.model.lag_one):.2f}. "
-            "Use the unfiltered image if you have it."
+            f"the looks of {raster.name} differ from part to part, from {fewest:.3g} to "
+            f"{most:.3g}, as across sub-swaths. Filters are told {speckle.model.looks:.3g}."
         )
-    if short and stated is None and relied_on:
+    elif speckle.source == "image" and relied_on and (short or not speckle.is_sure):
         found.append(
-            f"{raster.name} has too little flat ground for its {measured:.3g} looks to be trusted. "
-            "Give --looks if you know them."
+            f"{raster.name} has too little flat ground for its {measured:.3g} looks to be trusted: "
+            f"they may be {fewest:.3g} to {most:.3g}. Give other dates, or --looks."
         )
-    if stated is not None:
-        too_few = measured > stated * _LOOKS_TOLERANCE
-        if too_few or measured < stated / (
-            _LOOKS_TOLERANCE_ON_TEXTURE if short else _LOOKS_TOLERANCE
-        ):
+    if stated is None:
+        found.append(_unlike_product(raster, speckle) if relied_on else None)
+    elif measured < _FEWEST_LOOKS <= stated:
+        found.append(_impossible(raster, speckle))
+    else:
+        below = _LOOKS_TOLERANCE_ON_TEXTURE if short else _LOOKS_TOLERANCE
+        if speckle.flat_looks > stated * _LOOKS_TOLERANCE or measured < stated / below:
             found.append(
                 f"{raster.name} measures {measured:.3g} looks as {raster.domain}, "
                 f"far from the {stated:g} stated. Check --looks and --domain."
             )
-    return found
+    return [warning for warning in found if warning]
+
+
+def repeats_warning(raster: Raster) -> str | None:
+    repeated = [
+        f"its {lines} {factor:g} times"
+        for lines, factor in zip(("rows", "columns"), raster.repeat_factors, strict=True)
+        if factor > 1
+    ]
+    if not repeated:
+        return None
+    return (
+        f"{raster.name} was resampled by nearest neighbour, which repeated "
+        f"{' and '.join(repeated)}. A filter does best on each pixel once: undo_repeats=true "
+        "does that, and `tune` sets it."
+    )
+
+
+def _already_filtered(raster: Raster, speckle: SpeckleEstimate) -> str | None:
+    if raster.band.header and RECIPE_TAG in raster.band.header.tags.get("", {}):
+        return f"{raster.name} is already filtered: it carries a recipe in its tags."
+    looks = speckle.flat_looks
+    correlation = min(speckle.model.lag_one) if raster.repeat_factors == (1, 1) else 0
+    smoothed = looks > _SMOOTHED_LOOKS and correlation > _SMOOTHED_CORRELATION
+    # Speckle that is only oversampled keeps its single look.
+    blurred = looks > _MOST_LOOKS_OVERSAMPLED and correlation > _MOST_CORRELATION_UNFILTERED
+    if not (smoothed or blurred or looks > _MOST_LOOKS_UNFILTERED):
+        return None
+    return (
+        f"{raster.name} looks already filtered, averaged or resampled: it measures "
+        f"{looks:.3g} looks, and a correlation of {max(speckle.model.lag_one):.2f}. "
+        "Use the unfiltered image if you have it."
+    )
+
+
+def _unlike_product(raster: Raster, speckle: SpeckleEstimate) -> str | None:
+    mode, looks = mode_of(raster.source.name, raster.band), speckle.model.looks
+    if (
+        mode is None
+        or mode.looks[0] / _PRODUCT_TOLERANCE <= looks <= mode.looks[2] * _PRODUCT_TOLERANCE
+    ):
+        return None
+    cause = "It may have been multilooked since." if looks > mode.looks[2] else "Check --domain."
+    return (
+        f"{raster.name} measures {looks:.3g} looks, but is marked as {mode.title}, which has "
+        f"{mode.looks[0]:g} to {mode.looks[2]:g}. {cause}"
+    )

@@ -34,7 +34,6 @@ class Report:
     images: Sequence[str]
     judged_on: str
     objective: str
-    by_truth: bool
     speckle: dict[str, object]
     sample: Sample
     verdicts: Sequence[Verdict]
@@ -61,9 +60,9 @@ def write_report(report: Report, path: Path) -> None:
     page = environment.from_string(template).render(
         report=report,
         version=__version__,
-        rows={v.name: summary(v, by_truth=report.by_truth) for v in report.verdicts},
+        rows={v.name: summary(v) for v in report.verdicts},
         winner=winner.name,
-        headline=headline(report.verdicts, by_truth=report.by_truth),
+        headline=headline(report.verdicts, report.speckle),
         settings_text=settings_text,
         views=crop_views(sample, settings),
         floor=calibrated_floor(sample.model),

@@ -10,11 +10,11 @@ from autotune.report.wording import sentence, settings_text
 
 TABLE_FIGURES = (
     *("estimated_error_db", "error_db", "m_calibrated", "m", "alpha_beta"),
-    *("mean_shift_db", "target_change_db", "seconds_per_megapixel", "false_detail_db"),
+    *("mean_shift_db", "target_change_db", "seconds_per_megapixel", "false_detail_db", "stack"),
 )
 
 
-def summary(verdict: Verdict, *, by_truth: bool) -> dict[str, Any]:
+def summary(verdict: Verdict) -> dict[str, Any]:
     """One filter's entry. Scores are the search's; all else is from the crops that were judged."""
     tuned, default = figures(verdict.chosen), figures(verdict.default)
     gain = None if verdict.decision == "default" else verdict.gain
@@ -26,8 +26,8 @@ def summary(verdict: Verdict, *, by_truth: bool) -> dict[str, Any]:
         "trials": len(verdict.records),
         "trial": verdict.chosen.record.number,
         "decision": verdict.decision,
-        "verdict": sentence(verdict, by_truth=by_truth),
-        "gain": 0.0 if verdict.decision == "default" else gain and gain.share,
+        "verdict": sentence(verdict),
+        "gain": 0.0 if verdict.decision in ("default", "unfiltered") else gain and gain.share,
         "gain_interval": gain and [gain.low, gain.high],
         "on_edge": verdict.on_edge,
         "breaks": verdict.broken,

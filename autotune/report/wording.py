@@ -2,7 +2,8 @@
 
 import os
 import shlex
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from autotune.filters.parameters import Params
 from autotune.judging.examination import CONFIDENCE, Gain, gain
@@ -10,6 +11,11 @@ from autotune.judging.verdict import Verdict, best_classical
 from autotune.measuring.bench import MOST_MEAN_SHIFT_DB, MOST_TARGET_CHANGE_DB
 from autotune.search.ranges import describe, tidy
 
+_MEASURES = {
+    "truth": "error",
+    "dates": "error against the other dates",
+    "estimate": "estimated error",
+}
 _BREACHES = {
     "mean": f"shifts the mean of flat ground by about {MOST_MEAN_SHIFT_DB:g} dB or more",
     "targets": f"changes point targets by more than {MOST_TARGET_CHANGE_DB:g} dB",
@@ -30,9 +36,22 @@ def command_line(*arguments: object) -> str:
     return shlex.join([os.environ.get("AUTOTUNE_COMMAND", "autotune"), *map(str, arguments)])
 
 
-def headline(verdicts: Sequence[Verdict], *, by_truth: bool) -> str:
-    """The study's verdict."""
-    words = sentence(verdicts[0], by_truth=by_truth)
+def is_sure(winner: Verdict, speckle: Mapping[str, Any]) -> bool:
+    """Whether the gain can be believed: it is measured, or the speckle model is well known."""
+    return winner.chosen.held_out.measure != "estimate" or bool(speckle["sure"])
+
+
+def headline(verdicts: Sequence[Verdict], speckle: Mapping[str, Any]) -> str:
+    """The study's verdict. `speckle` is as `speckle_summary` gives it."""
+    words = sentence(verdicts[0])
+    if not is_sure(verdicts[0], speckle):
+        words += (
+            " That is not sure: the ground is too textured to tell the looks, which may be "
+            "{:.3g} to {:.3g}, so the setting is a cautious one. ".format(
+                *speckle["looks_interval"]
+            )
+            + "Other dates of the place (--stack), or --looks, would settle it."
+        )
     if classical := best_classical(verdicts):
         behind = gain(verdicts[0].chosen.held_out, classical.chosen.held_out)
         words += (
@@ -42,15 +61,17 @@ def headline(verdicts: Sequence[Verdict], *, by_truth: bool) -> str:
     return words
 
 
-def sentence(verdict: Verdict, *, by_truth: bool) -> str:
+def sentence(verdict: Verdict) -> str:
     """Which filter, which settings, how much better than the default, and how sure."""
+    if verdict.decision == "unfiltered":
+        return "Leave the image as it is: every setting that was tried would add to its error."
     settings = settings_text(verdict.chosen.record.params, verdict.filter.resolve())
     advice = f"Use {verdict.name} with {settings}"
     if verdict.decision == "default":
         return f"{advice}: {_why_default(verdict.gain)}."
     if verdict.gain is None:
         return f"{advice}: the default failed, so there is nothing to compare with."
-    measure = "error" if by_truth else "estimated error"
+    measure = _MEASURES[verdict.chosen.held_out.measure]
     found = f"its {measure} is {_change(verdict.gain)} the default's {_interval(verdict.gain)}"
     if verdict.decision == "tuned":
         return f"{advice}: {found}."
@@ -64,6 +85,8 @@ def sentence(verdict: Verdict, *, by_truth: bool) -> str:
 def cautions(verdict: Verdict) -> list[str]:
     """Warnings about a recommended setting."""
     found = [f"the recommended {verdict.name} {_BREACHES[name]}." for name in verdict.broken]
+    if verdict.does_harm:
+        found.append(f"even at its best, {verdict.name} is worse than leaving the image alone.")
     if verdict.decision == "unconfirmed" and verdict.gain is not None:
         found.append(
             f"the held-out check disagrees with the choice for {verdict.name}: its error is "

@@ -11,6 +11,7 @@ OBJECTIVES = {
     "m": "m",
     "alpha-beta": "alpha_beta",
     "twin": "twin",
+    "stack": "stack",
     "reference": "error_db",
 }
 

@@ -89,6 +89,9 @@ class SearchSpace:
             return replace(self, ranges={**self.ranges, "decimate": IntDistribution(1, useful[-1])})
         return replace(self, ranges={k: v for k, v in self.ranges.items() if k != "decimate"})
 
+    def with_default(self, **values: Any) -> "SearchSpace":
+        return replace(self, default={**self.default, **values})
+
     def setting(self, drawn: Mapping[str, Any]) -> Params:
         """Every parameter's value, given those `drawn` from the ranges."""
         return {**self.default, **self.fixed, **drawn}

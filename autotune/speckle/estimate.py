@@ -1,14 +1,13 @@
 """Estimate the looks and the correlation of speckle from the flattest ground of an image.
 
-Both come from mixed second differences, x[r, c] - x[r + i, c] - x[r, c + j] + x[r + i, c + j].
-For separable speckle their variance is 4 var(x) (1 - rho_rows(i)) (1 - rho_cols(j)), while
-slopes and most of an edge cancel. Looks are read from the amplitude, which zeros and coarse
-quantisation hardly disturb; the correlation is that of the log intensity.
+Looks are read from the amplitude, which zeros and coarse quantisation hardly disturb; the
+correlation is that of the log intensity. What texture is left in that ground is allowed for.
 """
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,142 +15,188 @@ from scipy import special
 
 from autotune.arrays import Image
 from autotune.errors import InputError
-from autotune.speckle.flatness import TILE, expected_roughness, flattest_tiles
-from autotune.speckle.model import LOOKS_RANGE, SpeckleModel, checked_looks
+from autotune.speckle.flatness import TILE, Tiles, expected_roughness, flattest_tiles
+from autotune.speckle.model import SpeckleModel, checked_looks
+from autotune.speckle.sub_swaths import one_side_of_a_step
+from autotune.speckle.texture import TextureShare, texture_share
 from autotune.speckle.tiles import valid_mean
+from autotune.speckle.variogram import (
+    Interval,
+    correlation,
+    interval,
+    looks_from_amplitude,
+    looks_from_log,
+    mixed_variance,
+    resamples,
+    typical,
+)
 
 _LEAST_TILES = 2
 _MOST_TILES = 400
-_LONGEST_LAG = 7
-_CROSS_LAG = 4
-_RESAMPLES = 400
+_WIDEST_SURE_INTERVAL = 1.75
+# Too few looks destroy detail, and too many cost little. So when they are unsure, filters are
+# told a figure this far from the likeliest towards the most, where the worst loss is least.
+_CAUTION = 0.25
+_LEAST_SPREAD = 1.05
 
-Interval = tuple[float, float]
 _Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
 class SpeckleEstimate:
-    """A speckle model, with 95 % intervals from resampling the flat tiles.
+    """A speckle model, with 95 % intervals. `source` is where the model's looks come from.
 
-    `texture` is 0 when those tiles are as flat as pure speckle, and 0.5 when the ground in them
-    varies a tenth as much as the speckle does, which begins to pull the looks down.
+    `flat_looks` are those of the flattest tiles, and `measured_looks` allow for their texture.
+    `texture` is 0 when the tiles are as flat as pure speckle, and 0.5 when the ground in them
+    varies a tenth as much as the speckle does. `looks_spread` is the range of the looks over the
+    scene, where they differ from part to part.
     """
 
     model: SpeckleModel
     measured_looks: float
+    flat_looks: float
     looks_interval: Interval
     rows_interval: Interval
     cols_interval: Interval
     flat_tiles: int
     texture: float
+    source: Literal["stated", "dates", "product", "image"] = "image"
+    looks_spread: Interval | None = None
+
+    @property
+    def is_sure(self) -> bool:
+        fewest, most = self.looks_interval
+        return self.source == "stated" or most <= _WIDEST_SURE_INTERVAL * fewest
+
+    def with_stated(self, looks: float | None) -> "SpeckleEstimate":
+        if looks is None:
+            return self
+        return replace(self, model=self.model.with_looks(checked_looks(looks)), source="stated")
 
 
-def estimate_speckle(windows: Sequence[Image], looks: float | None = None) -> SpeckleEstimate:
-    """The speckle of these windows of one scene. Stated `looks` replace those measured."""
-    tiles, roughness = flattest_tiles(windows)
-    if len(tiles) < _LEAST_TILES:
+def estimate_speckle(
+    windows: Sequence[Image], corners: Sequence[tuple[int, int]] | None = None
+) -> SpeckleEstimate:
+    """The speckle of these windows. With their `corners` in a scene, sub-swaths are sought."""
+    tiles = flattest_tiles(windows, corners or [(0, 0)] * len(windows))
+    if len(tiles.pixels) < _LEAST_TILES:
         raise InputError(
             f"too little valid, varying ground to measure the speckle: {_LEAST_TILES} tiles of "
-            f"{TILE} x {TILE} pixels are needed. Give a larger image."
+            f"{TILE} x {TILE} pixels are needed."
         )
-    few = max(len(tiles) // 20, min(len(tiles), 5))
-    first = _measure(tiles[:few], roughness[:few], looks)
+    found = _on_flattest(tiles)
+    if corners or len(windows) == 1:
+        found = _by_sub_swath(tiles, found.model) or found
+    if found.is_sure:
+        return found
+    cautious = found.measured_looks ** (1 - _CAUTION) * found.looks_interval[1] ** _CAUTION
+    return replace(found, model=found.model.with_looks(round(cautious, 4)))
+
+
+def _on_flattest(tiles: Tiles) -> SpeckleEstimate:
+    pixels, roughness = tiles.pixels, tiles.roughness
+    few = max(len(pixels) // 20, min(len(pixels), 5))
+    found, log = _measure(pixels[:few], roughness[:few])
     # The very flattest tiles are a small and lucky draw. Add all that pass for pure speckle,
     # or that are not much rougher.
-    measured = SpeckleModel(first.measured_looks, first.model.rows, first.model.cols)
-    limit = max(1.1 * expected_roughness(measured), 1.75 * np.median(roughness[:few]))
-    flat = int(np.sum(roughness <= limit))
-    return _measure(tiles[:flat], roughness[:flat], looks) if flat > few else first
+    limit = max(1.1 * expected_roughness(found.model), 1.75 * np.median(roughness[:few]))
+    if (flat := int(np.sum(roughness <= limit))) > few:
+        found, log = _measure(pixels[:flat], roughness[:flat])
+    share = texture_share(log, found.model, found.texture / 5)
+    return _without_texture(found, share) if share else found
 
 
-def _measure(flat: list[Image], roughness: _Floats, stated_looks: float | None) -> SpeckleEstimate:
-    tiles = _without_outliers(np.stack(flat[:: math.ceil(len(flat) / _MOST_TILES)]))
-    relative = (tiles / valid_mean(tiles, (1, 2))[:, None, None]).astype(np.float32)
-    log = np.log(np.where(relative > 0, relative, np.float32(np.nan)))
-    amplitude = np.sqrt(relative)
-    draws = np.random.default_rng(0).integers(len(tiles), size=(_RESAMPLES, len(tiles)))
-
-    rows, rows_interval = _correlation(log, amplitude, draws)
-    cols, cols_interval = _correlation(log.swapaxes(1, 2), amplitude.swapaxes(1, 2), draws)
-    row_lag, col_lag = len(rows) + 1, len(cols) + 1
-    variances = np.mean(
-        [_mixed_variance(amplitude, row_lag + i, col_lag + j) for i in (0, 1) for j in (0, 1)], 0
+def _by_sub_swath(tiles: Tiles, model: SpeckleModel) -> SpeckleEstimate | None:
+    """Where two sides of the scene differ in looks, the speckle of their mean variance."""
+    tiles = tiles.among(
+        np.arange(len(tiles.pixels)) % math.ceil(len(tiles.pixels) / _MOST_TILES) == 0
     )
-    looks = _looks_from_amplitude(float(_typical(variances)))
-    low, high = _interval(_typical(variances[draws]), len(tiles))
-
-    measured = SpeckleModel(looks, rows, cols)
-    excess = max(float(np.median(roughness)) - expected_roughness(measured), 0.0)
-    return SpeckleEstimate(
-        SpeckleModel(looks if stated_looks is None else checked_looks(stated_looks), rows, cols),
-        looks,
-        (_looks_from_amplitude(high), _looks_from_amplitude(low)),
-        rows_interval,
-        cols_interval,
-        len(tiles),
-        min(5 * excess / float(special.polygamma(1, looks)), 100.0),
+    variances = _variances(np.sqrt(_relative(np.stack(tiles.pixels))), model.rows, model.cols)
+    trusted = (tiles.roughness <= np.median(tiles.roughness)) & (variances > 0)
+    side = one_side_of_a_step(tiles.places, variances, trusted)
+    if side is None:
+        return None
+    one, other = (_on_flattest(tiles.among(part)) for part in (side, ~side))
+    noisier, quieter = sorted((one, other), key=lambda part: part.measured_looks)
+    if noisier.looks_interval[1] * _LEAST_SPREAD > quieter.looks_interval[0]:
+        return None
+    mean_variance = side.mean() / one.measured_looks + (1 - side.mean()) / other.measured_looks
+    looks = round(float(1 / mean_variance), 4)
+    spread = noisier.measured_looks, quieter.measured_looks
+    larger = one if side.mean() > 0.5 else other
+    return replace(
+        larger,
+        model=larger.model.with_looks(looks),
+        measured_looks=looks,
+        flat_looks=looks,
+        looks_interval=spread,
+        looks_spread=spread,
+        flat_tiles=one.flat_tiles + other.flat_tiles,
     )
+
+
+def _measure(flat: list[Image], roughness: _Floats) -> tuple[SpeckleEstimate, Image]:
+    """The estimate were the tiles pure speckle, and the logarithms of those that it rests on."""
+    relative = _relative(_without_outliers(np.stack(flat[:: math.ceil(len(flat) / _MOST_TILES)])))
+    with np.errstate(divide="ignore"):
+        log_with_zeros = np.log(relative)
+    log, amplitude = np.where(relative > 0, log_with_zeros, np.float32(np.nan)), np.sqrt(relative)
+    draws = resamples(len(relative))
+
+    rows, rows_interval = correlation(log, amplitude, draws)
+    cols, cols_interval = correlation(log.swapaxes(1, 2), amplitude.swapaxes(1, 2), draws)
+    variances = _variances(amplitude, rows, cols)
+    looks = looks_from_amplitude(float(typical(variances)))
+    low, high = interval(typical(variances[draws]), len(relative))
+
+    model = SpeckleModel(looks, rows, cols)
+    excess = max(float(np.median(roughness)) - expected_roughness(model), 0.0)
+    found = SpeckleEstimate(
+        model,
+        measured_looks=looks,
+        flat_looks=looks,
+        looks_interval=(looks_from_amplitude(high), looks_from_amplitude(low)),
+        rows_interval=rows_interval,
+        cols_interval=cols_interval,
+        flat_tiles=len(relative),
+        texture=min(5 * excess / float(special.polygamma(1, looks)), 100.0),
+    )
+    return found, log_with_zeros
+
+
+def _without_texture(found: SpeckleEstimate, share: TextureShare) -> SpeckleEstimate:
+    """Texture only ever adds variance, so the fewest plausible looks stay as they are."""
+    variance = float(special.polygamma(1, found.flat_looks))
+    likely, most = (looks_from_log(variance / math.exp(s)) for s in (share.likely, share.most))
+    plausible = found.looks_interval[0], max(most, found.looks_interval[1])
+    if not share.likely:
+        return replace(found, looks_interval=plausible)
+    # Smooth texture adds next to nothing to the difference between neighbours.
+    rows, cols = (max(1 - (1 - r) * math.exp(share.smooth / 2), 0) for r in found.model.lag_one)
+    model = SpeckleModel.from_lag_one(likely, round(min(rows, 0.95), 4), round(min(cols, 0.95), 4))
+    return replace(
+        found,
+        model=model,
+        measured_looks=likely,
+        looks_interval=plausible,
+        rows_interval=(min(found.rows_interval[0], rows), found.rows_interval[1]),
+        cols_interval=(min(found.cols_interval[0], cols), found.cols_interval[1]),
+    )
+
+
+def _relative(tiles: Image) -> Image:
+    return (tiles / valid_mean(tiles, (1, 2))[:, None, None]).astype(np.float32)
+
+
+def _variances(amplitude: Image, rows: Sequence[float], cols: Sequence[float]) -> _Floats:
+    """Each tile's variance, from lags just beyond the correlation."""
+    lags = [(len(rows) + 1 + i, len(cols) + 1 + j) for i in (0, 1) for j in (0, 1)]
+    return np.asarray(np.mean([mixed_variance(amplitude, *lag) for lag in lags], axis=0))
 
 
 def _without_outliers(tiles: Image) -> Image:
     """Drop tiles with a line or a point target in them, too thin to show in the block means."""
-    spread = np.log(_mixed_variance(np.sqrt(tiles), 3, 3) / valid_mean(tiles, (1, 2)) + 1e-30)
+    spread = np.log(mixed_variance(np.sqrt(tiles), 3, 3) / valid_mean(tiles, (1, 2)) + 1e-30)
     lower, middle = np.percentile(spread, [25, 50])
     usual = spread <= middle + np.clip(4 * (middle - lower), 0.15, 0.4)
     return tiles[usual] if len(tiles) > 3 else tiles
-
-
-def _correlation(
-    log: Image, amplitude: Image, draws: NDArray[np.int64]
-) -> tuple[tuple[float, ...], Interval]:
-    """The correlation between rows at each lag until it has died out, and lag 1's interval."""
-    lags = range(1, _LONGEST_LAG + 2)
-    reach = _reach([float(_typical(_mixed_variance(amplitude, lag, _CROSS_LAG))) for lag in lags])
-    variances = np.array([_mixed_variance(log, lag, _CROSS_LAG) for lag in range(1, reach + 3)])
-    sill = np.maximum(variances[reach:].mean(axis=0), 1e-30)
-    profile = tuple(
-        round(float(np.clip(1 - _typical(variance / sill), 0, 0.99)), 4)
-        for variance in variances[:reach]
-    )
-    low, high = _interval(1 - _typical((variances[0] / sill)[draws]), len(log))
-    lag_one = profile[0] if profile else 0.0
-    return profile, (min(max(low, 0.0), lag_one), max(min(high, 1.0), lag_one))
-
-
-def _reach(variogram: list[float]) -> int:
-    """The last lag with correlation: speckle's rise stops short, while texture's creeps on."""
-    rises = np.diff(variogram) / np.maximum(variogram[1:], 1e-30)
-    for lag in range(_LONGEST_LAG - 1):
-        creeping = rises[lag] < 0.08 and rises[lag + 1] > 0.75 * rises[lag]
-        if rises[lag] < 0.025 or creeping:
-            return lag
-    return _LONGEST_LAG - 1
-
-
-def _mixed_variance(tiles: Image, row_lag: int, col_lag: int) -> _Floats:
-    down = tiles[:, row_lag:] - tiles[:, :-row_lag]
-    mixed = down[:, :, col_lag:] - down[:, :, :-col_lag]
-    return np.nan_to_num(valid_mean(mixed * mixed, (1, 2))) / 4
-
-
-def _typical(values: _Floats) -> _Floats:
-    """The mean along the last axis, less the highest and lowest 15 %."""
-    count = values.shape[-1]
-    trimmed = int(0.15 * count)
-    return np.asarray(np.sort(values)[..., trimmed : count - trimmed].mean(axis=-1))
-
-
-def _interval(resampled: _Floats, tiles: int) -> Interval:
-    """Student's interval, since resampling a few tiles understates their spread."""
-    half = special.stdtrit(tiles - 1, 0.975) * resampled.std() * math.sqrt(tiles / (tiles - 1))
-    return float(resampled.mean() - half), float(resampled.mean() + half)
-
-
-def _looks_from_amplitude(variance: float) -> float:
-    """The looks at which the square root of unit-mean Gamma speckle has this variance."""
-    looks = np.geomspace(*LOOKS_RANGE[::-1], 1000)
-    variances = 1 - special.poch(looks, 0.5) ** 2 / looks
-    return round(
-        math.exp(np.interp(math.log(max(variance, 1e-30)), np.log(variances), np.log(looks))), 4
-    )

@@ -5,13 +5,14 @@ whose speckle happens to be weak, and read the looks too high.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import special
 
-from autotune.arrays import Image
+from autotune.arrays import Image, Mask
 from autotune.speckle.model import SpeckleModel
 from autotune.speckle.tiles import valid_mean
 
@@ -20,6 +21,11 @@ BLOCK = 8
 _SPAN = TILE // BLOCK
 
 _Floats = NDArray[np.float64]
+
+
+def varies(image: Image) -> Mask:
+    """Whether each pixel is positive and unlike one far enough off not to be a resampled copy."""
+    return np.asarray((image != np.roll(image, -BLOCK, axis=0)) & (image > 0))
 
 
 def roughness_map(image: Image) -> tuple[_Floats, _Floats]:
@@ -32,7 +38,7 @@ def roughness_map(image: Image) -> tuple[_Floats, _Floats]:
     if min(rows, cols) < _SPAN:
         return np.empty((0, 0)), np.empty((0, 0))
     blocks = image[: rows * BLOCK, : cols * BLOCK].reshape(rows, BLOCK, cols, BLOCK)
-    varying = ((blocks[:, 1:] != blocks[:, :-1]) & (blocks[:, 1:] > 0)).mean(axis=(1, 3))
+    varying = varies(image)[: rows * BLOCK, : cols * BLOCK].reshape(blocks.shape).mean(axis=(1, 3))
     with np.errstate(divide="ignore", invalid="ignore"):
         logs = np.log(valid_mean(blocks, (1, 3)))
         roughness = sliding_window_view(logs, (_SPAN, _SPAN)).var(axis=(2, 3), ddof=1)
@@ -45,21 +51,34 @@ def expected_roughness(model: SpeckleModel) -> float:
     return float(special.polygamma(1, model.looks * model.samples_in(BLOCK, BLOCK)))
 
 
-def flattest_tiles(windows: Sequence[Image]) -> tuple[list[Image], _Floats]:
-    """Disjoint tiles that hold speckle, from the flattest up, and their roughness."""
+@dataclass(frozen=True)
+class Tiles:
+    """Disjoint tiles that hold speckle, from the flattest up. `places` are (row, col)."""
+
+    pixels: list[Image]
+    roughness: _Floats
+    places: _Floats
+
+    def among(self, chosen: Mask) -> "Tiles":
+        pixels = [tile for tile, kept in zip(self.pixels, chosen, strict=True) if kept]
+        return Tiles(pixels, self.roughness[chosen], self.places[chosen])
+
+
+def flattest_tiles(windows: Sequence[Image], corners: Sequence[tuple[int, int]]) -> Tiles:
     maps = [roughness_map(window) for window in windows]
     shares = np.concatenate([share[np.isfinite(rough)] for rough, share in maps] or [np.empty(0)])
     # Dark, coarsely quantised ground varies less, and serves only where there is little else.
     enough = 0.1 * np.sum(shares >= 0.3)
     least_share = next(least for least in (0.9, 0.6, 0.3) if np.sum(shares >= least) >= enough)
     found = []
-    for window, (roughness, share) in zip(windows, maps, strict=True):
+    for window, corner, (roughness, share) in zip(windows, corners, maps, strict=True):
         roughness = np.where(share >= least_share, roughness, np.inf)
         for row, col in _disjoint_minima(roughness):
             tile = window[row * BLOCK : row * BLOCK + TILE, col * BLOCK : col * BLOCK + TILE]
-            found.append((roughness[row, col], tile))
-    found.sort(key=lambda pair: pair[0])
-    return [tile for _, tile in found], np.array([value for value, _ in found])
+            found.append((roughness[row, col], tile, np.add(corner, (row * BLOCK, col * BLOCK))))
+    found.sort(key=lambda entry: entry[0])
+    values, tiles, places = ([entry[part] for entry in found] for part in range(3))
+    return Tiles(tiles, np.array(values), np.array(places, float))
 
 
 def _disjoint_minima(roughness: _Floats) -> list[tuple[int, int]]:

@@ -59,6 +59,10 @@ class SpeckleModel:
         """The speckle of every `step`-th pixel."""
         return SpeckleModel(self.looks, self.rows[step - 1 :: step], self.cols[step - 1 :: step])
 
+    def repeated(self, rows: float, cols: float) -> "SpeckleModel":
+        """The speckle once rows and columns are each repeated so many times."""
+        return SpeckleModel(self.looks, _stretched(self.rows, rows), _stretched(self.cols, cols))
+
     def is_unlike(self, other: "SpeckleModel") -> bool:
         """Whether the two differ by so much that settings tuned on one may not suit the other."""
         apart = max(abs(a - b) for a, b in zip(self.lag_one, other.lag_one, strict=True))
@@ -121,6 +125,11 @@ def coefficient_variances(
 def _samples_along(profile: tuple[float, ...], length: int) -> float:
     shared = sum(rho * max(length - lag, 0) for lag, rho in enumerate(profile, start=1))
     return length**2 / (length + 2 * shared)
+
+
+def _stretched(profile: tuple[float, ...], factor: float) -> tuple[float, ...]:
+    places = np.arange(1, math.ceil((len(profile) + 1) * factor)) / factor
+    return tuple(np.interp(places, range(len(profile) + 2), [1, *profile, 0]).round(4).tolist())
 
 
 def _two_sided(profile: tuple[float, ...], radius: int) -> NDArray[np.float64]:

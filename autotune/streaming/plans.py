@@ -15,8 +15,10 @@ from autotune.rasters.meaning.bands import Band, Header, Source
 from autotune.rasters.meaning.domains import DOMAIN_TAG, real_domain
 from autotune.rasters.meaning.evidence import UnclearDomainError
 from autotune.rasters.meaning.values import Values
-from autotune.rasters.open import ImageLike, Raster, opening, raster_of
+from autotune.rasters.open import ImageLike, Raster, find_repeats, once_each, opening, raster_of
+from autotune.rasters.repeats import Repeats
 from autotune.rasters.survey import (
+    ImpossibleLooksError,
     check_has_speckle,
     measure_speckle,
     speckle_warnings,
@@ -24,6 +26,7 @@ from autotune.rasters.survey import (
 )
 from autotune.rasters.writing.layout import Layer, Layout
 from autotune.speckle.model import WHITE, SpeckleModel, Stated
+from autotune.streaming.dates import Dates
 
 
 @dataclass(frozen=True)
@@ -37,19 +40,21 @@ class Reading:
     tuned_on: SpeckleModel | None
     filter: Filter
     params: Params
+    dates: Dates | None = None
 
 
 @dataclass(frozen=True)
 class FilteredBand:
-    """`speckle` is None when the filter does without it and it could not be measured."""
+    """`speckle` is None when the filter does without it and it could not be measured.
+
+    With `repeats`, `raster` is the band without them, and `values` the whole of it.
+    """
 
     raster: Raster
+    values: Values
+    repeats: Repeats | None
     speckle: SpeckleModel | None
     warnings: list[str]
-
-    @property
-    def values(self) -> Values:
-        return self.raster.values
 
     @property
     def looks(self) -> float | None:
@@ -97,7 +102,7 @@ class Plan:
             kept = float(np.float32(math.nan if first is None or others else first))
         nodata = kept if keeps_nodata and math.isfinite(kept) else math.nan
         layers = [band.layer() for band in self.bands]
-        return Layout(self.filtered[0].raster.shape, layers, self.header, tags, nodata)
+        return Layout(self.filtered[0].values.band.shape, layers, self.header, tags, nodata)
 
 
 @contextmanager
@@ -131,21 +136,30 @@ def _rasters(source: Source, bands: list[Band], reading: Reading) -> list[Raster
             unclear.append((band, error))
     domains = {raster.domain for raster in rasters}
     for band, doubt in unclear:
+        if not domains and reading.dates:
+            domains = reading.dates.domains(source.number(band), reading.nodata)
         if len(domains) != 1 or not domains <= set(doubt.possible):
             raise doubt
-        raster = raster_of(source, band, domain=rasters[0].domain, nodata=reading.nodata)
-        raster.domain_basis = "guessed from the other bands"
+        raster = raster_of(source, band, domain=next(iter(domains)), nodata=reading.nodata)
+        raster.domain_basis = (
+            "guessed from the other bands" if rasters else "guessed from the other images"
+        )
         rasters.append(raster)
     return rasters
 
 
-def _filtered_band(raster: Raster, reading: Reading) -> FilteredBand:
-    check_has_speckle(raster)
+def _filtered_band(whole: Raster, reading: Reading) -> FilteredBand:
+    check_has_speckle(whole)
+    repeats = find_repeats(whole) if reading.params["undo_repeats"] else None
+    raster = once_each(whole, repeats)
+    stack, of_stack = reading.dates.of(whole, reading.nodata) if reading.dates else (None, [])
     stated, tuned_on, filter_ = reading.stated, reading.tuned_on, reading.filter
     needs_measured_looks = filter_.uses_looks and not (stated.looks or tuned_on)
     try:
-        found = measure_speckle(raster, stated.looks)
+        found = measure_speckle(raster, stated.looks, stack)
     except InputError as error:
+        if isinstance(error, ImpossibleLooksError) and needs_measured_looks:
+            raise
         if needs_measured_looks:
             raise InputError(f"{error} To filter it as it is, give --looks.") from None
         speckle = stated.over(tuned_on or WHITE) if stated.looks or tuned_on else None
@@ -161,4 +175,6 @@ def _filtered_band(raster: Raster, reading: Reading) -> FilteredBand:
                 f"the recipe was tuned on ({tuned_on}). Tune on this image for its own."
             )
     doubts = filter_.warnings(speckle) if speckle else []
-    return FilteredBand(raster, speckle, [*raster.warnings, *warnings, *doubts])
+    return FilteredBand(
+        raster, whole.values, repeats, speckle, [*raster.warnings, *of_stack, *warnings, *doubts]
+    )

@@ -1,6 +1,6 @@
 """Filter a band tile by tile, on threads or on a Dask cluster."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -14,11 +14,10 @@ from autotune.filters.parameters import Params
 from autotune.filters.registry import find_filter
 from autotune.filters.run import run_filter
 from autotune.filters.scene import Scene
-from autotune.rasters.meaning.bands import Window
 from autotune.rasters.meaning.domains import from_intensity
 from autotune.rasters.raster import Raster
 from autotune.rasters.writing.write import mark_nodata
-from autotune.streaming.tiles import Tile
+from autotune.streaming.tiles import AnyTile
 from autotune.threads import map_bounded, map_on_threads
 
 if TYPE_CHECKING:
@@ -39,14 +38,14 @@ class TileWork:
     nodata: float
     encode: Callable[[NDArray[np.float32]], Any]
 
-    def run(self, pixels: Image, trim: Window) -> Any:
+    def run(self, pixels: Image, trim: Any) -> Any:
         filtered = run_filter(find_filter(self.filter), pixels, self.scene, self.params)
         values = mark_nodata(from_intensity(filtered, self.domain), self.nodata)
         return self.encode(values[trim])
 
 
 def on_threads(
-    work: TileWork, raster: Raster, tiles: list[Tile], workers: int
+    work: TileWork, raster: Raster, tiles: Sequence[AnyTile], workers: int
 ) -> Generator[Any, None, None]:
     return map_on_threads(
         lambda tile: work.run(raster.read(*tile.padded), tile.trim), tiles, workers
@@ -54,7 +53,7 @@ def on_threads(
 
 
 def on_cluster(
-    work: TileWork, raster: Raster, tiles: list[Tile], client: "Client"
+    work: TileWork, raster: Raster, tiles: Sequence[AnyTile], client: "Client"
 ) -> Generator[Any, None, None]:
     """Tiles are read here and sent, so workers need neither file."""
     shared = share(client, work)

@@ -1,11 +1,16 @@
 """Cut a scene into padded tiles."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import product
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
 
 from autotune.rasters.meaning.bands import Window
+from autotune.rasters.repeats import Repeats
 
 _SMALLEST_SIDE, _LARGEST_SIDE = 512, 1536
 _HALOS_IN_A_SIDE = 16
@@ -30,6 +35,35 @@ class Tile:
         return rows, cols
 
 
+@dataclass(frozen=True)
+class RepeatedTile:
+    """A tile whose `padded` part lies in the image without its repeats. `trim` repeats them."""
+
+    core: Window
+    padded: Window
+    trim: tuple[NDArray[np.intp], ...]
+
+
+AnyTile: TypeAlias = Tile | RepeatedTile
+
+
+def through_repeats(
+    tiles: list[Tile], repeats: Repeats | None, halo: int, alignment: int
+) -> Sequence[AnyTile]:
+    if repeats is None:
+        return tiles
+    found = []
+    for tile in tiles:
+        places = [repeats.places(axis, span) for axis, span in enumerate(tile.core)]
+        rows, cols = (
+            _padded(int(own[0]), int(own[-1]) + 1, size, halo, alignment)
+            for own, size in zip(places, repeats.shape, strict=True)
+        )
+        trim = np.ix_(places[0] - rows.start, places[1] - cols.start)
+        found.append(RepeatedTile(tile.core, (rows, cols), trim))
+    return found
+
+
 def plan_tiles(
     shape: tuple[int, int],
     halo: int,
@@ -51,10 +85,14 @@ def _spans(size: int, side: int, halo: int, alignment: int) -> list[tuple[slice,
     return [
         (
             slice(start, min(start + side, size)),
-            slice(max(start - halo, 0) // alignment * alignment, min(start + side + halo, size)),
+            _padded(start, start + side, size, halo, alignment),
         )
         for start in range(0, size, side)
     ]
+
+
+def _padded(start: int, stop: int, size: int, halo: int, alignment: int) -> slice:
+    return slice(max(start - halo, 0) // alignment * alignment, min(stop + halo, size))
 
 
 def _core_sides(

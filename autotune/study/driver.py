@@ -5,7 +5,7 @@ import uuid
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from autotune.judging.judge import judge
 from autotune.judging.verdict import Verdict
@@ -19,7 +19,8 @@ from autotune.search.loop import Search, run_searches
 from autotune.search.proposer import Proposer
 from autotune.search.space import BASELINE
 from autotune.search.trial import Outcome
-from autotune.study.folder import StudyFolder
+from autotune.speckle.model import SpeckleModel
+from autotune.study.folder import StudyFolder, stored_speckle
 from autotune.study.identity import check_unchanged, study_identity
 from autotune.study.inputs import Inputs
 from autotune.study.request import Request
@@ -63,10 +64,16 @@ class StudyRun:
         self.study_id: str = first["id"]
         self._stored = Sample.load(folder.sample) if earlier and folder.sample.exists() else None
         model = self._stored.model if self._stored else inputs.speckle.model
+        self.speckle, self.warnings = speckle_summary(inputs.speckle), list(inputs.warnings)
+        undoes_repeats = inputs.undoes_repeats
+        if earlier and self._stored:
+            self._keep_speckle(earlier["speckle"], model)
+            undoes_repeats = earlier.get("undo_repeats", False)
 
         self.searches = []
         for subject in request.subjects:
             filter_, space = subject.filter, subject.space_for(model)
+            space = space.with_default(undo_repeats=True) if undoes_repeats else space
             table = space.table()
             stored = storage.remembered(
                 filter_.name, "space", {"ours": subject.ours, "table": table}
@@ -89,11 +96,23 @@ class StudyRun:
                 "filters": list(dict.fromkeys(filters)),
                 "identity": identity,
                 "storage": storage.place,
-                "speckle": speckle_summary(inputs.speckle),
+                "speckle": self.speckle,
+                "undo_repeats": undoes_repeats,
                 "last_run": datetime.now(UTC).isoformat(timespec="seconds"),
                 "written_by": __version__,
             }
         )
+
+    def _keep_speckle(self, summary: dict[str, Any], model: SpeckleModel) -> None:
+        """A study goes on with the model that it began with, whatever is measured now."""
+        now = self.inputs.speckle.model
+        self.speckle = stored_speckle(summary)
+        if model.is_unlike(now):
+            self.warnings.append(
+                f"this study began with speckle of {model}, which now measures {now}. "
+                "Give another --name to start afresh."
+            )
+            logger.warning(self.warnings[-1])
 
     def run(
         self,

@@ -99,3 +99,9 @@ class StudyFolder:
 
 def stored_trials(records: Sequence[TrialRecord]) -> list[dict[str, Any]]:
     return [asdict(record) for record in records]
+
+
+def stored_speckle(summary: Mapping[str, Any]) -> dict[str, Any]:
+    """A study's summary of its speckle, with the keys that the first release did not write."""
+    source = "image" if summary["looks"] == summary["measured_looks"] else "stated"
+    return {"looks_from": source, "looks_spread": None, "sure": True, **summary}

@@ -15,6 +15,7 @@ _KEPT_SETTINGS = (
     "max_seconds_per_megapixel",
     "crops",
     "crop_size",
+    "stack",
 )
 _WORDS = {
     "images": "the images differ, or are read with another domain, band or nodata",

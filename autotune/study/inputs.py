@@ -6,15 +6,32 @@ import math
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from autotune.errors import InputError
-from autotune.measuring.crops import Cell, Crop, choose_cells, crop_side, find_cells, read_crop
-from autotune.rasters.open import ImageLike, open_beside, open_raster
+from autotune.measuring.crops import (
+    Cell,
+    Crop,
+    choose_cells,
+    crop_side,
+    find_cells,
+    more_small_crops,
+    read_crop,
+)
+from autotune.rasters.open import (
+    ImageLike,
+    find_repeats,
+    once_each,
+    open_alike,
+    open_beside,
+)
 from autotune.rasters.raster import Raster
-from autotune.rasters.survey import survey
-from autotune.speckle.estimate import SpeckleEstimate, estimate_speckle
+from autotune.rasters.stack import Stack, evenly, find_stacks
+from autotune.rasters.survey import check_has_speckle, repeats_warning
+from autotune.rasters.together import Unsampled, survey_together
+from autotune.speckle.estimate import SpeckleEstimate
 from autotune.study.study_file import Settings
 
 logger = logging.getLogger(__name__)
@@ -31,62 +48,71 @@ class Inputs:
     search: list[Crop]
     held_out: list[Crop]
     warnings: list[str]
+    undoes_repeats: bool
 
 
 def read_inputs(
-    images: Sequence[ImageLike], references: Sequence[ImageLike], settings: Settings
+    images: Sequence[ImageLike],
+    references: Sequence[ImageLike],
+    settings: Settings,
+    *,
+    undo_repeats: bool = True,
 ) -> Inputs:
     """Every image is checked. Only as many as there are crops stay open, to bound the memory."""
     room = math.ceil(2.5 * settings.crops)
-    sampled = set(np.linspace(0, len(images) - 1, min(room, len(images))).round().astype(int))
-    names, digests, reference_digests, warnings = [], [], [], []
+    sampled = set(evenly(len(images), room))
+    names, digests, reference_digests = [], [], []
+    warnings: list[str] = []
     rasters: list[Raster] = []
     truths: list[Raster | None] = []
-    estimates: list[SpeckleEstimate] = []
+    unsampled, undoes_repeats = [], False
+    reading: dict[str, Any] = settings.model_dump(include={"domain", "band", "nodata"})
     with ExitStack() as kept:
-        for at, image in enumerate(images):
+        for at, whole in enumerate(open_alike(images, **reading)):
             with ExitStack() as opened:
-                raster = opened.enter_context(
-                    open_raster(
-                        image, domain=settings.domain, band=settings.band, nodata=settings.nodata
-                    )
-                )
-                raster.log_guess(logger)
-                found = survey(raster, settings.looks)
-                names.append(raster.name)
-                digests.append(_digest(raster))
-                warnings += found.warnings
-                if estimates and found.speckle.model.is_unlike(estimates[0].model):
-                    warnings.append(
-                        f"{raster.name} ({found.speckle.model}) has other speckle than {names[0]} "
-                        f"({estimates[0].model}). One recipe may suit neither: tune them apart."
-                    )
-                estimates.append(found.speckle)
-                truth = None
+                opened.enter_context(whole).log_guess(logger)
+                check_has_speckle(whole)
+                names.append(whole.name)
+                digests.append(_digest(whole))
+                repeats = find_repeats(whole) if undo_repeats else None
+                warnings += filter(None, [repeats_warning(whole) if repeats else None])
+                undoes_repeats |= repeats is not None
+                raster, truth = once_each(whole, repeats), None
                 if references:
-                    truth = opened.enter_context(
-                        _beside(references[at % len(references)], raster, settings)
-                    )
+                    reference = references[at % len(references)]
+                    truth = opened.enter_context(_beside(reference, whole, settings))
                     reference_digests.append(_digest(truth))
                     warnings += truth.warnings
                 if at in sampled:
                     rasters.append(raster)
-                    truths.append(truth)
+                    truths.append(truth and once_each(truth, repeats))
                     kept.push(opened.pop_all())
+                else:
+                    unsampled.append(Unsampled.of(raster, settings.looks))
 
-        speckle = estimates[0]
-        if len(rasters) > 1:
-            speckle = estimate_speckle([w for r in rasters for w in r.sample()], settings.looks)
+        stacks, of_stacks = find_stacks(rasters, settings.wants_stack)
+        speckle, of_speckle = survey_together(rasters, stacks, settings.looks, unsampled)
         side = settings.crop_size or crop_side(rasters, settings.crops)
         cells = [find_cells(raster, at, side) for at, raster in enumerate(rasters)]
-        warnings += _cell_warnings(rasters, cells, side)
+        warnings += [*of_stacks, *of_speckle, *_cell_warnings(rasters, cells, side)]
+        # Small dates give small crops, and there are then enough of them for many more.
+        count = settings.crops * (
+            more_small_crops(side) if stacks and not settings.crop_size else 1
+        )
         search, held_out = (
-            [read_crop(cell, rasters[cell.image], truths[cell.image]) for cell in chosen]
-            for chosen in choose_cells(cells, settings.crops)
+            [_read(cell, rasters[cell.image], truths[cell.image], stacks) for cell in chosen]
+            for chosen in choose_cells(cells, count)
         )
     if len(images) > room:
         warnings.append(f"the crops come from {room} of the {len(images)} images. Raise --crops.")
-    return Inputs(names, digests, reference_digests, speckle, search, held_out, warnings)
+    return Inputs(
+        names, digests, reference_digests, speckle, search, held_out, warnings, undoes_repeats
+    )
+
+
+def _read(cell: Cell, raster: Raster, truth: Raster | None, stacks: list[Stack]) -> Crop:
+    stack = next((stack for stack in stacks if raster in stack.dates), None)
+    return read_crop(cell, raster, truth, stack)
 
 
 def _cell_warnings(rasters: list[Raster], cells: list[list[Cell]], side: int) -> list[str]:

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from autotune.errors import InputError
+from autotune.filters.unfiltered import unfiltered
 from autotune.judging.verdict import Verdict
-from autotune.rasters.survey import speckle_summary
 from autotune.report.summary import classical_entry, summary, write_table
-from autotune.report.wording import cautions, command_line, edge_note, headline
+from autotune.report.wording import cautions, command_line, edge_note, headline, is_sure
 from autotune.search.loop import Search
 from autotune.search.objectives import PUBLISHED
 from autotune.study.driver import Findings, StudyRun
@@ -31,7 +31,7 @@ def publish(
     folder, objective = study.folder, study.request.settings.objective
     if not findings.verdicts:
         raise _no_result(findings.searches)
-    by_truth, winner = objective == "reference", findings.verdicts[0]
+    winner = findings.verdicts[0]
     filters = {}
     for verdict in findings.verdicts:
         path, recipe = folder.filter_recipe(verdict.name), _recipe(study, findings, verdict)
@@ -39,8 +39,8 @@ def publish(
         write_recipe(recipe, path)
         if verdict is winner:
             write_recipe(recipe, folder.recipe)
-        filters[verdict.name] = summary(verdict, by_truth=by_truth) | {"recipe": path}
-    left_out = [name for name in folder.outcome() or {} if name not in filters]
+        filters[verdict.name] = summary(verdict) | {"recipe": path}
+    left_out = [name for name in folder.outcome() or {} if name not in (*filters, unfiltered.name)]
     folder.save_outcome(
         {
             verdict.name: {
@@ -70,7 +70,7 @@ def publish(
         )
     for warning in warnings:
         logger.warning(warning)
-    warnings = [*study.inputs.warnings, *warnings]
+    warnings = [*study.warnings, *warnings]
 
     options = _options(study, plugins)
     command = _apply_command(study, options)
@@ -90,9 +90,10 @@ def publish(
         "report": folder.report,
         "best": {"filter": winner.name, "params": best["params"], "score": best["score"]},
         "best_classical": classical_entry(findings.verdicts, folder.filter_recipe),
-        "verdict": headline(findings.verdicts, by_truth=by_truth),
+        "verdict": headline(findings.verdicts, study.speckle),
+        "sure": is_sure(winner, study.speckle),
         "filters": filters,
-        "speckle": speckle_summary(study.inputs.speckle),
+        "speckle": study.speckle,
         "apply_command": command,
         "compare_command": command_line("compare", study.request.name, "OTHER.tif", *options),
         "warnings": warnings,
@@ -110,8 +111,7 @@ def _write_report(study: StudyRun, findings: Findings, warnings: list[str], comm
         study.inputs.names,
         f"{len(findings.verdicts[0].chosen.held_out.crops)} {kind} crops",
         objective,
-        objective == "reference",
-        speckle_summary(study.inputs.speckle),
+        study.speckle,
         sample,
         findings.verdicts,
         warnings,

@@ -36,6 +36,11 @@ class Settings(BaseModel):
     looks: float | None = None
     band: int | str | None = None
     nodata: float | None = None
+    stack: bool | None = None
+
+    @property
+    def wants_stack(self) -> bool | None:
+        return True if self.objective == "stack" and self.stack is None else self.stack
 
 
 class Simulation(BaseModel):

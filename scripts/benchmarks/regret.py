@@ -10,7 +10,7 @@ import json
 import sys
 from pathlib import Path
 
-from regret_cases import GROUPS, STACK, cases
+from regret_cases import ALL_GROUPS, cases
 from regret_run import run_case
 from regret_tables import default_objective_table, filter_table, objective_tables
 
@@ -25,7 +25,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("results", type=Path)
     parser.add_argument("--data", type=Path, help="the folder of real SAR files")
-    parser.add_argument("--groups", nargs="+", default=[*GROUPS, STACK], choices=[*GROUPS, STACK])
+    parser.add_argument("--groups", nargs="+", default=ALL_GROUPS, choices=ALL_GROUPS)
     parser.add_argument("--only", nargs="+", help="cases by name, such as city-white")
     parser.add_argument("--filters", nargs="+", default=FILTERS, help="names, or all")
     parser.add_argument("--objectives", nargs="+", default=list(OBJECTIVES), choices=OBJECTIVES)

@@ -3,10 +3,13 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import rasterio
+from stacks import STACKS, read_stack
+from textures import KINDS, hamming_speckle, resampled_speckle, textured_ground
 
 import autotune
 from autotune.arrays import Image
@@ -17,17 +20,25 @@ SPECKLES = {
     "single": (1.0, (0.35, 0.25)),
     "geocoded": (4.4, (0.7, 0.7)),
 }
+# Made as a sensor makes them, so they follow no model of ours.
+SENSORS = {
+    "hamming": lambda size, rng: hamming_speckle(size, (0.64, 0.8), 1, rng),
+    "oversampled": lambda size, rng: hamming_speckle(size, (0.2, 0.2), 1, rng),
+    "resampled": resampled_speckle,
+}
 # The objective and the search were designed on the first group alone.
 GROUPS = {
     "design": ("blocks", "fields", "city", "camera"),
     "untouched": ("strips", "coast", "astronaut", "temporal-mean"),
 }
-STACK = "stack"
+TEXTURED, SENSOR, STACK = "textured", "sensor", "stack"
+ALL_GROUPS = [*GROUPS, TEXTURED, SENSOR, STACK]
+_TEXTURED_SPECKLES = {"single": SPECKLES["single"], "rtc": (8.0, (0.25, 0.1))}
 
 
 @dataclass(frozen=True)
 class Case:
-    """`load` gives the noisy image and its truth. `model` is None for real speckle."""
+    """`load` gives the noisy image and its truth. `model` is None where it is not known."""
 
     group: str
     scene: str
@@ -50,8 +61,16 @@ def cases(data: Path | None, size: int, seed: int) -> Iterator[Case]:
             model = SpeckleModel.from_lag_one(looks, *correlation)
             load = partial(_simulated, scene, model, size, 100 * seed + 3 * at + kind, data)
             yield Case(group, scene, speckle, model, load)
-    for number in range(5 if data else 0):
-        yield Case(STACK, f"{STACK}{number + 1}", "real", None, partial(_stack, data, number))
+    for at, (scene, speckle) in enumerate(product(KINDS, _TEXTURED_SPECKLES)):
+        looks, correlation = _TEXTURED_SPECKLES[speckle]
+        model = SpeckleModel.from_lag_one(looks, *correlation)
+        load = partial(_textured, scene, model, size, 100 * seed + 50 + at)
+        yield Case(TEXTURED, scene, speckle, model, load)
+    for at, (scene, speckle) in enumerate(zip(("coast", "fields", "city"), SENSORS, strict=True)):
+        load = partial(_sensed, scene, speckle, size, 100 * seed + 70 + at)
+        yield Case(SENSOR, scene, speckle, None, load)
+    for name in STACKS if data else ():
+        yield Case(STACK, name, "real", None, partial(_stack, data, name))
 
 
 def _simulated(
@@ -65,8 +84,17 @@ def _simulated(
     return autotune.simulate(10 ** (tenths_of_db / 100), **speckle)
 
 
-def _stack(data: Path, number: int) -> tuple[Image, Image]:
-    """One image of five, with the mean of the other four as a rough truth."""
-    images = [np.load(path) ** 2 for path in sorted((data / "s1_amp_ramb_stack").glob("*.npy"))]
-    noisy = images.pop(number)
-    return noisy.astype(np.float32), np.mean(images, axis=0, dtype=np.float32)
+def _textured(kind: str, model: SpeckleModel, size: int, seed: int) -> tuple[Image, Image]:
+    truth = textured_ground(kind, size, 2.0, np.random.default_rng(seed))
+    return autotune.simulate(truth, looks=model.looks, correlation=model.lag_one, seed=seed)
+
+
+def _sensed(scene: str, speckle: str, size: int, seed: int) -> tuple[Image, Image]:
+    _, truth = autotune.simulate(scene, size=size, seed=seed)
+    return truth * SENSORS[speckle](size, np.random.default_rng(seed)), truth
+
+
+def _stack(data: Path, name: str) -> tuple[Image, Image]:
+    """The first date alone, with the mean of the others as a rough truth."""
+    noisy, *others = (date / np.nanmean(date) for date in read_stack(data, name)[1])
+    return noisy, np.mean(others, axis=0, dtype=np.float32)

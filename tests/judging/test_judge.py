@@ -73,7 +73,7 @@ def test_a_gain_that_is_only_luck_leaves_the_default(flat):
 
     assert min(record.score for record in verdict.records) < verdict.records[0].score
     assert (verdict.decision, verdict.chosen.record.number) == ("default", 0)
-    assert "not real" in sentence(verdict, by_truth=False)
+    assert "not real" in sentence(verdict)
 
 
 def test_a_lower_error_does_not_excuse_a_shifted_mean(flat):
@@ -138,7 +138,9 @@ def test_of_settings_with_like_errors_the_one_with_less_false_detail_is_chosen()
 def entry_with(false_detail, squares):
     tiles = np.column_stack([squares, np.ones(len(squares))])
     metrics = {"false_detail_db": false_detail, "twin": 0.1}
-    return Entry(TrialRecord(0, {}, "complete"), Examination({}, [], [], metrics, {}, tiles, False))
+    return Entry(
+        TrialRecord(0, {}, "complete"), Examination({}, [], [], metrics, {}, tiles, "estimate")
+    )
 
 
 @pytest.mark.parametrize(

@@ -42,6 +42,7 @@ def command(
         str | None, Option(help="One band or array, by number (from 1) or name. Default: all.")
     ] = None,
     nodata: options.Nodata = None,
+    stack: options.Stack = None,
     plugins: options.Plugins = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
@@ -63,6 +64,7 @@ def command(
             correlation=None if correlation is None else options.lag_one(correlation),
             band=band,
             nodata=nodata,
+            stack=stack,
             plugins=plugins or (),
             workers=workers,
             scheduler=scheduler,

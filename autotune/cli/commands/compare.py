@@ -14,6 +14,7 @@ from autotune.cli.study_table import gain_text
 _COLUMNS = {
     "estimated_error_db": "estimated error, dB",
     "error_db": "true error, dB",
+    "stack": "against other dates, dB",
     "false_detail_db": "false detail, dB",
     "m_calibrated": "calibrated M",
     "m": "M",
@@ -37,6 +38,7 @@ def command(
     looks: options.Looks = None,
     band: options.Band = None,
     nodata: options.Nodata = None,
+    stack: options.Stack = None,
     plugins: options.Plugins = None,
     workers: options.Workers = None,
     workspace: options.Workspace = None,
@@ -57,6 +59,7 @@ def command(
             looks=looks,
             band=band,
             nodata=nodata,
+            stack=stack,
             plugins=plugins or (),
             workers=workers,
             workspace=workspace,

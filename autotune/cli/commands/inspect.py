@@ -6,29 +6,46 @@ from typer import Argument
 from autotune.cli import options
 from autotune.cli.output import print_json
 
+_SOURCES = {
+    "stated": "stated",
+    "dates": "from the dates",
+    "product": "from the product",
+    "image": "from the image",
+}
+
 
 def command(
-    image: Annotated[str, Argument(help="GeoTIFF, ENVI, VRT, .npy, .mat, HDF5 and more.")],
+    images: Annotated[
+        list[str],
+        Argument(
+            metavar="IMAGE...",
+            help="GeoTIFF, ENVI, VRT, .npy, .mat, HDF5 and more; or several dates.",
+        ),
+    ],
     domain: options.Domain = None,
     looks: options.Looks = None,
     band: options.Band = None,
     nodata: options.Nodata = None,
+    stack: options.Stack = None,
     json: options.Json = False,
 ) -> None:
     """Show an image's domain, looks, speckle correlation and valid fraction."""
     from autotune.jobs.inspect import inspect
 
-    found = inspect(image, domain=domain, looks=looks, band=band, nodata=nodata)
+    found = inspect(images, domain=domain, looks=looks, band=band, nodata=nodata, stack=stack)
     if json:
         print_json(found)
         return
     measured = _with_interval(found.measured_looks, found.looks_interval)
     lag_one, intervals = found.correlation, found.correlation_interval
+    doubt = "" if found.sure else ", not sure"
     lines = {
-        "image": f"{image}, band {found.band}",
+        "image": f"{images[0]}, band {found.band}"
+        + (f", and {len(images) - 1} more" if images[1:] else ""),
         "size": "{} rows x {} columns".format(*found.shape),
         "domain": f"{found.domain} ({found.domain_basis})",
-        "looks": measured if looks is None else f"{looks:g} stated; measured {measured}",
+        "looks": f"{found.looks:.3g} ({_SOURCES[found.looks_from]}{doubt})",
+        "measured looks": measured,
         "correlation, rows": _with_interval(lag_one.rows, intervals.rows),
         "correlation, columns": _with_interval(lag_one.cols, intervals.cols),
         "flat tiles measured": found.flat_tiles,

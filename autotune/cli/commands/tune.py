@@ -22,7 +22,7 @@ def command(
     ] = None,
     objective: Annotated[
         str | None,
-        Option(help="risk (default), m-calibrated, m, alpha-beta, twin or reference."),
+        Option(help="risk (default), m-calibrated, m, alpha-beta, twin, stack or reference."),
     ] = None,
     reference: options.References = None,
     trials: Annotated[
@@ -44,6 +44,7 @@ def command(
     looks: options.Looks = None,
     band: options.Band = None,
     nodata: options.Nodata = None,
+    stack: options.Stack = None,
     plugins: options.Plugins = None,
     workers: options.Workers = None,
     workspace: options.Workspace = None,
@@ -77,6 +78,7 @@ def command(
             looks=looks,
             band=band,
             nodata=nodata,
+            stack=stack,
             plugins=plugins or (),
             workers=workers,
             workspace=workspace,

@@ -12,6 +12,7 @@ from autotune.errors import InputError
 from autotune.rasters.meaning.bands import Band
 from autotune.rasters.meaning.domains import DOMAIN_TAG, DOMAINS
 from autotune.rasters.meaning.guess import MOST_AT_ONE_VALUE, Guess, guess_domain
+from autotune.rasters.meaning.missions import mode_of
 from autotune.rasters.sampling import extremes
 
 _Windows = Sequence[NDArray[np.float32]]
@@ -69,6 +70,8 @@ def settle_domain(
         reason = f"its tags say {tagged}, but {guess.reason}"
     elif (named := _domain_in(PurePath(file).stem)) and guess.allows(named):
         return Verdict(named, "guessed from its name")
+    elif (mode := mode_of(file, band)) and mode.domain and guess.allows(mode.domain):
+        return Verdict(mode.domain, f"it is {mode.title}")
     elif _CALIBRATED_NAME.fullmatch(band.label) and guess.allows("intensity"):
         return Verdict("intensity", "guessed from the band's name")
     elif low >= high:

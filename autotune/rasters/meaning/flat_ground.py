@@ -69,7 +69,7 @@ def noise_shape(windows: Sequence[_Tiles]) -> NoiseShape | None:
 
 def _flattest(tiles: _Tiles) -> _Tiles:
     tiles = tiles[:: 1 + len(tiles) // _MOST_CANDIDATES]
-    tiles = tiles[(tiles[:, :, 1:] != tiles[:, :, :-1]).mean(axis=(1, 2)) > 0.5]
+    tiles = tiles[(tiles != np.roll(tiles, tiles.shape[2] // 2, axis=2)).mean(axis=(1, 2)) > 0.5]
     holes = np.isnan(tiles).mean(axis=(1, 2))
     # The cube of an intensity can leave the range of float32.
     tiles, holed = tiles[holes <= _MOST_HOLES].astype(float), holes[holes <= _MOST_HOLES] > 0

@@ -1,0 +1,11 @@
+"""No filter at all, which a study recommends when every setting would harm the image."""
+
+from autotune.arrays import Image
+from autotune.filters.definition import speckle_filter
+from autotune.filters.scene import Scene
+
+
+@speckle_filter("none", halo=lambda params: 0, uses_looks=False)
+def unfiltered(image: Image, scene: Scene) -> Image:
+    """Leave the image as it is."""
+    return image.copy()
