@@ -19,7 +19,9 @@ def false_detail_db(filtered: Sequence[Image], flat: Sequence[Mask]) -> float:
         valid = image > 0
         if (mask & valid).any():
             decibels = 10 / math.log(10) * np.log(np.where(valid, image, 1), dtype=np.float64)
-            blurred, weight = (ndimage.gaussian_filter(x, _BLUR) for x in (decibels, 1.0 * valid))
+            blurred, weight = (
+                ndimage.gaussian_filter(x, _BLUR, mode="constant") for x in (decibels, 1.0 * valid)
+            )
             details.append((decibels - blurred / np.maximum(weight, 1e-9))[mask & valid])
     if not details:
         raise UndefinedIndexError("no flat ground has a positive value")

@@ -114,7 +114,7 @@ def compare(
             warnings.append(f"this speckle ({model}) is unlike the study's ({tuned_on}).")
         crops = sorted([*inputs.search, *inputs.held_out], key=lambda crop: crop.roughness)
         sample = replace(
-            Sample.prepare([], crops, model, threads),
+            Sample.prepare([], crops, inputs.speckle, threads),
             told=tuned_on.with_looks(looks or tuned_on.looks),
         )
         by_truth, stem = bool(references), f"compare-{inputs.digests[0][:8]}"

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from autotune.arrays import Image
+from autotune.filters.parameters import Params
 from autotune.filters.registry import find_filter
 from autotune.filters.run import run_filter
 from autotune.filters.scene import Scene
@@ -40,9 +41,10 @@ class Pilot:
         return cls(image, twin, RiskProbe.draw(noisy, image, model, rng), risk_offset)
 
 
-def make_pilot(crop: Crop, scene: Scene, model: SpeckleModel, seed: int) -> Pilot:
-    image = _smooth(crop.noisy, scene, model)
-    pilot = Pilot.around(crop.noisy, image, model, seed)
+def make_pilot(crop: Crop, scene: Scene, drawn: SpeckleModel, seed: int) -> Pilot:
+    """`drawn` is the speckle of the twin and of the probe."""
+    image = _smooth(crop.noisy, scene)
+    pilot = Pilot.around(crop.noisy, image, drawn, seed)
 
     def mean(values: Image) -> float:
         return float(np.nan_to_num(valid_mean(crop.inner(values), (0, 1))))
@@ -50,25 +52,35 @@ def make_pilot(crop: Crop, scene: Scene, model: SpeckleModel, seed: int) -> Pilo
     # A good filter's squared error is below the speckle it lets through, and above its error on
     # the twin, which lacks the detail that the pilot lost.
     error, speckle = (
-        difference_db(twin, image) for twin in (_smooth(pilot.twin, scene, model), pilot.twin)
+        difference_db(twin, image) for twin in (_smooth(pilot.twin, scene), pilot.twin)
     )
     passed, on_twin = mean(error * speckle) - mean(error) * mean(speckle), mean(error**2)
     own_error = math.sqrt(max(passed, on_twin) * on_twin)
     return replace(pilot, risk_offset=own_error - 2 * passed)
 
 
-def _smooth(noisy: Image, scene: Scene, model: SpeckleModel) -> Image:
-    """The geometric mean of FANS and PPB, each meeting correlated speckle in its own way."""
-    correlated = model.redundancy > 1.6
-    settings = {
-        "fans": {"decimate": 2, "looks_scale": min((model.redundancy / 4) ** -0.5, 1)}
-        if correlated
-        else {"looks_scale": 1 / model.redundancy},
-        "ppb": {"patch": 5, "search": 17, "iterations": 2, "looks_scale": model.redundancy**-0.5},
-    }
+def _smooth(noisy: Image, scene: Scene) -> Image:
+    """The geometric mean of FANS and PPB.
+
+    `learned` as the pilot chose no better, and flattered itself against the other filters.
+    """
     pilot = np.ones_like(noisy)
-    for name, params in settings.items():
+    for name, params in _settings(scene.speckle).items():
         filter_ = find_filter(name)
         resolved = filter_.resolve({**params, "keep_targets": True})
         pilot *= np.sqrt(run_filter(filter_, noisy, scene, resolved))
     return pilot
+
+
+def _settings(model: SpeckleModel) -> dict[str, Params]:
+    """Each filter meets correlated speckle in its own way."""
+    fans: Params = {"looks_scale": 1 / model.redundancy}
+    ppb = {"patch": 5, "search": 17, "iterations": 2, "looks_scale": model.redundancy**-0.5}
+    if model.is_oversampled:
+        step = 3 if model.decimated(3).redundancy < 1.6 else 4
+        left = model.decimated(step).redundancy
+        fans = {"decimate": step, "correlated": True, "threshold": 3.5}
+        ppb |= {"decimate": step, "patch": 3, "search": 11, "looks_scale": left**-0.5}
+    elif model.redundancy > 1.6:
+        fans = {"decimate": 2, "looks_scale": min((model.redundancy / 4) ** -0.5, 1)}
+    return {"fans": fans, "ppb": ppb}

@@ -13,6 +13,7 @@ import numpy as np
 from autotune.filters.scene import Scene
 from autotune.measuring.crops import Crop
 from autotune.measuring.pilot import Pilot, make_pilot
+from autotune.speckle.estimate import SpeckleEstimate
 from autotune.speckle.model import SpeckleModel
 from autotune.textfiles import write_whole
 
@@ -22,6 +23,7 @@ class Sample:
     """The first `searched` crops are for the search, and the rest are held out.
 
     `told` is what filters are told: the model, except when a recipe meets another image.
+    `drawn` is the speckle of the pilots' twins and probes.
     """
 
     crops: list[Crop]
@@ -29,23 +31,29 @@ class Sample:
     searched: int
     model: SpeckleModel
     told: SpeckleModel
+    drawn: SpeckleModel
 
     @classmethod
     def prepare(
-        cls, search: Sequence[Crop], held_out: Sequence[Crop], model: SpeckleModel, workers: int
+        cls,
+        search: Sequence[Crop],
+        held_out: Sequence[Crop],
+        speckle: SpeckleEstimate,
+        workers: int,
     ) -> "Sample":
+        model, drawn = speckle.model, speckle.in_amplitude
         crops = [*search, *held_out]
         scenes = _scenes(crops, model)
 
         def pilot(at: int) -> Pilot:
-            return make_pilot(crops[at], scenes[crops[at].image], model, seed=at)
+            return make_pilot(crops[at], scenes[crops[at].image], drawn, seed=at)
 
         pool = ThreadPoolExecutor(workers)
         try:
             pilots = list(pool.map(pilot, range(len(crops))))
         finally:
             pool.shutdown(cancel_futures=True)
-        return cls(crops, pilots, len(search), model, model)
+        return cls(crops, pilots, len(search), model, model, drawn)
 
     @property
     def search(self) -> range:
@@ -71,7 +79,11 @@ class Sample:
     def save(self, path: Path) -> None:
         places = [(crop.box, crop.image, crop.corner, crop.roughness) for crop in self.crops]
         offsets = [pilot.risk_offset for pilot in self.pilots]
-        header = {"searched": self.searched, "model": asdict(self.model)}
+        header = {
+            "searched": self.searched,
+            "model": asdict(self.model),
+            "drawn": asdict(self.drawn),
+        }
         arrays = {"header": np.array(json.dumps(header | {"crops": places, "anchors": offsets}))}
         for at, (crop, pilot) in enumerate(zip(self.crops, self.pilots, strict=True)):
             arrays |= {f"noisy{at}": crop.noisy, f"pilot{at}": pilot.image}
@@ -87,16 +99,18 @@ class Sample:
     def load(cls, path: Path) -> "Sample":
         with np.load(path, allow_pickle=False) as arrays:
             header = json.loads(str(arrays["header"]))
-            stored = header["model"]
-            model = SpeckleModel(stored["looks"], tuple(stored["rows"]), tuple(stored["cols"]))
+            model, drawn = (
+                SpeckleModel(stored["looks"], tuple(stored["rows"]), tuple(stored["cols"]))
+                for stored in (header["model"], header.get("drawn", header["model"]))
+            )
             crops, pilots = [], []
             for at, (box, image, corner, roughness) in enumerate(header["crops"]):
                 noisy, truth = arrays[f"noisy{at}"], arrays.get(f"truth{at}")
                 place = tuple(box), image, tuple(corner), roughness
                 crops.append(Crop(noisy, truth, *place, others=arrays.get(f"others{at}")))
                 risk_offset = header["anchors"][at]
-                pilots.append(Pilot.around(noisy, arrays[f"pilot{at}"], model, at, risk_offset))
-        return cls(crops, pilots, header["searched"], model, model)
+                pilots.append(Pilot.around(noisy, arrays[f"pilot{at}"], drawn, at, risk_offset))
+        return cls(crops, pilots, header["searched"], model, model, drawn)
 
 
 def _scenes(crops: Sequence[Crop], speckle: SpeckleModel) -> dict[int, Scene]:

@@ -62,7 +62,9 @@ def measure_speckle(
             (found.rows_interval, found.cols_interval), raster.repeat_factors, strict=True
         )
     )
-    return replace(found, model=model, rows_interval=rows, cols_interval=cols)
+    return replace(
+        found, model=model, rows_interval=rows, cols_interval=cols, amplitude_profiles=None
+    )
 
 
 def settled(found: SpeckleEstimate, raster: Raster, looks: float | None) -> SpeckleEstimate:

@@ -7,6 +7,7 @@ correlation is that of the log intensity. What texture is left in that ground is
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import takewhile
 from typing import Literal
 
 import numpy as np
@@ -37,7 +38,7 @@ _WIDEST_SURE_INTERVAL = 1.75
 # Too few looks destroy detail, and too many cost little. So when they are unsure, filters are
 # told a figure this far from the likeliest towards the most, where the worst loss is least.
 _CAUTION = 0.25
-_LEAST_SPREAD = 1.05
+_LEAST_SPREAD = 1.15
 
 _Floats = NDArray[np.float64]
 
@@ -62,6 +63,18 @@ class SpeckleEstimate:
     texture: float
     source: Literal["stated", "dates", "product", "image"] = "image"
     looks_spread: Interval | None = None
+    amplitude_profiles: tuple[tuple[float, ...], tuple[float, ...]] | None = None
+
+    @property
+    def in_amplitude(self) -> SpeckleModel:
+        """The model with the correlation of the amplitude, where that was measured.
+
+        A radar's speckle has deep nulls, which leave its logarithm less correlated than what a
+        filter averages. Speckle that we draw has none, so it imitates this correlation.
+        """
+        if self.amplitude_profiles is None:
+            return self.model
+        return SpeckleModel(self.model.looks, *self.amplitude_profiles)
 
     @property
     def is_sure(self) -> bool:
@@ -99,7 +112,9 @@ def _on_flattest(tiles: Tiles) -> SpeckleEstimate:
     found, log = _measure(pixels[:few], roughness[:few])
     # The very flattest tiles are a small and lucky draw. Add all that pass for pure speckle,
     # or that are not much rougher.
-    limit = max(1.1 * expected_roughness(found.model), 1.75 * np.median(roughness[:few]))
+    # A block of oversampled speckle is hardly a mean, so there the flattest is only the luckiest.
+    chance = 2.2 if found.model.is_oversampled else 1.1
+    limit = max(chance * expected_roughness(found.model), 1.75 * np.median(roughness[:few]))
     if (flat := int(np.sum(roughness <= limit))) > few:
         found, log = _measure(pixels[:flat], roughness[:flat])
     share = texture_share(log, found.model, found.texture / 5)
@@ -118,7 +133,7 @@ def _by_sub_swath(tiles: Tiles, model: SpeckleModel) -> SpeckleEstimate | None:
         return None
     one, other = (_on_flattest(tiles.among(part)) for part in (side, ~side))
     noisier, quieter = sorted((one, other), key=lambda part: part.measured_looks)
-    if noisier.looks_interval[1] * _LEAST_SPREAD > quieter.looks_interval[0]:
+    if noisier.measured_looks * _LEAST_SPREAD > quieter.looks_interval[0]:
         return None
     mean_variance = side.mean() / one.measured_looks + (1 - side.mean()) / other.measured_looks
     looks = round(float(1 / mean_variance), 4)
@@ -145,6 +160,7 @@ def _measure(flat: list[Image], roughness: _Floats) -> tuple[SpeckleEstimate, Im
 
     rows, rows_interval = correlation(log, amplitude, draws)
     cols, cols_interval = correlation(log.swapaxes(1, 2), amplitude.swapaxes(1, 2), draws)
+    down, across = (correlation(x, x, draws)[0] for x in (amplitude, amplitude.swapaxes(1, 2)))
     variances = _variances(amplitude, rows, cols)
     looks = looks_from_amplitude(float(typical(variances)))
     low, high = interval(typical(variances[draws]), len(relative))
@@ -160,6 +176,7 @@ def _measure(flat: list[Image], roughness: _Floats) -> tuple[SpeckleEstimate, Im
         cols_interval=cols_interval,
         flat_tiles=len(relative),
         texture=min(5 * excess / float(special.polygamma(1, looks)), 100.0),
+        amplitude_profiles=(down, across),
     )
     return found, log_with_zeros
 
@@ -172,12 +189,22 @@ def _without_texture(found: SpeckleEstimate, share: TextureShare) -> SpeckleEsti
     if not share.likely:
         return replace(found, looks_interval=plausible)
     # Smooth texture adds next to nothing to the difference between neighbours.
-    rows, cols = (max(1 - (1 - r) * math.exp(share.smooth / 2), 0) for r in found.model.lag_one)
-    model = SpeckleModel.from_lag_one(likely, round(min(rows, 0.95), 4), round(min(cols, 0.95), 4))
+    profiles = (
+        tuple(
+            takewhile(
+                lambda rho: rho > 0,
+                (round(1 - (1 - r) * math.exp(share.smooth / 2), 4) for r in lags),
+            )
+        )
+        for lags in (found.model.rows, found.model.cols)
+    )
+    model = SpeckleModel(likely, *profiles)
+    rows, cols = model.lag_one
     return replace(
         found,
         model=model,
         measured_looks=likely,
+        amplitude_profiles=None,
         looks_interval=plausible,
         rows_interval=(min(found.rows_interval[0], rows), found.rows_interval[1]),
         cols_interval=(min(found.cols_interval[0], cols), found.cols_interval[1]),

@@ -52,6 +52,11 @@ class SpeckleModel:
         """How many pixels of a typical window, 7 x 7, are worth one independent sample."""
         return 49 / self.samples_in(7, 7)
 
+    @property
+    def is_oversampled(self) -> bool:
+        """Whether lag 1 is above about 0.75."""
+        return self.redundancy > 8.5
+
     def with_looks(self, looks: float) -> "SpeckleModel":
         return replace(self, looks=looks)
 

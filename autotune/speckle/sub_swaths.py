@@ -10,7 +10,7 @@ from autotune.arrays import Mask
 
 _FEWEST_ON_A_SIDE = 6
 _LEAST_SHARE = 0.12
-_DIRECTIONS = np.radians(np.arange(0, 180, 15))
+_DIRECTIONS = np.radians(np.arange(0, 180, 6))
 _LEAST_STEP = 0.2
 _LEAST_SIGNIFICANCE = 6.0
 

@@ -14,7 +14,7 @@ from autotune.arrays import Image
 from autotune.speckle.model import LOOKS_RANGE
 from autotune.speckle.tiles import valid_mean
 
-_LONGEST_LAG = 7
+_LONGEST_LAG = 13
 _CROSS_LAG = 4
 _RESAMPLES = 400
 _LOOKS = np.geomspace(*LOOKS_RANGE[::-1], 1000)
@@ -34,7 +34,7 @@ def correlation(
     log: Image, amplitude: Image, draws: NDArray[np.int64]
 ) -> tuple[tuple[float, ...], Interval]:
     """The correlation between rows at each lag until it has died out, and lag 1's interval."""
-    lags = range(1, _LONGEST_LAG + 2)
+    lags = range(1, min(_LONGEST_LAG, log.shape[1] // 2 - 1) + 2)
     reach = _reach([float(typical(mixed_variance(amplitude, lag, _CROSS_LAG))) for lag in lags])
     variances = np.array([mixed_variance(log, lag, _CROSS_LAG) for lag in range(1, reach + 3)])
     sill = np.maximum(variances[reach:].mean(axis=0), 1e-30)
@@ -50,11 +50,11 @@ def correlation(
 def _reach(variogram: list[float]) -> int:
     """The last lag with correlation: speckle's rise stops short, while texture's creeps on."""
     rises = np.diff(variogram) / np.maximum(variogram[1:], 1e-30)
-    for lag in range(_LONGEST_LAG - 1):
+    for lag in range(len(rises) - 1):
         creeping = rises[lag] < 0.08 and rises[lag + 1] > 0.75 * rises[lag]
         if rises[lag] < 0.025 or creeping:
             return lag
-    return _LONGEST_LAG - 1
+    return len(rises) - 1
 
 
 def mixed_variance(tiles: Image, row_lag: int, col_lag: int) -> _Floats:

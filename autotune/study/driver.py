@@ -168,7 +168,7 @@ class StudyRun:
         if self._stored is not None:
             return self._stored
         inputs = self.inputs
-        sample = Sample.prepare(inputs.search, inputs.held_out, inputs.speckle.model, workers)
+        sample = Sample.prepare(inputs.search, inputs.held_out, inputs.speckle, workers)
         sample.save(self.folder.sample)
         return sample
 

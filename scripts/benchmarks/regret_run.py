@@ -1,25 +1,23 @@
 """Tune on one case as `tune` does, less MLflow and the report, and measure against the truth."""
 
-import json
-import time
-from collections.abc import Sequence
-from functools import cache
 from typing import Any
 
 import numpy as np
 from regret_cases import Case
-from scipy import ndimage, special
-from skimage import restoration
+from scipy import ndimage
 
-import autotune
 from autotune.arrays import Image
+from autotune.filters.parameters import Params
 from autotune.filters.registry import find_filter
+from autotune.filters.run import run_filter
+from autotune.filters.scene import Scene
 from autotune.indices.error_db import difference_db, error_db
 from autotune.judging.judge import judge
 from autotune.measuring.bench import Bench
 from autotune.measuring.sample import Sample
 from autotune.search.executors import executor_for
 from autotune.search.loop import Search, run_searches
+from autotune.search.objectives import PUBLISHED
 from autotune.search.proposer import Proposer
 from autotune.search.space import SearchSpace
 from autotune.search.space_files import shipped_spaces
@@ -28,51 +26,55 @@ from autotune.study.inputs import read_inputs
 from autotune.study.study_file import Settings
 
 
-def run_case(
-    case: Case, filters: Sequence[str], objectives: Sequence[str], trials: int, workers: int
-) -> dict[str, Any]:
-    """Every error is that of the whole image, filtered with the setting recommended."""
-    noisy, truth = case.load()
-    inputs = read_inputs([noisy], [truth], Settings(domain="intensity"))
-    speckle, model = inputs.speckle, inputs.speckle.model
-    bench = Bench(Sample.prepare(inputs.search, inputs.held_out, model, workers))
+class CaseRun:
+    def __init__(self, case: Case) -> None:
+        self.case = case
+        self.noisy, self.truth = case.load()
+        inputs = read_inputs([self.noisy], [self.truth], Settings(domain="intensity"))
+        self.speckle = inputs.speckle
+        self.bench = Bench(Sample.prepare(inputs.search, inputs.held_out, self.speckle, 1))
+        self._defaults: dict[str, float] = {}
 
-    @cache
-    def measured(name: str, params: str) -> dict[str, Any]:
-        filtered = autotune.despeckle(
-            noisy, name, looks=model.looks, correlation=model.lag_one, **json.loads(params)
-        )
-        return _measure(noisy, filtered, truth)
-
-    tuned = {}
-    for objective in objectives:
-        started = time.process_time()
-        searches = [_search(name, model, trials) for name in filters]
-        with executor_for(bench, workers) as executor:
-            run_searches(searches, executor, objective=objective)
-            verdicts = judge(searches, bench.sample, executor, objective, stopped=False)
-        seconds = time.process_time() - started
-        tuned[objective] = {
-            verdict.name: {
-                "params": verdict.chosen.record.params,
-                "decision": verdict.decision,
-                "gain": verdict.gain and [verdict.gain.share, verdict.gain.low, verdict.gain.high],
-                "breaks": verdict.broken,
-                "study_seconds": seconds,
-                **measured(verdict.name, json.dumps(verdict.chosen.record.params)),
-            }
-            for verdict in verdicts
+    def tune(self, name: str, objective: str, trials: int) -> dict[str, Any]:
+        """Every error is that of the whole image, filtered with the setting recommended."""
+        model = self.speckle.model
+        row = {
+            "case": self.case.name,
+            "group": self.case.group,
+            "objective": objective,
+            "filter": name,
+            "looks": [model.looks, self.case.model and self.case.model.looks],
         }
-    return {
-        "group": case.group,
-        "speckle": case.speckle,
-        "true_model": case.model and [case.model.looks, *case.model.lag_one],
-        "model": [model.looks, *model.lag_one],
-        "looks_interval": speckle.looks_interval,
-        "defaults": {name: measured(name, "{}") for name in {*filters, "lee"}},
-        "calibrate_denoiser": error_db(_calibrated_denoiser(noisy, model.looks), truth),
-        "tuned": tuned,
-    }
+        search = _search(name, model, trials)
+        with executor_for(self.bench, 1) as executor:
+            run_searches([search], executor, objective=objective)
+            verdicts = judge([search], self.bench.sample, executor, objective, stopped=False)
+        if not verdicts:
+            return row | {"error": None}
+        verdict, default = verdicts[-1], search.space.default
+        params, metrics = verdict.chosen.record.params, verdict.chosen.record.metrics
+        if name not in self._defaults:
+            self._defaults[name] = self._measured(name, default)["error"]
+        rank = [
+            verdict.does_harm,
+            len(verdict.broken) - verdict.uncounted_breaches,
+            verdict.squared_error,
+        ]
+        return row | {
+            "params": {key: value for key, value in params.items() if value != default[key]},
+            "decision": verdict.decision,
+            "breaks": verdict.broken,
+            "rank": [verdict.chosen.record.score] if objective in PUBLISHED else rank,
+            **{key: metrics.get(key) for key in ("m", "alpha_beta", "false_detail_db")},
+            "default_error": self._defaults[name],
+            **self._measured(name, params),
+        }
+
+    def _measured(self, name: str, params: Params) -> dict[str, Any]:
+        scene = Scene.from_windows([self.noisy], self.speckle.model)
+        return _measure(
+            self.noisy, run_filter(find_filter(name), self.noisy, scene, params), self.truth
+        )
 
 
 def _search(name: str, model: SpeckleModel, trials: int) -> Search:
@@ -98,12 +100,3 @@ def _measure(noisy: Image, filtered: Image, truth: Image) -> dict[str, Any]:
         "targets": int(targets.sum()),
         "targets_lost": int(np.sum(changes > 2)),
     }
-
-
-def _calibrated_denoiser(noisy: Image, looks: float) -> Image:
-    """scikit-image's self-supervised tuning of its TV denoiser, on the log image."""
-    log = np.log(np.maximum(noisy, noisy[noisy > 0].min())) - special.digamma(looks) + np.log(looks)
-    weights = {"weight": np.geomspace(0.05, 8, 12)}
-    denoiser = restoration.denoise_tv_chambolle
-    _, (tried, losses) = restoration.calibrate_denoiser(log, denoiser, weights, extra_output=True)
-    return np.exp(denoiser(log, **tried[np.argmin(losses)])).astype(np.float32)

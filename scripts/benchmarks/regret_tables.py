@@ -1,148 +1,104 @@
-"""The regret benchmark's results as Markdown."""
+"""The regret benchmark's results as Markdown. A cell is the mean, then the worst, in per cent."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
-from regret_cases import STACK
 
 from autotune.search.objectives import DEFAULT_OBJECTIVE
 
-Results = dict[str, dict[str, Any]]
+Row = dict[str, Any]
+_HEADER = ["tunings", "regret", "between filters", "against default", "winner, dB"]
 
 
-def objective_tables(results: Results, objectives: Sequence[str]) -> str:
-    """A table for each group of scenes. Each cell is the mean, then the worst, in per cent."""
-    tables = []
-    for group in dict.fromkeys(case["group"] for case in results.values()):
-        cases = [case for case in results.values() if case["group"] == group]
-        rows = [
-            [
-                f"`{objective}`",
-                _mean_and_worst(r for case in cases for r in _regrets(case, objective)),
-                _mean_and_worst(r for case in cases for r in _winner_regret(case, objective)),
-                _mean_and_worst(r for case in cases for r in _against_default(case, objective)),
-                _winner_error(cases, objective),
-            ]
-            for objective in objectives
-        ]
-        untuned = [
-            case["defaults"][name]["error"] / best["error"] - 1
-            for case in cases
-            for name, best in case["tuned"]["reference"].items()
-        ]
-        peer = [case["calibrate_denoiser"] / _least(case) - 1 for case in cases]
-        peer_error = np.mean([case["calibrate_denoiser"] for case in cases])
-        rows.append(["defaults", _mean_and_worst(untuned), "", "", ""])
-        rows.append(["`calibrate_denoiser`", "", _mean_and_worst(peer), "", f"{peer_error:.3f}"])
-        header = [f"{group}, {len(cases)} images", "regret", "between filters", "against default"]
-        tables.append(_table([*header, "winner, dB"], rows))
-    return "\n\n".join(tables)
-
-
-def default_objective_table(results: Results) -> str:
-    """The default objective, on the simulated scenes."""
-    cases = [case for case in results.values() if case["group"] != STACK]
-    if not cases:
-        return ""
-    winners = [_winner(case, DEFAULT_OBJECTIVE) for case in cases]
-    below_lee = [
-        1 - winner["error"] / case["defaults"]["lee"]["error"]
-        for case, winner in zip(cases, winners, strict=True)
-        if case["speckle"] != "white"
-    ]
-    shifts = [abs(winner["mean_shift"]) for winner in winners if winner["mean_shift"] is not None]
-    lost, targets = (sum(winner[key] for winner in winners) for key in ("targets_lost", "targets"))
-    looks = {True: [0.0], False: [0.0]}
-    for case in cases:
-        looks[case["speckle"] == "geocoded"].append(
-            abs(case["model"][0] / case["true_model"][0] - 1)
-        )
-    off = max(
-        np.abs(np.subtract(case["model"][1:], case["true_model"][1:])).max() for case in cases
-    )
-    held = sum(
-        c["looks_interval"][0] <= c["true_model"][0] <= c["looks_interval"][1] for c in cases
-    )
-
-    def pooled(measure: Any) -> list[float]:
-        return [value for case in cases for value in measure(case, DEFAULT_OBJECTIVE)]
-
+def tables(rows: Sequence[Row], quick: Sequence[str]) -> str:
+    best = {(row["case"], row["filter"]): row["error"] for row in _of(rows, objective="reference")}
     rows = [
-        ["regret, mean / worst", f"{_mean_and_worst(pooled(_regrets))} %"],
-        ["regret between filters, mean", f"{100 * np.mean(pooled(_winner_regret)):.1f} %"],
-        ["worst loss to the default", f"{100 * max(pooled(_against_default)):.1f} %"],
-        ["below a 7 x 7 Lee, correlated", f"{100 * np.mean(below_lee or [0]):.1f} %"],
-        ["largest shift of flat ground", f"{max(shifts, default=0):.3f} dB"],
-        ["target pixels off by over 2 dB", f"{lost} of {targets}"],
-        ["worst looks error, 1 look", f"{100 * max(looks[False]):.1f} %"],
-        ["worst looks error, correlation 0.7", f"{100 * max(looks[True]):.1f} %"],
-        ["worst lag-1 error", f"{off:.3f}"],
-        ["true looks inside the 95 % interval", f"{held} of {len(cases)}"],
+        {**row, "best": best[row["case"], row["filter"]]}
+        for row in rows
+        if row["error"] and (row["case"], row["filter"]) in best
     ]
-    return _table(["", "measured"], rows)
-
-
-def filter_table(results: Results) -> str:
-    """Each filter under the default objective, the least error first."""
-    cases = [case for case in results.values() if case["group"] != STACK]
-    rows = []
-    for name in {name for case in cases for name in case["tuned"][DEFAULT_OBJECTIVE]}:
-        tuned = [case["tuned"][DEFAULT_OBJECTIVE][name] for case in cases]
-        regrets = [
-            entry["error"] / case["tuned"]["reference"][name]["error"] - 1
-            for entry, case in zip(tuned, cases, strict=True)
+    default = _of(rows, objective=DEFAULT_OBJECTIVE)
+    on_quick = [row for row in rows if row["filter"] in quick]
+    by_group = [[group, *_cells(_of(default, group=group))] for group in _values(default, "group")]
+    by_objective = [
+        [f"`{name}`", *_cells(own := _of(on_quick, objective=name)), *_indices(own, default)]
+        for name in _values(on_quick, "objective")
+    ]
+    by_filter = [_filter_cells(name, default) for name in _values(default, "filter")]
+    return "\n\n".join(
+        [
+            _table(["group", *_HEADER], [*by_group, ["all", *_cells(default)]]),
+            _table(["objective", *_HEADER, "M", "αβ"], by_objective),
+            _table(
+                ["filter", "default, dB", "tuned, dB", "regret", "false detail, dB", "wins"],
+                sorted(by_filter, key=lambda cells: float(cells[2])),
+            ),
+            _constraints(_winners(default)),
         ]
-        rows.append(
-            [
-                f"`{name}`",
-                f"{np.mean([case['defaults'][name]['error'] for case in cases]):.3f}",
-                f"{np.mean([entry['error'] for entry in tuned]):.3f}",
-                _mean_and_worst(regrets),
-                str(sum(next(iter(case["tuned"][DEFAULT_OBJECTIVE])) == name for case in cases)),
-                str(sum(bool(entry["breaks"]) for entry in tuned)),
-            ]
-        )
-    header = ["filter", "default, dB", "tuned, dB", "regret", "wins", "breaks a constraint"]
-    return _table(header, sorted(rows, key=lambda row: float(row[2])))
-
-
-def _regrets(case: dict[str, Any], objective: str) -> list[float]:
-    reference = case["tuned"]["reference"]
-    return [
-        e["error"] / reference[name]["error"] - 1 for name, e in case["tuned"][objective].items()
-    ]
-
-
-def _winner_regret(case: dict[str, Any], objective: str) -> list[float]:
-    return (
-        [_winner(case, objective)["error"] / _least(case) - 1] if case["tuned"][objective] else []
     )
 
 
-def _against_default(case: dict[str, Any], objective: str) -> list[float]:
-    defaults = case["defaults"]
+def _cells(rows: Sequence[Row]) -> list[str]:
+    winners = _winners(rows)
+    least = [min(row["best"] for row in _of(rows, case=winner["case"])) for winner in winners]
     return [
-        e["error"] / defaults[name]["error"] - 1 for name, e in case["tuned"][objective].items()
+        str(len(rows)),
+        _mean_and_worst(row["error"] / row["best"] for row in rows),
+        _mean_and_worst(w["error"] / best for w, best in zip(winners, least, strict=True)),
+        _mean_and_worst(row["error"] / row["default_error"] for row in rows),
+        f"{np.mean([winner['error'] for winner in winners] or [np.nan]):.3f}",
     ]
 
 
-def _winner(case: dict[str, Any], objective: str) -> dict[str, Any]:
-    return next(iter(case["tuned"][objective].values()))
+def _indices(rows: Sequence[Row], default: Sequence[Row]) -> list[str]:
+    """The geometric mean of each published index, over that of the default objective's choice."""
+    others = {(row["case"], row["filter"]): row for row in default}
+    pairs = [(row, others.get((row["case"], row["filter"]), {})) for row in rows]
+    logs = (
+        [np.log(one[key] / other[key]) for one, other in pairs if one[key] and other.get(key)]
+        for key in ("m", "alpha_beta")
+    )
+    return [f"{np.exp(np.mean(each)):.2f}" if each else "" for each in logs]
 
 
-def _winner_error(cases: Sequence[dict[str, Any]], objective: str) -> str:
-    errors = [_winner(case, objective)["error"] for case in cases if case["tuned"][objective]]
-    undefined = f" (undefined on {len(cases) - len(errors)})" if len(errors) < len(cases) else ""
-    return f"{np.mean(errors or [np.nan]):.3f}{undefined}"
+def _filter_cells(name: str, rows: Sequence[Row]) -> list[str]:
+    own = _of(rows, filter=name)
+    return [
+        f"`{name}`",
+        *(f"{np.mean([row[key] for row in own]):.3f}" for key in ("default_error", "error")),
+        _mean_and_worst(row["error"] / row["best"] for row in own),
+        f"{np.median([row['false_detail_db'] for row in own]):.2f}",
+        str(len(_of(_winners(rows), filter=name))),
+    ]
 
 
-def _least(case: dict[str, Any]) -> float:
-    return min(entry["error"] for entry in case["tuned"]["reference"].values())
+def _constraints(winners: Sequence[Row]) -> str:
+    known = [winner for winner in winners if winner["group"] != "stack"]
+    shift = max((abs(row["mean_shift"] or 0) for row in known), default=0)
+    lost, targets = (sum(row[key] for row in known) for key in ("targets_lost", "targets"))
+    return (
+        f"The winners shift flat ground by {shift:.3f} dB at most, and move {lost} of {targets} "
+        "target pixels by over 2 dB."
+    )
 
 
-def _mean_and_worst(shares: Iterable[float]) -> str:
-    values = 100 * np.array(list(shares))
+def _winners(rows: Sequence[Row]) -> list[Row]:
+    return [
+        min(_of(rows, case=case), key=lambda row: row["rank"]) for case in _values(rows, "case")
+    ]
+
+
+def _of(rows: Sequence[Row], **wanted: str) -> list[Row]:
+    return [row for row in rows if wanted.items() <= {key: row[key] for key in wanted}.items()]
+
+
+def _values(rows: Sequence[Row], key: str) -> list[str]:
+    return list(dict.fromkeys(row[key] for row in rows))
+
+
+def _mean_and_worst(ratios: Iterable[float]) -> str:
+    values = 100 * (np.array(list(ratios)) - 1)
     return f"{values.mean():.1f} / {values.max():.1f}" if values.size else ""
 
 

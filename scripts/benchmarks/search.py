@@ -33,7 +33,7 @@ Trials = list[TrialRecord]
 def main() -> None:
     noisy, truth = autotune.simulate("fields", size=160)
     inputs = read_inputs([noisy], [truth], Settings(looks=1, crop_size=160))
-    bench = Bench(Sample.prepare(inputs.search, [], inputs.speckle.model, 1))
+    bench = Bench(Sample.prepare(inputs.search, [], inputs.speckle, 1))
     fans = find_filter("fans")
     space = SearchSpace.parse(fans, read_study_file(STUDY).spaces["fans"], STUDY.name)
     with ThreadPoolExecutor(2) as pool:

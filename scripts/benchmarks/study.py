@@ -32,7 +32,7 @@ NOISY = autotune.simulate("fields", size=1024, correlation=0.3)[0]
 def trial(folder: Path) -> None:
     inputs = read_inputs([NOISY], [], Settings(crops=1, crop_size=512))
     bench, lee = (
-        Bench(Sample.prepare(inputs.search, [], inputs.speckle.model, 1)),
+        Bench(Sample.prepare(inputs.search, [], inputs.speckle, 1)),
         find_filter("lee"),
     )
     runs = [bench.run(lee, lee.resolve(), 0, [], timed=True)]

@@ -26,7 +26,7 @@ from autotune.study.study_file import Settings
 def bench_of(scene, **speckle):
     noisy, truth = autotune.simulate(scene, size=256, seed=5, **speckle)
     inputs = read_inputs([noisy], [truth], Settings(domain="intensity"))
-    return Bench(Sample.prepare(inputs.search, inputs.held_out, inputs.speckle.model, 2))
+    return Bench(Sample.prepare(inputs.search, inputs.held_out, inputs.speckle, 2))
 
 
 @pytest.fixture(scope="module")
@@ -126,8 +126,12 @@ def rippled(image, ripple=0.0):
 
 
 def test_of_settings_with_like_errors_the_one_with_less_false_detail_is_chosen():
-    bench = bench_of("coast", looks=8)
-    table = {"ripple": [0.0, 0.02, 0.021], "baseline": {"ripple": 0.022}}
+    bench = bench_of("fields")
+    table = {
+        "ripple": [0.0, 0.02, 0.021],
+        "keep_targets": True,
+        "baseline": {"ripple": 0.022, "keep_targets": True},
+    }
     verdict = verdict_on(bench, rippled, table)
 
     assert verdict.chosen.record.params["ripple"] == 0
