@@ -100,10 +100,10 @@ def estimate_speckle(
     found = _on_flattest(tiles)
     if corners or len(windows) == 1:
         found = _by_sub_swath(tiles, found.model) or found
-    if found.is_sure:
-        return found
-    cautious = found.measured_looks ** (1 - _CAUTION) * found.looks_interval[1] ** _CAUTION
-    return replace(found, model=found.model.with_looks(round(cautious, 4)))
+    caution = 0 if found.is_sure else _CAUTION
+    looks = found.measured_looks ** (1 - caution) * found.looks_interval[1] ** caution
+    # No speckle varies more than one look does, so what seems to is the ground.
+    return replace(found, model=found.model.with_looks(round(max(looks, 1.0), 4)))
 
 
 def _on_flattest(tiles: Tiles) -> SpeckleEstimate:
@@ -193,7 +193,7 @@ def _without_texture(found: SpeckleEstimate, share: TextureShare) -> SpeckleEsti
         tuple(
             takewhile(
                 lambda rho: rho > 0,
-                (round(1 - (1 - r) * math.exp(share.smooth / 2), 4) for r in lags),
+                (round(1 - (1 - r) * math.exp(share.smooth), 4) for r in lags),
             )
         )
         for lags in (found.model.rows, found.model.cols)
