@@ -1,5 +1,6 @@
 """Connect to a Dask cluster, for the trials of a study or the tiles of a scene."""
 
+import pkgutil
 import re
 import warnings
 from collections.abc import Callable, Iterator
@@ -7,12 +8,14 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from autotune.errors import InputError
+from autotune.version import __version__
 
 if TYPE_CHECKING:
     from distributed import Client, Future
 
 CONNECT_SECONDS = 10
 WORKER_SECONDS = 60
+_ASK_VERSION = pkgutil.resolve_name, "autotune:__version__"
 
 
 @contextmanager
@@ -36,7 +39,11 @@ def connect(address: str) -> Iterator["Client"]:
             "Check the address, and that `dask scheduler` runs there."
         ) from None
     try:
+        # The scheduler unpacks every task too, so it needs the package as the workers do.
+        _check_version(f"the Dask scheduler at {shown}", _schedulers_version(client))
         _wait_for_a_worker(client, shown)
+        for worker, answer in client.run(*_ASK_VERSION, on_error="return").items():
+            _check_version(f"the Dask worker at {worker}", answer)
         yield client
     finally:
         client.close()
@@ -88,3 +95,19 @@ def _wait_for_a_worker(client: "Client", address: str) -> None:
             f"the Dask scheduler at {address} had no worker for {WORKER_SECONDS} s. "
             f"Start one with `dask worker {address}`."
         ) from None
+
+
+def _schedulers_version(client: "Client") -> object:
+    try:
+        return client.run_on_scheduler(*_ASK_VERSION)
+    except ImportError as error:
+        return error
+
+
+def _check_version(who: str, answer: object) -> None:
+    if answer != __version__:
+        has = f"has sar-autotune {answer}" if isinstance(answer, str) else "lacks sar-autotune"
+        raise InputError(
+            f"{who} {has}. Install version {__version__} for the scheduler and every worker, "
+            "and start them again."
+        )

@@ -8,20 +8,24 @@ import hashlib
 import inspect
 import logging
 import os
+import pickle
 import sys
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from llvmlite import binding as llvm
+from numba.core import codegen, event
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Everything in fastmath except the promise that no value is NaN or infinite: NaN marks no data.
 _FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
+_CACHE_FAULTS = (OSError, EOFError, pickle.UnpicklingError)
 _cache_setting = threading.Lock()
 _config: Any = numba.config
 
@@ -44,17 +48,48 @@ def inlined(function: _Function) -> _Function:
 def _compile(function: _Function, **options: Any) -> _Function:
     # numba's cache notices edits to a kernel's own file only. Naming the folder after the
     # helpers' sources as well makes an edited helper recompile its callers.
-    folder = _cache_root() / _fingerprint(function.__module__)
+    folder = _cache_root() / _processor() / _fingerprint(function.__module__)
     with _cache_setting:
         users_folder = _config.CACHE_DIR
         _config.CACHE_DIR = str(folder)
         try:
             compiler = numba.njit(nogil=True, cache=True, error_model="numpy", **options)
-            return cast(_Function, compiler(function))
+            dispatcher = compiler(function)
+            dispatcher._cache = _ForgivingCache(dispatcher._cache)
+            return cast(_Function, dispatcher)
         except RuntimeError:  # no folder is writable, so compile in every process
             return cast(_Function, numba.njit(nogil=True, error_model="numpy", **options)(function))
         finally:
             _config.CACHE_DIR = users_folder
+
+
+class _ForgivingCache:
+    """numba's cache, which may be full, read-only or damaged: a kernel is then compiled afresh."""
+
+    def __init__(self, cache: Any) -> None:
+        self._cache = cache
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._cache, name)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        with suppress(*_CACHE_FAULTS):
+            return self._cache.load_overload(signature, context)
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(*_CACHE_FAULTS):
+            self._cache.save_overload(signature, compiled)
+
+
+@cache
+def _processor() -> str:
+    """Machines that share a home would number their files alike, and could load each other's."""
+    name = _config.CPU_NAME or llvm.get_host_cpu_name()
+    features = _config.CPU_FEATURES
+    if features is None:
+        features = codegen.get_host_cpu_features()
+    return hashlib.sha256(f"{llvm.get_process_triple()} {name} {features}".encode()).hexdigest()[:8]
 
 
 def _cache_root() -> Path:

@@ -24,7 +24,7 @@ def mlflow_runs(workspace, name, uri=""):
     client = Tracking(Path(workspace).resolve(), uri).client()
     runs = client.search_runs([client.get_experiment_by_name(name).experiment_id])
     trials = [run for run in runs if "mlflow.parentRunId" in run.data.tags]
-    parents = [run for run in runs if "mlflow.parentRunId" not in run.data.tags]
+    parents = [run for run in runs if not {"mlflow.parentRunId", "compare"} & set(run.data.tags)]
     return parents, sorted(trials, key=lambda run: int(run.data.tags["trial"]))
 
 
@@ -42,4 +42,4 @@ def assert_mirrored(workspace, name, trials, uri=""):
     client = Tracking(Path(workspace).resolve(), uri).client()
     for run in runs:
         files = {file.path for file in client.list_artifacts(run.info.run_id)}
-        assert files == {"ratio.png", "filtered.png"}
+        assert files == {"ratio.png", "filtered.png", "images"}

@@ -6,10 +6,12 @@ Nothing here interprets markup, so file and study names print as they are.
 import json
 import logging
 import sys
+import textwrap
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
+WIDTH = 100
 _LINES_OF_PLAIN_PROGRESS = 10
 
 
@@ -21,18 +23,24 @@ def print_error(message: str) -> None:
     print(f"error: {message}", file=sys.stderr)
 
 
-def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]], *, widest: int = 400) -> None:
     """Print a table, with floats to four figures and a dash for None."""
     from rich import box
     from rich.console import Console
     from rich.table import Column, Table
 
     columns = [Column(title, overflow="fold") for title in header]
-    table = Table(*columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    table = Table(
+        *columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True
+    )
     for row in rows:
         table.add_row(*map(_cell, row))
-    width = None if sys.stdout.isatty() else 400
+    width = min(Console().width, widest) if sys.stdout.isatty() else widest
     Console(markup=False, emoji=False, highlight=False, width=width).print(table)
+
+
+def print_wrapped(text: str, indent: str = "") -> None:
+    print(textwrap.fill(text, WIDTH, subsequent_indent=indent, break_on_hyphens=False))
 
 
 def _cell(value: Any) -> str:

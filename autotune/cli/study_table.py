@@ -3,53 +3,79 @@
 import shlex
 from pathlib import Path
 
-from autotune.cli.output import print_table
+from autotune.cli.output import WIDTH, print_table, print_wrapped
 from autotune.result import Result
+
+_COLUMNS = {
+    "estimated_error_db": "estimated\nerror, dB",
+    "stack": "against\ndates, dB",
+    "error_db": "true\nerror, dB",
+    "m": "M",
+    "alpha_beta": "alpha-\nbeta",
+    "false_detail_db": "false\ndetail, dB",
+}
+
+
+def print_comparison(result: Result) -> None:
+    """Two rows for each filter, the settings below them, and the verdict."""
+    from autotune.report.wording import settings_text
+
+    judged = {name: entry for name, entry in result.filters.items() if entry.params is not None}
+    known = [k for k in _COLUMNS if any(entry.tuned[k] is not None for entry in judged.values())]
+    known = [key for key in _COLUMNS if key in (*known, "m", "alpha_beta")]
+    if "stack" in known:
+        known.remove("estimated_error_db")
+    print_table(
+        ["filter", "setting", *(_COLUMNS[key] for key in known), "gain\n(90 % interval)"],
+        [
+            [label, kind, *(_figure(entry[kind][key]) for key in known), gain]
+            for name, entry in judged.items()
+            for label, kind, gain in ((name, "default", ""), ("", "tuned", _gain(entry)))
+        ],
+        widest=WIDTH,
+    )
+    print("\nTuned settings:")
+    for name, entry in result.filters.items():
+        settings = "nothing to recommend"
+        if name in judged:
+            settings = settings_text(entry.params, entry.default_params)
+        print_wrapped(f"  {name} ({entry.trials} trials): {settings}", indent="    ")
+    print()
+    print_wrapped(result.headline)
 
 
 def print_study(result: Result) -> None:
-    """The table, the verdict, and the commands to run next."""
-    from autotune.report.wording import command_line
+    """The comparison, the files, and the commands to run next."""
+    from autotune.report.wording import command_line, duration
     from autotune.study.workspace import Workspace
 
-    truth = any(entry.get("error_db") is not None for entry in result.filters.values())
-    header = ["filter", "trials", f"default {result.objective}", f"tuned {result.objective}"]
-    keys = ["trials", "default_score", "score"]
-    if truth:
-        header += ["default true error, dB", "tuned true error, dB"]
-        keys += ["default_error_db", "error_db"]
-    print_table(
-        [*header, "held-out gain", "settings"],
-        [
-            [name, *map(entry.get, keys), gain_text(entry), _settings(entry)]
-            for name, entry in result.filters.items()
-        ],
-    )
-    print(f"\n{result.verdict}\n\nRecipe: {result.recipe}\nReport: {result.report}")
+    print_comparison(result)
+    print(f"Filtering the whole image will take {duration(result.apply_seconds)} on this machine.")
+    print(f"\nRecipe: {result.recipe}\nReport: {result.report}")
     if result.best_classical:
         print(f"Recipe without a network: {result.best_classical.recipe}")
     if result.mlflow_link:
         print(f"MLflow: {result.mlflow_link}")
     elsewhere = Path(result.workspace) != Workspace.at(None).root
     workspace = ["--workspace", result.workspace] if elsewhere else []
-    print(f"\nNext:\n  {result.apply_command}")
-    print(f"  {result.compare_command} {shlex.join(workspace)}".rstrip())
+    if result.guarded_command:
+        print("\nNext, tune by the same index without harming the image:")
+        print(f"  {result.guarded_command} {shlex.join(workspace)}".rstrip())
+    else:
+        print(f"\nNext:\n  {result.apply_command}")
+        print(f"  {result.compare_command} {shlex.join(workspace)}".rstrip())
     if not result.mlflow_link:
         print(f"  {command_line('ui', *workspace)}")
     if result.stopped:
         print("The study was stopped early. The same command continues it.")
 
 
-def gain_text(entry: Result) -> str | None:
-    if not entry.get("gain_interval"):
-        return "none" if entry.get("decision") == "default" else None
+def _figure(value: float | None) -> str | None:
+    return None if value is None else f"{value:.{3 if abs(value) < 10 else 1}f}"
+
+
+def _gain(entry: Result) -> str | None:
+    if not entry.gain_interval:
+        return "none" if entry.decision == "default" else None
     low, high = entry.gain_interval
-    return f"{100 * entry.gain:.1f} % ({100 * low:.1f} to {100 * high:.1f})"
-
-
-def _settings(entry: Result) -> str | None:
-    from autotune.report.wording import settings_text
-
-    if entry.params is None:
-        return None
-    return "default" if entry.trial == 0 else settings_text(entry.params, entry.default_params)
+    return f"{100 * entry.gain:.1f} % ({100 * low:.0f} to {100 * high:.0f})"

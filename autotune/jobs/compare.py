@@ -1,30 +1,28 @@
 """Set a study's tuned settings beside the defaults, on its held-out crops or on other images."""
 
 import logging
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 from autotune.arguments import as_list
 from autotune.errors import InputError
-from autotune.filters.registry import FilterLike, find_filter, portable
+from autotune.filters.registry import FilterLike, find_filter
 from autotune.filters.unfiltered import unfiltered
-from autotune.judging.examination import ExaminationTask, examine, gain
+from autotune.judging.comparison import Comparison
+from autotune.judging.examination import ExaminationTask, examine
 from autotune.judging.judge import with_harm
-from autotune.judging.ties import cleanest_alike
-from autotune.judging.verdict import Decision, Entry, Verdict
 from autotune.measuring.bench import Bench
 from autotune.measuring.sample import Sample
+from autotune.passwords import scrubbed
 from autotune.rasters.survey import speckle_summary
 from autotune.report.page import Report, write_report
+from autotune.report.piece import filter_piece
 from autotune.report.summary import classical_entry, summary, write_table
 from autotune.report.wording import cautions, command_line, headline, is_sure
 from autotune.result import Result
-from autotune.search.executors import Executor, executor_for
-from autotune.search.history import TrialRecord
-from autotune.search.space import SearchSpace
+from autotune.search.executors import executor_for
 from autotune.study.folder import StudyFolder, stored_speckle
 from autotune.study.inputs import read_inputs
 from autotune.study.request import Images, check_references
@@ -32,6 +30,10 @@ from autotune.study.study_file import Settings
 from autotune.study.workspace import Workspace
 from autotune.textfiles import validated
 from autotune.threads import checked_workers
+from autotune.tracking.compare_runs import log_comparison
+from autotune.tracking.runs import Dataset
+from autotune.tracking.settings import our_settings
+from autotune.tracking.store import Tracking
 
 logger = logging.getLogger(__name__)
 
@@ -52,6 +54,7 @@ def compare(
     plugins: Iterable[FilterLike] = (),
     workers: int | None = None,
     workspace: str | PathLike[str] | None = None,
+    tracking_uri: str | None = None,
 ) -> Result:
     """Measure each filter of a study with its recommended and its default settings.
 
@@ -69,8 +72,8 @@ def compare(
         Replace a `report` or `csv` that exists.
     domain, looks, band, nodata : optional
         As in `apply`. Filters are told the study's speckle, with `looks` if they are given.
-    stack, plugins, workers, workspace : optional
-        As in `tune`.
+    stack, plugins, workers, workspace, tracking_uri : optional
+        As in `tune`. A comparison on other images is logged to MLflow as a run.
 
     Returns
     -------
@@ -78,7 +81,8 @@ def compare(
         ``report`` and ``csv`` (paths), ``verdict``, ``best``, ``filters`` (as from `tune`, with
         the figures of ``tuned`` and ``default``), ``speckle`` and ``warnings``.
     """
-    folder = StudyFolder.existing(Workspace.at(workspace), name)
+    place = Workspace.at(workspace)
+    folder, tracking = StudyFolder.existing(place, name), Tracking(place.root, tracking_uri)
     description, outcome = folder.description() or {}, folder.outcome()
     if outcome is None:
         raise InputError(f"study {name!r} has not ended yet. Run its `tune` command again first.")
@@ -116,11 +120,12 @@ def compare(
         sample = replace(
             Sample.prepare([], crops, inputs.speckle, threads),
             told=tuned_on.with_looks(looks or tuned_on.looks),
+            piece=inputs.piece,
         )
         by_truth, stem = bool(references), f"compare-{inputs.digests[0][:8]}"
     with executor_for(Bench(sample), threads) as executor:
         started = [
-            _Comparison(filter_name, stored, plugins, sample, executor, by_truth)
+            Comparison(filter_name, stored, plugins, sample, executor, by_truth)
             for filter_name, stored in outcome.items()
         ]
         as_it_is = ExaminationTask(unfiltered.name, unfiltered.resolve(), sample.held_out, by_truth)
@@ -152,65 +157,34 @@ def compare(
             verdicts,
             warnings,
             command,
+            filter_piece(sample, verdicts, threads),
         ),
         page,
     )
     filters = {verdict.name: summary(verdict) for verdict in verdicts}
     best = filters[verdicts[0].name]
-    return Result(
+    result = Result(
         name=name,
         report=page,
         csv=table,
         verdict=headline(verdicts, speckle),
+        headline=headline(verdicts, speckle, brief=True),
         sure=is_sure(verdicts[0], speckle),
         best={"filter": verdicts[0].name, "params": best["params"], "score": best["score"]},
         best_classical=classical_entry(verdicts, folder.filter_recipe),
         filters=filters,
         speckle=speckle,
         warnings=warnings,
+        run_id=None,
     )
-
-
-class _Comparison:
-    """One filter's two settings, set going on the executor."""
-
-    def __init__(
-        self,
-        name: str,
-        stored: Mapping[str, Any],
-        plugins: list[FilterLike],
-        sample: Sample,
-        executor: Executor,
-        by_truth: bool,
-    ) -> None:
-        self._filter = find_filter(name, plugins)
-        self._space = SearchSpace.parse(self._filter, stored["space"], f"the study of {name}")
-        self._records = [TrialRecord(**trial).completed(self._filter) for trial in stored["trials"]]
-        self._chosen, self._constrained = stored["trial"], stored["constrained"]
-        self._running = {
-            number: executor.submit(
-                examine,
-                ExaminationTask(
-                    portable(self._filter), self._records[number].params, sample.held_out, by_truth
-                ),
-            )
-            for number in {0, self._chosen}
-            if self._records[number].score is not None
-        }
-
-    def verdict(self) -> Verdict:
-        entries = {n: Entry(self._records[n], job.result()) for n, job in self._running.items()}
-        chosen, default = entries[self._chosen], entries.get(0)
-        found = gain(default.held_out, chosen.held_out) if default and self._chosen else None
-        decision: Decision = "tuned" if found and found.low > 0 else "unconfirmed"
-        if chosen is default:
-            decision = "unfiltered" if self._filter is unfiltered else "default"
-        elif decision != "tuned" and default and found and found.high > 0:
-            mends = len(chosen.broken) < len(default.broken)
-            pair = {entry: entry.held_out.mean_square for entry in (default, chosen)}
-            if self._constrained and mends:
-                decision = "constrained"
-            elif self._constrained and cleanest_alike(default, pair) is chosen:
-                decision = "cleaner"
-        studied = self._filter, self._space, self._records
-        return Verdict(*studied, chosen, default, found, decision, chosen.held_out.mean_square)
+    if sources:
+        try:
+            with our_settings():
+                dataset = Dataset.of(names, inputs.digests, speckle)
+                result["run_id"] = log_comparison(tracking, result, dataset)
+        except Exception as error:  # the page and the table are safe on disk
+            cause = scrubbed(error, tracking.uri)
+            result.warnings.append(f"cannot log to MLflow at {tracking.place}: {cause}.")
+            logger.warning(result.warnings[-1])
+        tracking.close()
+    return result

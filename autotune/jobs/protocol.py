@@ -32,6 +32,7 @@ from autotune.study.workspace import Workspace, checked_name
 from autotune.textfiles import write_whole
 from autotune.threads import checked_workers, map_on_threads
 from autotune.tracking.protocol_runs import log_protocol
+from autotune.tracking.settings import our_settings
 from autotune.tracking.store import Tracking
 
 PAPERS_FILTERS = ("lee", "map-g0", "map-gh")
@@ -140,7 +141,8 @@ def protocol(
         )
         run_id = None
         try:
-            run_id = log_protocol(tracking, name, result)
+            with our_settings():
+                run_id = log_protocol(tracking, name, result)
         except Exception as error:  # the figures took long to make, and are safe on disk
             warnings.append(
                 f"cannot log to MLflow at {tracking.place}: {scrubbed(error, tracking.uri)}. "

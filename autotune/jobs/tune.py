@@ -21,6 +21,7 @@ from autotune.study.storage import checked_storage_url, open_storage
 from autotune.study.workspace import Workspace
 from autotune.threads import checked_workers
 from autotune.tracking.mirror import Mirror
+from autotune.tracking.settings import our_settings
 from autotune.tracking.store import Tracking
 
 _PATIENCE_WHEN_STOPPING = 4.0
@@ -68,9 +69,11 @@ def tune(
     space : path or mapping, optional
         Search spaces by filter name, which replace the built-in ones. For a single filter, its
         table alone: ``{"window": {"low": 3, "high": 15}, "decimate": [1, 2]}``.
-    objective : {"risk", "m-calibrated", "m", "alpha-beta", "twin", "stack", "reference"}, optional
+    objective : str, optional
         What to minimise. The default, "risk", estimates the error against the unknown truth,
         and runs the filter twice a trial to do so. "stack" judges each date by the others.
+        "m-guarded" and "alpha-beta-guarded" take the lowest published index that does not harm the
+        image, and "m" and "alpha-beta" the lowest of all. Also "m-calibrated", "twin", "reference".
     reference : path, array or list of them, optional
         A clean image for all the images, or one for each. The true error is then reported, and
         the "reference" objective can minimise it.
@@ -112,7 +115,9 @@ def tune(
         ``best_classical`` (the same and its ``recipe``, when a network wins; else None),
         ``sure`` (false when the speckle is too uncertain for the gain to be believed),
         ``verdict``, ``filters`` (by name, best first: ``params``, ``score``, ``default_score``,
-        ``trials``, ``gain`` and more), ``warnings``, and ``stopped``: None, "timeout" or
+        ``trials``, ``gain`` and more), ``apply_seconds`` (the winner on the whole first image),
+        ``guarded_command`` (the next step when the check disagrees with a published index),
+        ``warnings``, and ``stopped``: None, "timeout" or
         "interrupt".
     """
     plugins = list(plugins)
@@ -141,6 +146,7 @@ def tune(
     _check_objective_is_defined(request.settings.objective, inputs)
 
     with (
+        our_settings(),
         nullcontext() if scheduler is None else connect(scheduler) as client,
         place.driving(request.name) as path,
         open_storage(path, storage, request.name) as record,
@@ -151,7 +157,9 @@ def tune(
         patience: float | None = _PATIENCE_WHEN_STOPPING
         try:
             findings = study.run(mirror, stopper, threads, client, progress or _ignore)
-            found = publish(study, findings, mirror, [p for p in plugins if isinstance(p, str)])
+            found = publish(
+                study, findings, mirror, [p for p in plugins if isinstance(p, str)], threads
+            )
             if stopper.reason is None:
                 study.folder.mark_finished()
             patience = patience if stopper.reason == "interrupt" else None

@@ -62,6 +62,11 @@ class Examination:
         return max(self.mean_square, floor, 1e-9)
 
     @property
+    def error(self) -> float:
+        """In dB, by the measure that judges."""
+        return self.estimated_error if self.measure == "estimate" else math.sqrt(self.mean_square)
+
+    @property
     def estimated_error(self) -> float:
         """The error in dB as estimated without the truth, even when that is known."""
         return math.sqrt(sum(w * (self.metrics[n] or 0.0) ** 2 for n, w in _ESTIMATED.items()))

@@ -9,13 +9,15 @@ from dataclasses import replace
 from autotune.filters.registry import portable
 from autotune.filters.unfiltered import unfiltered
 from autotune.judging.examination import Examination, ExaminationTask, Gain, examine, gain
+from autotune.judging.guarded import lowest_index
 from autotune.judging.ties import cleanest_alike, cleanest_near
 from autotune.judging.verdict import Decision, Entry, Verdict
 from autotune.measuring.sample import Sample
 from autotune.search.executors import Executor
+from autotune.search.guarding import MOST_EXTRA_ERROR, guarded, least_error
 from autotune.search.history import TrialRecord, attainable, ranked
 from autotune.search.loop import Search
-from autotune.search.objectives import OBJECTIVES, PUBLISHED
+from autotune.search.objectives import GUARDED, OBJECTIVES, PUBLISHED, error_metric
 from autotune.search.space import SearchSpace
 
 FINALISTS = 2
@@ -35,6 +37,8 @@ def judge(
 
     A study that was `stopped` has fewer finalists examined, on fewer crops.
     """
+    if objective in GUARDED:
+        searches = [replace(search, records=guarded(search.records)) for search in searches]
     crops = list(sample.held_out)
     if stopped:
         crops = crops[:: max(len(crops) // _CROPS_WHEN_STOPPED, 1)]
@@ -47,7 +51,7 @@ def judge(
 
     searched_share = 0.0
     measured_alike = "stack" if sample.has_dates else "risk"
-    if objective in (measured_alike, "reference"):
+    if error_metric(objective) in (measured_alike, "error_db") and objective != "m-calibrated":
         searched_share = sample.searched / (sample.searched + len(crops))
     pending = [
         [start(search, r) for r in _shortlist(search, count, objective)] for search in searches
@@ -75,7 +79,11 @@ def judge(
         return [_unfiltered(untouched.result(), objective), *found]
     if found and objective != "reference":
         harmless = {v.chosen: v.squared_error for v in found if not v.does_harm}
-        winner = cleanest_alike(found[0].chosen, harmless)
+        winner = (
+            lowest_index(harmless)
+            if objective in GUARDED
+            else cleanest_alike(found[0].chosen, harmless)
+        )
         found.sort(key=lambda verdict: verdict.chosen is not winner)
     return found
 
@@ -105,6 +113,9 @@ def _shortlist(search: Search, count: int, objective: str) -> list[TrialRecord]:
     if not allowed or search.records[0].score is None:
         return allowed[:count]
     default = search.records[0]
+    if objective in GUARDED:
+        finalists = [*allowed[:count], *filter(None, [least_error(search.records)])]
+        return list({record.number: record for record in [default, *finalists]}.values())
     better = [r for r in allowed if r is not default and (r.score or 0) <= (default.score or 0)]
     if count > 1 and better and objective != "reference":
         cleanest = cleanest_near(better[0], [r for r in allowed if r is not default])
@@ -138,7 +149,7 @@ def _decide(
 ) -> Verdict | None:
     def squared_error(entry: Entry) -> float:
         """The squared error over all the crops on which it is known."""
-        searched = (entry.record.score or 0.0) ** 2
+        searched = entry.record.metrics.get(error_metric(objective), 0.0) ** 2
         return searched_share * searched + (1 - searched_share) * entry.held_out.mean_square
 
     def verdict(chosen: Entry, found: Gain | None, decision: Decision) -> Verdict:
@@ -150,6 +161,14 @@ def _decide(
     rivals = [entry for entry in entries if entry is not default]
     if not rivals:
         return verdict(default, None, "default") if default and affordable else None
+    if objective in GUARDED and default and affordable:
+        best = lowest_index({entry: squared_error(entry) for entry in entries})
+        if best is default:
+            return verdict(default, None, "default")
+        found = gain(default.held_out, best.held_out)
+        if found.low > 0 or found.share > -MOST_EXTRA_ERROR:
+            return verdict(best, found, "tuned" if found.low > 0 else "guarded")
+        return verdict(default, found, "default")
     best = min(rivals, key=lambda entry: (len(entry.broken), squared_error(entry)))
     breaks_ties = objective not in (*PUBLISHED, "reference")
     if breaks_ties:
@@ -168,12 +187,12 @@ def _decide(
     if breaks_ties and cleanest_alike(default, pair) is best:
         return verdict(best, found, "cleaner")
     # Without a real gain, the default stands, but for keeping the targets that it smears.
-    guarded = next((entry for entry in rivals if entry.record.number == 1), None)
-    if guarded is None or len(guarded.broken) >= len(default.broken):
+    keeping = next((entry for entry in rivals if entry.record.number == 1), None)
+    if keeping is None or len(keeping.broken) >= len(default.broken):
         return verdict(default, found, "default")
     if (
-        squared_error(guarded) - squared_error(default)
+        squared_error(keeping) - squared_error(default)
         <= 2 * _COST_OF_TARGETS * default.held_out.level
     ):
-        return verdict(guarded, gain(default.held_out, guarded.held_out), "constrained")
+        return verdict(keeping, gain(default.held_out, keeping.held_out), "constrained")
     return replace(verdict(default, found, "default"), uncounted_breaches=1)

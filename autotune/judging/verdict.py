@@ -9,7 +9,9 @@ from autotune.judging.examination import Examination, Gain
 from autotune.search.history import TrialRecord
 from autotune.search.space import SearchSpace
 
-Decision = Literal["tuned", "default", "constrained", "cleaner", "unconfirmed", "unfiltered"]
+Decision = Literal[
+    "tuned", "default", "constrained", "cleaner", "guarded", "unconfirmed", "unfiltered"
+]
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +34,8 @@ class Verdict:
 
     The decision is "tuned" when the held-out crops confirm that gain, and "default" when they do
     not. It is "constrained" when the default breaks a constraint that it need not, "cleaner"
-    when their errors cannot be told apart and the default draws more false detail, and
+    when their errors cannot be told apart and the default draws more false detail, "guarded"
+    when it lowers a guarded index at about the same error, and
     "unconfirmed" when a published index, which nothing overrules, has chosen. `uncounted_breaches`
     are broken constraints that are not held against it among the filters. A setting `does_harm`
     when no filter at all would be better, and the verdict that says so is "unfiltered".

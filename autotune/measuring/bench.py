@@ -98,9 +98,11 @@ class Bench:
         inner = {name: crop.inner(values) for name, values in squares.items()}
         return CropRun(at, crop.inner(filtered), inner, rate)
 
-    def on_speckle(self, filter_: Filter, params: Params) -> OnSpeckle:
+    def on_speckle(self, filter_: Filter, params: Params, *, rough: bool = False) -> OnSpeckle:
+        """A `rough` measure takes a quarter of the time."""
+        side = _FLAT_SIDE // 2 if rough else _FLAT_SIDE
         first = self.sample.crops[0].image
-        flat = self._flat * np.float32(self.sample.scenes[first].level)
+        flat = self._flat[:side, :side] * np.float32(self.sample.scenes[first].level)
         filtered = self._filter(filter_, params, flat, first)
         inner = np.zeros(flat.shape, np.bool_)
         inner[MARGIN:-MARGIN, MARGIN:-MARGIN] = True

@@ -17,6 +17,7 @@ from autotune.speckle.tiles import cut_tiles, valid_mean
 
 SEARCH_CROPS = 8
 MARGIN = 8
+PIECE = 512
 _SIDES = (96, 64, 32)
 _HELD_OUT_PER_SEARCH_CROP = 1.5
 
@@ -110,6 +111,23 @@ def read_crop(cell: Cell, raster: Raster, reference: Raster | None, stack: Stack
     truth = None if reference is None else reference.read(*window)
     others = stack.others(raster, *window) if stack else None
     return Crop(raster.read(*window), truth, box, cell.image, corner, cell.roughness, others)
+
+
+def read_piece(cells: Sequence[Cell], rasters: Sequence[Raster]) -> Image:
+    """A square to show, around a cell with more going on than most, and mostly valid if any is."""
+    ranked = _flattest_first(list(cells))
+    pieces = []
+    for share in (0.75, 0.5, 0.9, 0.25):
+        cell = ranked[int(share * len(ranked))]
+        raster = rasters[cell.image]
+        starts = (
+            max(min((span.start + span.stop - PIECE) // 2, size - PIECE), 0)
+            for span, size in zip((cell.rows, cell.cols), raster.shape, strict=True)
+        )
+        pieces.append(raster.read(*(slice(start, start + PIECE) for start in starts)))
+        if np.isnan(pieces[-1]).mean() < 0.1:
+            break
+    return min(pieces, key=lambda piece: np.isnan(piece).mean())
 
 
 def _flattest_first(cells: list[Cell]) -> list[Cell]:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import PIL.Image
 from numpy.typing import NDArray
+from scipy import special
 
 from autotune.arrays import Image
 from autotune.indices.ratio import ratio_image
@@ -14,7 +15,7 @@ from autotune.measuring.sample import Sample
 
 _GAP = 2
 _GREYS = np.arange(256).repeat(3).tolist()
-_RATIO_DEVIATIONS = 2.5
+_RATIO_DEVIATIONS = 2.2
 
 Grey = NDArray[np.uint8]
 
@@ -22,7 +23,7 @@ Grey = NDArray[np.uint8]
 class Stretch:
     """Intensity is shown in dB, between percentiles of each image's pilot.
 
-    A ratio is shown linearly, with 1 as mid-grey or as near to it as one-look speckle allows.
+    A ratio is shown by its logarithm, with 1 as mid-grey.
     """
 
     def __init__(self, sample: Sample) -> None:
@@ -31,19 +32,28 @@ class Stretch:
         for image in sample.scenes:
             pairs = zip(sample.crops, sample.pilots, strict=True)
             values = np.concatenate([p.image.ravel()[::7] for c, p in pairs if c.image == image])
-            low, high = np.percentile(np.log(values[values > 0]), [0.5, 99.5]).tolist()
-            spare = max(0.5, (2.5 - (high - low)) / 2)
-            self._limits[image] = (low - spare, high + spare)
-        reach = _RATIO_DEVIATIONS / math.sqrt(sample.model.looks)
-        self._ratio_limits = (max(1 - reach, 0.0), 1 + reach)
+            self._limits[image] = log_limits(values)
+        self._looks = sample.model.looks
 
     def intensity(self, at: int, pixels: Image) -> Grey:
-        with np.errstate(divide="ignore"):
-            return _grey(np.log(pixels), *self._limits[self._sample.crops[at].image])
+        return log_grey(pixels, self._limits[self._sample.crops[at].image])
 
     def ratio(self, at: int, filtered: Image) -> Grey:
         crop = self._sample.crops[at]
-        return _grey(ratio_image(crop.inner(crop.noisy), filtered), *self._ratio_limits)
+        return ratio_grey(ratio_image(crop.inner(crop.noisy), filtered), self._looks)
+
+
+def log_limits(smooth: Image) -> tuple[float, float]:
+    """The logarithms to show as black and white, given an image with little speckle."""
+    positive = smooth[smooth > 0]
+    low, high = np.percentile(np.log(positive if positive.size else [1]), [0.5, 99.5]).tolist()
+    spare = max(0.3, (2.5 - (high - low)) / 2)
+    return low - spare, high + spare
+
+
+def ratio_grey(ratio: Image, looks: float) -> Grey:
+    reach = _RATIO_DEVIATIONS * math.sqrt(special.polygamma(1, looks))
+    return log_grey(ratio, (-reach, reach))
 
 
 def mosaic(pictures: Sequence[Grey], columns: int = 4) -> Grey:
@@ -68,6 +78,8 @@ def png(picture: NDArray[np.uint8], *, compress: bool = True) -> bytes:
     return content.getvalue()
 
 
-def _grey(values: Image, low: float, high: float) -> Grey:
-    scaled = (values - np.float32(low)) * np.float32(255 / (high - low))
+def log_grey(values: Image, limits: tuple[float, float]) -> Grey:
+    low, high = limits
+    with np.errstate(divide="ignore"):
+        scaled = (np.log(values) - np.float32(low)) * np.float32(256 / (high - low))
     return np.fmin(np.fmax(scaled, 0), 255).astype(np.uint8)

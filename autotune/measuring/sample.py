@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from autotune.arrays import Image
 from autotune.filters.scene import Scene
 from autotune.measuring.crops import Crop
 from autotune.measuring.pilot import Pilot, make_pilot
@@ -32,6 +33,7 @@ class Sample:
     model: SpeckleModel
     told: SpeckleModel
     drawn: SpeckleModel
+    piece: Image | None = None
 
     @classmethod
     def prepare(
@@ -72,6 +74,11 @@ class Sample:
     def has_dates(self) -> bool:
         return all(crop.others is not None for crop in self.crops)
 
+    @property
+    def shown_piece(self) -> Image:
+        """What the report shows. The first release kept no piece, and then a crop stands in."""
+        return self.crops[self.held_out[-1]].noisy if self.piece is None else self.piece
+
     @cached_property
     def scenes(self) -> dict[int, Scene]:
         return _scenes(self.crops, self.told)
@@ -91,6 +98,8 @@ class Sample:
                 arrays[f"truth{at}"] = crop.truth
             if crop.others is not None:
                 arrays[f"others{at}"] = crop.others
+        if self.piece is not None:
+            arrays["piece"] = self.piece
         content = io.BytesIO()
         np.savez(content, allow_pickle=False, **arrays)
         write_whole(path, content.getvalue())
@@ -110,7 +119,8 @@ class Sample:
                 crops.append(Crop(noisy, truth, *place, others=arrays.get(f"others{at}")))
                 risk_offset = header["anchors"][at]
                 pilots.append(Pilot.around(noisy, arrays[f"pilot{at}"], drawn, at, risk_offset))
-        return cls(crops, pilots, header["searched"], model, model, drawn)
+            piece = arrays.get("piece")
+        return cls(crops, pilots, header["searched"], model, model, drawn, piece)
 
 
 def _scenes(crops: Sequence[Crop], speckle: SpeckleModel) -> dict[int, Scene]:

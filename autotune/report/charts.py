@@ -2,10 +2,12 @@
 
 import io
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 from optuna.distributions import CategoricalDistribution
@@ -14,9 +16,15 @@ from scipy import stats
 from autotune.arrays import Image
 from autotune.judging.verdict import Verdict
 from autotune.search.history import TrialRecord, attainable
+from autotune.search.objectives import error_metric
 from autotune.speckle.model import SpeckleModel
 
 TUNED, DEFAULT, FAINT = "#0b6bcb", "#d9730d", "#a8b0b9"
+_ERRORS = {
+    **dict.fromkeys(("risk", "estimate", "twin"), "estimated error"),
+    **dict.fromkeys(("stack", "dates"), "error against the other dates"),
+    **dict.fromkeys(("error_db", "truth"), "true error"),
+}
 
 
 def ratio_histogram(ratios: dict[str, Image], looks: float) -> bytes:
@@ -47,7 +55,7 @@ def history_chart(verdicts: Sequence[Verdict], objective: str) -> bytes:
     """For each filter, every score and the best so far that keeps the constraints."""
     axes = _axes((5.2, 3.2), "trial", objective)
     for at, verdict in enumerate(verdicts):
-        colour = colormaps["tab10"](at % 10)
+        colour = _colour(at)
         done = [record for record in verdict.records if record.score is not None]
         enforced = attainable(verdict.records)
         kept = [np.nan if r.violation(enforced) else r.score for r in done]
@@ -62,6 +70,71 @@ def history_chart(verdicts: Sequence[Verdict], objective: str) -> bytes:
     return _svg(axes)
 
 
+def trade_chart(verdicts: Sequence[Verdict], objective: str) -> bytes | None:
+    """Each trial's published index against its error: M, unless the study was of alpha-beta."""
+    index, label = ("alpha_beta", "αβ") if objective.startswith("alpha-beta") else ("m", "M")
+    error = error_metric(objective)
+    axes = _axes((5.2, 3.6), f"{_ERRORS[error]}, dB", label)
+    errors = []
+    for at, verdict in enumerate(verdicts):
+        style: dict[str, Any] = {"color": _colour(at), "linestyle": ""}
+        known = [
+            r for r in verdict.records if r.score is not None and {index, error} <= set(r.metrics)
+        ]
+        points = {r.number: (r.metrics[error], r.metrics[index]) for r in known}
+        errors += [across for across, _ in points.values()]
+        name = verdict.name if at < 10 else None
+        if points:
+            axes.plot(
+                *zip(*points.values(), strict=True), ".", alpha=0.6, label=name, color=_colour(at)
+            )
+        for number, marker in ((0, "s"), (verdict.chosen.record.number, "*")):
+            if number in points:
+                axes.plot(
+                    *points[number],
+                    marker=marker,
+                    markersize=13 if marker == "*" else 6,
+                    markeredgecolor="black",
+                    **style,
+                )
+    if not errors:
+        return None
+    axes.set_xlim(0.95 * min(errors), 1.05 * min(max(errors), 2.5 * min(errors)))
+    axes.set_yscale("log")
+    _plain_log_ticks(axes.yaxis, axes.get_ylim())
+    axes.legend(frameon=False, ncols=2, fontsize="small")
+    return _svg(axes)
+
+
+def cost_chart(verdicts: Sequence[Verdict]) -> bytes:
+    """Each filter's held-out error against its time, from default to recommended."""
+    measure = verdicts[0].chosen.held_out.measure
+    axes = _axes((5.2, 3.6), "CPU seconds per megapixel", f"{_ERRORS[measure]}, dB")
+    for at, verdict in enumerate(verdicts):
+        points = [
+            (max(entry.held_out.metrics["seconds_per_megapixel"] or 0, 1e-3), entry.held_out.error)
+            for entry in (verdict.default, verdict.chosen)
+            if entry is not None
+        ]
+        axes.plot(
+            *zip(*points, strict=True), "-o", color=_colour(at), markerfacecolor="white", lw=0.7
+        )
+        axes.plot(*points[-1], "o", color=_colour(at))
+        size = "small" if len(verdicts) <= 10 else "xx-small"
+        axes.annotate(
+            verdict.name,
+            points[-1],
+            (5, -9),
+            textcoords="offset points",
+            fontsize=size,
+            parse_math=False,
+        )
+    axes.set_xscale("log")
+    axes.margins(0.18, 0.1)
+    _plain_log_ticks(axes.xaxis, axes.get_xlim())
+    return _svg(axes)
+
+
 def slice_chart(verdict: Verdict, name: str, objective: str) -> bytes:
     """The objective against one parameter."""
     axes = _axes((3.4, 2.4), name, objective)
@@ -73,16 +146,25 @@ def slice_chart(verdict: Verdict, name: str, objective: str) -> bytes:
         axes.set_xticks(range(len(labels)), map(str, labels), parse_math=False, fontsize="x-small")
     elif getattr(values, "log", False):
         axes.set_xscale("log")
-        wide = max(labels) > 50 * min(labels)
-        axes.xaxis.set_major_locator(LogLocator(subs=(1,) if wide else (1, 2, 5), numticks=6))
-        axes.xaxis.set_major_formatter(FormatStrFormatter("%g"))
-        axes.xaxis.set_minor_formatter(NullFormatter())
+        _plain_log_ticks(axes.xaxis, (min(labels), max(labels)))
     marked = [(done, FAINT, 4), ([r for r in done if r.number == 0], DEFAULT, 7)]
     for records, colour, size in [*marked, ([verdict.chosen.record], TUNED, 7)]:
         places = [labels.index(r.params[name]) if categorical else r.params[name] for r in records]
         axes.plot(places, _scores(records), "o", color=colour, markersize=size)
     _frame_the_leaders(axes, done)
     return _svg(axes)
+
+
+def _colour(at: int) -> tuple[float, float, float, float]:
+    return colormaps["tab10"](at % 10)
+
+
+def _plain_log_ticks(axis: Axis, span: tuple[float, float]) -> None:
+    ratio = span[1] / span[0]
+    steps = (1,) if ratio > 100 else (1, 2, 5) if ratio > 4 else (1, 1.5, 2, 3, 4, 5, 6, 8)
+    axis.set_major_locator(LogLocator(subs=steps, numticks=9))
+    axis.set_major_formatter(FormatStrFormatter("%g"))
+    axis.set_minor_formatter(NullFormatter())
 
 
 def _scores(records: Sequence[TrialRecord]) -> list[float]:

@@ -1,9 +1,9 @@
 """Write the report: one HTML page that needs no other file."""
 
-import base64
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from importlib import resources
 from pathlib import Path
 
@@ -16,9 +16,10 @@ from autotune.indices.ratio import ratio_image
 from autotune.judging.verdict import Verdict
 from autotune.measuring.sample import Sample
 from autotune.report import charts
+from autotune.report.piece import Piece
 from autotune.report.summary import summary
-from autotune.report.views import crop_views
-from autotune.report.wording import headline, settings_text
+from autotune.report.views import data_url, piece_views
+from autotune.report.wording import afterwords, sentence, settings_text, value_text
 from autotune.search.scratch_study import scratch_study
 from autotune.textfiles import write_whole
 from autotune.version import __version__
@@ -39,6 +40,8 @@ class Report:
     verdicts: Sequence[Verdict]
     warnings: Sequence[str]
     apply_command: str
+    piece: Piece
+    guarded_command: str | None = None
 
 
 def write_report(report: Report, path: Path) -> None:
@@ -55,16 +58,24 @@ def write_report(report: Report, path: Path) -> None:
         for name, held_out in settings.items()
     }
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-    environment.filters |= {"png": _png_url, "svg": _svg_url, "figure": _figure}
+    environment.filters |= {
+        "svg": partial(data_url, "svg+xml"),
+        "value": value_text,
+        "figure": _figure,
+    }
     template = resources.files(__package__).joinpath("report.html.jinja").read_text("utf-8")
     page = environment.from_string(template).render(
         report=report,
         version=__version__,
         rows={v.name: summary(v) for v in report.verdicts},
         winner=winner.name,
-        headline=headline(report.verdicts, report.speckle),
+        headline=sentence(winner, brief=True),
+        afterwords=afterwords(report.verdicts, report.speckle),
+        parameters=winner.filter.parameters,
         settings_text=settings_text,
-        views=crop_views(sample, settings),
+        views=piece_views(report.piece, sample.model),
+        trade=charts.trade_chart(report.verdicts, report.objective),
+        cost=charts.cost_chart(report.verdicts),
         floor=calibrated_floor(sample.model),
         histogram=charts.ratio_histogram(ratios, sample.model.looks),
         correlation=charts.correlation_chart(sample.model),
@@ -91,14 +102,6 @@ def importances(verdict: Verdict) -> dict[str, float]:
         warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
         evaluator = optuna.importance.PedAnovaImportanceEvaluator(target_quantile=0.25)
         return optuna.importance.get_param_importances(study, evaluator=evaluator)
-
-
-def _png_url(content: bytes) -> str:
-    return f"data:image/png;base64,{base64.b64encode(content).decode()}"
-
-
-def _svg_url(content: bytes) -> str:
-    return f"data:image/svg+xml;base64,{base64.b64encode(content).decode()}"
 
 
 def _figure(value: float | None, form: str = ".3g") -> str:

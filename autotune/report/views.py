@@ -1,44 +1,80 @@
-"""The report's pictures of crops."""
+"""The report's pictures of its piece of the scene."""
+
+import base64
+import io
+from dataclasses import dataclass
 
 import numpy as np
+import PIL.Image
 from numpy.typing import NDArray
 from scipy import ndimage
 
 from autotune.arrays import Image
 from autotune.indices.ratio import ratio_image
-from autotune.judging.examination import Examination
-from autotune.measuring.pictures import Stretch, mosaic, png
-from autotune.measuring.sample import Sample
+from autotune.measuring.pictures import log_grey, log_limits, png, ratio_grey
+from autotune.report.piece import Piece
 from autotune.speckle.model import SpeckleModel
 
-_SHEET_WIDTH = 300  # what a phone shows at 1:1
-_MOST_CROPS = 12
+# Beyond this many filters, lossless pictures would take the page past 8 MB.
+_MOST_LOSSLESS = 8
+_LOSSY_BYTES = 3_000_000
 _WINDOW = 7
 _DEVIATIONS_SHOWN = (2.5, 5.0)
 _DARKENED, _BRIGHTENED = (230, 60, 40), (30, 130, 255)
 
 
-def crop_views(sample: Sample, settings: dict[str, Examination]) -> dict[str, bytes]:
-    """PNG files: "noisy", and for each setting "<name>", "<name>_ratio" and "<name>_structure"."""
-    stretch = Stretch(sample)
-    crops = next(iter(settings.values())).crops
-    shown = np.unique(np.linspace(0, len(crops) - 1, _MOST_CROPS).round().astype(int)).tolist()
-    noisy = {i: sample.crops[crops[i]].inner(sample.crops[crops[i]].noisy) for i in shown}
-    columns = max(_SHEET_WIDTH // (noisy[0].shape[1] + 2), 1)
-    sheets = {"noisy": mosaic([stretch.intensity(crops[i], noisy[i]) for i in shown], columns)}
-    for name, examination in settings.items():
-        filtered = examination.filtered
-        greys = [stretch.intensity(crops[i], filtered[i]) for i in shown]
-        marked = [
-            _with_structure(grey, ratio_image(noisy[i], filtered[i]), sample.model)
-            for i, grey in zip(shown, greys, strict=True)
-        ]
-        sheets[name] = mosaic(greys, columns)
-        sheets[f"{name}_ratio"] = mosaic(
-            [stretch.ratio(crops[i], filtered[i]) for i in shown], columns
-        )
-        sheets[f"{name}_structure"] = mosaic(marked, columns)
-    return {name: png(sheet) for name, sheet in sheets.items()}
+@dataclass(frozen=True)
+class Views:
+    """Data URLs. `filters` is by name, then setting. The other two are of the winner."""
+
+    size: tuple[int, ...]
+    noisy: str
+    filters: dict[str, dict[str, str]]
+    ratios: dict[str, str]
+    structures: dict[str, str]
+
+
+def piece_views(piece: Piece, model: SpeckleModel) -> Views:
+    winner = next(iter(piece.filtered.values()), {})
+    limits = log_limits(winner["tuned"].pixels if winner else piece.noisy)
+    room = (
+        None if len(piece.filtered) <= _MOST_LOSSLESS else _LOSSY_BYTES // (2 * len(piece.filtered))
+    )
+    ratios = {kind: ratio_image(piece.noisy, each.pixels) for kind, each in winner.items()}
+    return Views(
+        piece.noisy.shape,
+        _url(log_grey(piece.noisy, limits)),
+        {
+            name: {
+                kind: _url(log_grey(each.pixels, limits), None if kinds is winner else room)
+                for kind, each in kinds.items()
+            }
+            for name, kinds in piece.filtered.items()
+        },
+        {kind: _url(ratio_grey(ratio, model.looks)) for kind, ratio in ratios.items()},
+        {
+            kind: _url(
+                _with_structure(log_grey(winner[kind].pixels, limits), ratio, model), 200_000
+            )
+            for kind, ratio in ratios.items()
+        },
+    )
+
+
+def data_url(kind: str, content: bytes) -> str:
+    return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
+
+
+def _url(picture: NDArray[np.uint8], most_bytes: int | None = None) -> str:
+    """Lossless, or as good a JPEG as fits."""
+    if most_bytes is None:
+        return data_url("png", png(picture))
+    for quality in (92, 80, 60, 35, 15, 5):
+        content = io.BytesIO()
+        PIL.Image.fromarray(picture).save(content, "JPEG", quality=quality, subsampling=0)
+        if content.tell() <= most_bytes:
+            break
+    return data_url("jpeg", content.getvalue())
 
 
 def structure(ratio: Image, model: SpeckleModel) -> NDArray[np.float64]:

@@ -16,6 +16,12 @@ _MEASURES = {
     "dates": "error against the other dates",
     "estimate": "estimated error",
 }
+_REASONS = {
+    "tuned": "",
+    "constrained": "it keeps a constraint that the default breaks, and ",
+    "cleaner": "it draws less false detail than the default, and ",
+    "guarded": "it has the lowest index that does no harm, and ",
+}
 _BREACHES = {
     "mean": f"shifts the mean of flat ground by about {MOST_MEAN_SHIFT_DB:g} dB or more",
     "targets": f"changes point targets by more than {MOST_TARGET_CHANGE_DB:g} dB",
@@ -25,10 +31,12 @@ _BREACHES = {
 def settings_text(params: Params, default: Params | None = None) -> str:
     """The settings as ``key=value`` words; with `default`, only those that differ from it."""
     shown = {k: v for k, v in params.items() if default is None or v != default[k]}
-    words = [
-        f"{k}={str(v).lower() if isinstance(v, bool) else tidy(v, 6)}" for k, v in shown.items()
-    ]
+    words = [f"{name}={value_text(value)}" for name, value in shown.items()]
     return " ".join(words) or "its default settings"
+
+
+def value_text(value: object) -> str:
+    return str(value).lower() if isinstance(value, bool) else str(tidy(value, 6))
 
 
 def command_line(*arguments: object) -> str:
@@ -41,45 +49,60 @@ def is_sure(winner: Verdict, speckle: Mapping[str, Any]) -> bool:
     return winner.chosen.held_out.measure != "estimate" or bool(speckle["sure"])
 
 
-def headline(verdicts: Sequence[Verdict], speckle: Mapping[str, Any]) -> str:
+def headline(
+    verdicts: Sequence[Verdict], speckle: Mapping[str, Any], *, brief: bool = False
+) -> str:
     """The study's verdict. `speckle` is as `speckle_summary` gives it."""
-    words = sentence(verdicts[0])
+    return " ".join([sentence(verdicts[0], brief=brief), *afterwords(verdicts, speckle)])
+
+
+def afterwords(verdicts: Sequence[Verdict], speckle: Mapping[str, Any]) -> list[str]:
+    found = []
     if not is_sure(verdicts[0], speckle):
-        words += (
-            " That is not sure: the ground is too textured to tell the looks, which may be "
-            "{:.3g} to {:.3g}, so the setting is a cautious one. ".format(
-                *speckle["looks_interval"]
-            )
-            + "Other dates of the place (--stack), or --looks, would settle it."
+        fewest, most = speckle["looks_interval"]
+        found.append(
+            "That is not sure: the image alone does not tell the looks, which may be "
+            f"{fewest:.3g} to {most:.3g}, so the setting is a cautious one. "
+            "Other dates of the place (--stack), or --looks, would settle it."
         )
     if classical := best_classical(verdicts):
         behind = gain(verdicts[0].chosen.held_out, classical.chosen.held_out)
-        words += (
-            f" Without a network, use {classical.name}, whose error is {_change(behind)} that: "
+        higher = f"{_percent(-behind.share)} % higher" if behind.high < 0 else "about the same"
+        found.append(
+            f"Without a network, use {classical.name}, whose error is {higher}: "
             f"its recipe is filters/{classical.name}/recipe.json in the study's folder."
         )
-    return words
+    return found
 
 
-def sentence(verdict: Verdict) -> str:
-    """Which filter, which settings, how much better than the default, and how sure."""
+def sentence(verdict: Verdict, *, brief: bool = False) -> str:
+    """Which filter, how much better than its default and, unless `brief`, with which settings."""
     if verdict.decision == "unfiltered":
         return "Leave the image as it is: every setting that was tried would add to its error."
     settings = settings_text(verdict.chosen.record.params, verdict.filter.resolve())
-    advice = f"Use {verdict.name} with {settings}"
+    chosen = f"{verdict.name} with {settings}"
+    if brief:
+        chosen = (
+            f"{verdict.name} as it is" if verdict.decision == "default" else f"tuned {verdict.name}"
+        )
     if verdict.decision == "default":
-        return f"{advice}: {_why_default(verdict.gain)}."
+        why = "tuning gained nothing sure" if brief else _why_default(verdict.gain)
+        return f"Use {chosen}: {why}."
     if verdict.gain is None:
-        return f"{advice}: the default failed, so there is nothing to compare with."
+        return f"Use {chosen}: the default failed, so there is nothing to compare with."
     measure = _MEASURES[verdict.chosen.held_out.measure]
-    found = f"its {measure} is {_change(verdict.gain)} the default's {_interval(verdict.gain)}"
-    if verdict.decision == "tuned":
-        return f"{advice}: {found}."
-    if verdict.decision == "constrained":
-        return f"{advice}: it keeps a constraint that the default breaks, and {found}."
-    if verdict.decision == "cleaner":
-        return f"{advice}: it draws less false detail than the default, and {found}."
-    return f"The study chose {verdict.name} with {settings}, but no gain is confirmed: {found}."
+    found = f"its {measure} is {_change(verdict.gain)} the default's"
+    found += "" if brief else f" {_interval(verdict.gain)}"
+    if verdict.decision == "unconfirmed":
+        return f"The study chose {chosen}, but no gain is confirmed: {found}."
+    return f"Use {chosen}: {_REASONS[verdict.decision]}{found}."
+
+
+def duration(seconds: float) -> str:
+    for limit, unit, length in ((100, "s", 1), (6000, "min", 60)):
+        if seconds < limit:
+            return f"about {max(seconds / length, 1):.0f} {unit}"
+    return f"about {seconds / 3600:.1f} h"
 
 
 def cautions(verdict: Verdict) -> list[str]:

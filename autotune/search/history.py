@@ -45,11 +45,13 @@ class TrialRecord:
 def attainable(records: Sequence[TrialRecord]) -> set[str]:
     """The constraints to enforce. One that no trial keeps would only favour doing nothing.
 
-    The time limit is the user's own, so it always holds.
+    The time limit is the user's own, so it always holds, as does a guarded objective's limit.
     """
-    enforced = {"time"}
+    enforced = {"time", "error"}
     for name in ("targets", "mean"):
-        if any(r.score is not None and not r.violation({*enforced, name}) for r in records):
+        if any(
+            r.score is not None and not r.violation({*enforced, name} - {"error"}) for r in records
+        ):
             enforced.add(name)
     return enforced
 

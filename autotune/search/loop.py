@@ -14,13 +14,16 @@ from autotune.filters.definition import Filter
 from autotune.filters.parameters import Params
 from autotune.filters.registry import portable
 from autotune.search.executors import Executor
+from autotune.search.guarding import by_error, guarded
 from autotune.search.history import TrialRecord, attainable
+from autotune.search.objectives import GUARDED
 from autotune.search.proposer import Proposer
 from autotune.search.space import SearchSpace
 from autotune.search.trial import Outcome, TrialTask, run_trial
 
 _HOPELESS = 1.06
 _TRIALS_BEFORE_PRUNING = 4
+_TRIALS_ON_ERROR = 12
 _POLL_SECONDS = 0.1
 
 
@@ -57,7 +60,12 @@ def run_searches(
             return
         tried = [record.params for record in search.records] + [p for p, _ in search.running]
         results = search.records[: max(number - lag + 1, 0)]
-        params = search.proposer.propose(tried, results)
+        seen = results
+        if objective in GUARDED:
+            # The guard is only as good as the least error found, so that is sought first.
+            seeks_error = number < _TRIALS_ON_ERROR or number % 4 == 3
+            seen = by_error(results) if seeks_error else guarded(results)
+        params = search.proposer.propose(tried, seen)
         if params is None:
             search.trials = number
             return

@@ -10,6 +10,8 @@ OBJECTIVES = {
     "m-calibrated": "m_calibrated",
     "m": "m",
     "alpha-beta": "alpha_beta",
+    "m-guarded": "m",
+    "alpha-beta-guarded": "alpha_beta",
     "twin": "twin",
     "stack": "stack",
     "reference": "error_db",
@@ -17,6 +19,13 @@ OBJECTIVES = {
 
 # These choose as their papers do, with no constraint and no veto. The held-out check only warns.
 PUBLISHED = ("m", "alpha-beta")
+GUARDED = ("m-guarded", "alpha-beta-guarded")
+
+
+def error_metric(objective: str) -> str:
+    """The error that an objective's trials measure: its own, or for an index the risk."""
+    metric = OBJECTIVES[objective]
+    return metric if metric in ("twin", "stack", "error_db") else "risk"
 
 
 def checked_objective(name: str) -> str:

@@ -11,7 +11,7 @@ from autotune.filters.registry import find_filter
 from autotune.measuring.bench import Bench, CropRun, pooled_error, violations
 from autotune.measuring.pictures import mosaic, png
 from autotune.search.history import TrialRecord
-from autotune.search.objectives import OBJECTIVES, PUBLISHED
+from autotune.search.objectives import GUARDED, OBJECTIVES, PUBLISHED, error_metric
 
 
 @dataclass(frozen=True)
@@ -50,14 +50,15 @@ def run_trial(bench: Bench, task: TrialTask) -> Outcome:
 
 def _attempt(bench: Bench, task: TrialTask) -> Outcome:
     filter_, metric = find_filter(task.filter), OBJECTIVES[task.objective]
-    limit = task.max_seconds_per_megapixel
+    error, limit = error_metric(task.objective), task.max_seconds_per_megapixel
 
     def run(at: int) -> CropRun:
-        return bench.run(filter_, task.params, at, [metric], timed=limit is not None)
+        return bench.run(filter_, task.params, at, [error], timed=limit is not None)
 
     crops = bench.sample.search
     runs = [run(at) for at in crops[1::3] or crops]
-    early = pooled_error(runs, metric) if metric in runs[0].squares else None
+    prunes = error == metric or task.objective in GUARDED
+    early = pooled_error(runs, error) if prunes else None
     too_slow = limit is not None and min(r.seconds_per_megapixel for r in runs) > 1.5 * limit
     hopeless = early is not None and task.hopeless is not None and early > task.hopeless
     # The default always runs to the end: it is the baseline.
@@ -66,7 +67,7 @@ def _attempt(bench: Bench, task: TrialTask) -> Outcome:
         done = {run.at: run for run in runs}
         runs = [done.get(at) or run(at) for at in crops]
 
-    on_speckle = bench.on_speckle(filter_, task.params)
+    on_speckle = bench.on_speckle(filter_, task.params, rough=pruned)
     figures = bench.figures(runs, on_speckle)
     broken = {}
     if not pruned and task.objective not in PUBLISHED:

@@ -3,7 +3,7 @@
 import logging
 import uuid
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +14,6 @@ from autotune.measuring.pictures import mosaic, png
 from autotune.measuring.sample import Sample
 from autotune.rasters.survey import speckle_summary
 from autotune.search.executors import executor_for
-from autotune.search.history import Leader, TrialRecord
 from autotune.search.loop import Search, run_searches
 from autotune.search.proposer import Proposer
 from autotune.search.space import BASELINE
@@ -28,7 +27,8 @@ from autotune.study.stopping import Stopper
 from autotune.study.storage import StudyStorage
 from autotune.textfiles import write_whole
 from autotune.tracking.mirror import Mirror
-from autotune.tracking.study_runs import opening_run, trial_run
+from autotune.tracking.runs import Dataset
+from autotune.tracking.study_mirror import FilterLog
 from autotune.version import __version__
 
 if TYPE_CHECKING:
@@ -44,6 +44,7 @@ class Findings:
     sample: Sample
     searches: list[Search]
     verdicts: list[Verdict]
+    stopped: bool
 
 
 class StudyRun:
@@ -87,7 +88,6 @@ class StudyRun:
             proposer = Proposer(filter_, space, model, settings.seed)
             records = [record.completed(filter_) for record in storage.records(filter_.name)]
             self.searches.append(Search(filter_, space, proposer, records, settings.trials))
-        self._leaders = {search: Leader(search.records) for search in self.searches}
         filters = [*(earlier or {}).get("filters", []), *(s.filter.name for s in self.searches)]
         folder.describe(
             {
@@ -124,10 +124,13 @@ class StudyRun:
     ) -> Findings:
         settings = self.request.settings
         definition = {"objective": settings.objective, "seed": settings.seed}
-        for search in self.searches:
-            mirror.post(opening_run(search.filter.name, definition))
-            for record in search.records:
-                self._mirror(mirror, search, record)
+        dataset = Dataset.of(self.inputs.names, self.inputs.digests, self.speckle)
+        logs = {
+            search: FilterLog(mirror, search.filter.name, definition, dataset, self.folder.pictures)
+            for search in self.searches
+        }
+        for search, log in logs.items():
+            log.add(search.records)
         sample = self._sample(workers)
         bench = Bench(sample)
         noisy = [bench.stretch.intensity(at, bench.noisy[at]) for at in sample.search]
@@ -136,15 +139,14 @@ class StudyRun:
         def on_trial(search: Search, outcome: Outcome) -> None:
             self.folder.save_pictures(search.filter.name, outcome.record.number, outcome.pictures)
             self._storage.add(search.filter.name, search.space, outcome.record)
-            self._mirror(mirror, search, outcome.record)
-            self._leaders[search].add(outcome.record)
-            progress(*self._progress())
+            logs[search].add([outcome.record])
+            progress(*self._progress(logs))
 
         def should_stop() -> bool:
             scores = (record.score for search in self.searches for record in search.records)
             return stopper.is_due(has_result=any(score is not None for score in scores))
 
-        progress(*self._progress())
+        progress(*self._progress(logs))
         with stopper.catching_signals():
             with executor_for(bench, workers, client) as executor:
                 run_searches(
@@ -155,6 +157,8 @@ class StudyRun:
                     on_trial=on_trial,
                     should_stop=should_stop,
                 )
+            for log in logs.values():
+                log.post_curves()
             stopped = stopper.reason is not None
             logger.info("%sJudging the finalists.", "Stopping. " if stopped else "")
             # The cluster may be the very reason for the stop.
@@ -162,25 +166,22 @@ class StudyRun:
                 verdicts = judge(
                     self.searches, sample, executor, settings.objective, stopped=stopped
                 )
-        return Findings(sample, self.searches, verdicts)
+        return Findings(sample, self.searches, verdicts, stopped)
 
     def _sample(self, workers: int) -> Sample:
-        if self._stored is not None:
-            return self._stored
-        inputs = self.inputs
-        sample = Sample.prepare(inputs.search, inputs.held_out, inputs.speckle, workers)
+        sample, inputs = self._stored, self.inputs
+        if sample is not None and sample.piece is not None:
+            return sample
+        sample = sample or Sample.prepare(inputs.search, inputs.held_out, inputs.speckle, workers)
+        sample = replace(sample, piece=inputs.piece)
         sample.save(self.folder.sample)
         return sample
 
-    def _mirror(self, mirror: Mirror, search: Search, record: TrialRecord) -> None:
-        name = search.filter.name
-        mirror.post_once(trial_run(name, record, self.folder.pictures(name, record.number)))
-
-    def _progress(self) -> tuple[int, int, str]:
+    def _progress(self, logs: dict[Search, FilterLog]) -> tuple[int, int, str]:
         leaders = [
             (leader.score, search.filter.name)
             for search in self.searches
-            if (leader := self._leaders[search].best) is not None
+            if (leader := logs[search].leader) is not None
         ]
         note = "best so far: {1} {0:.4g}".format(*min(leaders)) if leaders else ""
         done = sum(len(search.records) for search in self.searches)

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from autotune.arrays import Image
 from autotune.errors import InputError
 from autotune.measuring.crops import (
     Cell,
@@ -19,6 +20,7 @@ from autotune.measuring.crops import (
     find_cells,
     more_small_crops,
     read_crop,
+    read_piece,
 )
 from autotune.rasters.open import (
     ImageLike,
@@ -39,7 +41,10 @@ logger = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Inputs:
-    """The digests tell images apart by their pixels, so a file that was moved is the same."""
+    """The digests tell images apart by their pixels, so a file that was moved is the same.
+
+    `piece` is for the report to show, and `shape` is the first image's.
+    """
 
     names: list[str]
     digests: list[str]
@@ -49,6 +54,8 @@ class Inputs:
     held_out: list[Crop]
     warnings: list[str]
     undoes_repeats: bool
+    piece: Image
+    shape: tuple[int, int]
 
 
 def read_inputs(
@@ -103,10 +110,20 @@ def read_inputs(
             [_read(cell, rasters[cell.image], truths[cell.image], stacks) for cell in chosen]
             for chosen in choose_cells(cells, count)
         )
+        piece = read_piece([cell for own in cells for cell in own], rasters)
     if len(images) > room:
         warnings.append(f"the crops come from {room} of the {len(images)} images. Raise --crops.")
     return Inputs(
-        names, digests, reference_digests, speckle, search, held_out, warnings, undoes_repeats
+        names,
+        digests,
+        reference_digests,
+        speckle,
+        search,
+        held_out,
+        warnings,
+        undoes_repeats,
+        piece,
+        rasters[0].shape,
     )
 
 

@@ -43,11 +43,15 @@ class Subject:
 
 @dataclass(frozen=True)
 class Request:
+    """`given` and `space_file` are as the user wrote them, a study file included."""
+
     name: str
     settings: Settings
     images: list[ImageLike]
     references: list[ImageLike]
     subjects: list[Subject]
+    given: list[ImageLike]
+    space_file: str | PathLike[str] | None
 
 
 def study_request(
@@ -61,7 +65,7 @@ def study_request(
 ) -> Request:
     """`arguments` are `Settings`; those that are not None replace the study file's."""
     sources, references = as_list(images), as_list(reference)
-    given = len(sources)
+    given = sources
     wanted = as_list(filters)
     path = next((Path(s) for s in sources if _is_study_file(s)), None)
     file = StudyFile.model_validate({}) if path is None else read_study_file(path)
@@ -74,7 +78,7 @@ def study_request(
     origin = ""
     if path is not None:
         sources = [source for source in sources if not _is_study_file(source)]
-        if len(sources) + 1 < given:
+        if len(sources) + 1 < len(given):
             raise InputError("give one study file at a time.")
         if not sources:
             sources, own_references = _own_images(file, path)
@@ -99,7 +103,8 @@ def study_request(
     name = settings.name
     if name is None:
         name = Path(first).stem if isinstance(first, str | PathLike) else "study"
-    return Request(checked_name(name), settings, sources, references, subjects)
+    space_file = None if isinstance(space, Mapping) else space
+    return Request(checked_name(name), settings, sources, references, subjects, given, space_file)
 
 
 def _is_study_file(source: ImageLike) -> bool:

@@ -1,31 +1,37 @@
 """Write what a study found: recipes first, then the outcome, the report and MLflow's summary."""
 
 import logging
+import math
 from collections.abc import Sequence
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from autotune.errors import InputError
+from autotune.filters.run import halo_of
 from autotune.filters.unfiltered import unfiltered
 from autotune.judging.verdict import Verdict
+from autotune.rasters.writing.geotiff import BLOCK
+from autotune.report.piece import Piece, filter_piece
 from autotune.report.summary import classical_entry, summary, write_table
 from autotune.report.wording import cautions, command_line, edge_note, headline, is_sure
 from autotune.search.loop import Search
 from autotune.search.objectives import PUBLISHED
+from autotune.streaming.tiles import plan_tiles
+from autotune.study.commands import apply_command, guarded_command, repeated_options
 from autotune.study.driver import Findings, StudyRun
 from autotune.study.folder import stored_trials
 from autotune.study.recipe import Recipe, RecipeSpeckle, write_recipe
 from autotune.tracking.mirror import Mirror
 from autotune.tracking.runs import Run
 from autotune.tracking.study_runs import closing_run, trial_key
+from autotune.tracking.view import ORDER, filter_order
 from autotune.version import __version__
 
 logger = logging.getLogger(__name__)
 
 
 def publish(
-    study: StudyRun, findings: Findings, mirror: Mirror, plugins: Sequence[str]
+    study: StudyRun, findings: Findings, mirror: Mirror, plugins: Sequence[str], workers: int
 ) -> dict[str, Any]:
     """Write every file, and return the study's result. `plugins` go into the printed command."""
     folder, objective = study.folder, study.request.settings.objective
@@ -72,16 +78,20 @@ def publish(
         logger.warning(warning)
     warnings = [*study.warnings, *warnings]
 
-    options = _options(study, plugins)
-    command = _apply_command(study, options)
-    _write_report(study, findings, warnings, command)
-    for name, outcome in filters.items():
+    options = repeated_options(study.request, plugins)
+    command = apply_command(study.request, folder.recipe, options)
+    overruled = objective in PUBLISHED and (winner.decision == "unconfirmed" or winner.does_harm)
+    guarded = guarded_command(study.request, options) if overruled else None
+    shown = findings.verdicts[:1] if findings.stopped else findings.verdicts
+    piece = filter_piece(findings.sample, shown, workers)
+    _write_report(study, findings, warnings, (command, guarded), piece)
+    for rank, (name, outcome) in enumerate(filters.items()):
         files = [folder.filter_recipe(name), folder.report, folder.noisy_picture]
-        mirror.post(closing_run(name, outcome, files, name == winner.name))
+        mirror.post(closing_run(name, outcome, files, rank))
         chosen = trial_key(name, outcome["trial"]) if "trial" in outcome else None
         mirror.tag_best(trial_key(name, ""), chosen)
     for name in left_out:
-        mirror.post(Run(name, name, tags={"winner": "false"}))
+        mirror.post(Run(name, name, metrics={ORDER: filter_order()}, tags={"winner": "false"}))
     best = filters[winner.name]
     return {
         "name": study.request.name,
@@ -92,15 +102,24 @@ def publish(
         "best_classical": classical_entry(findings.verdicts, folder.filter_recipe),
         "verdict": headline(findings.verdicts, study.speckle),
         "sure": is_sure(winner, study.speckle),
+        "headline": headline(findings.verdicts, study.speckle, brief=True),
         "filters": filters,
         "speckle": study.speckle,
         "apply_command": command,
+        "apply_seconds": _apply_seconds(winner, piece, study.inputs.shape, workers),
+        "guarded_command": guarded,
         "compare_command": command_line("compare", study.request.name, "OTHER.tif", *options),
         "warnings": warnings,
     }
 
 
-def _write_report(study: StudyRun, findings: Findings, warnings: list[str], command: str) -> None:
+def _write_report(
+    study: StudyRun,
+    findings: Findings,
+    warnings: list[str],
+    commands: tuple[str, str | None],
+    piece: Piece,
+) -> None:
     # matplotlib is slow to import, and the recipes should not wait for it.
     from autotune.report.page import Report, write_report
 
@@ -115,7 +134,9 @@ def _write_report(study: StudyRun, findings: Findings, warnings: list[str], comm
         sample,
         findings.verdicts,
         warnings,
-        command,
+        commands[0],
+        piece,
+        commands[1],
     )
     write_report(report, study.folder.report)
 
@@ -140,22 +161,17 @@ def _recipe(study: StudyRun, findings: Findings, verdict: Verdict) -> Recipe:
     )
 
 
-def _options(study: StudyRun, plugins: Sequence[str]) -> list[str]:
-    """What later commands must be told again."""
-    settings = study.request.settings
-    stated = {"domain": settings.domain, "band": settings.band, "nodata": settings.nodata}
-    reading = [f"--{key}={value}" for key, value in stated.items() if value is not None]
-    from_file = isinstance(study.request.images[0], str | PathLike)
-    return [*(reading if from_file else []), *(f"--plugin={plugin}" for plugin in plugins)]
-
-
-def _apply_command(study: StudyRun, options: list[str]) -> str:
-    image, output = study.request.images[0], "OUTPUT.tif"
-    if isinstance(image, str | PathLike):
-        output = f"{Path(image).stem}-filtered.tif"
-    else:
-        image = "IMAGE"
-    return command_line("apply", image, output, "--recipe", study.folder.recipe, *options)
+def _apply_seconds(winner: Verdict, piece: Piece, shape: tuple[int, int], workers: int) -> float:
+    """The time to filter the first image here, with the padding of its tiles but not the files."""
+    filter_, params = winner.filter, winner.chosen.record.params
+    rate = winner.chosen.held_out.metrics["seconds_per_megapixel"] or 0.0
+    if winner.name in piece.filtered:
+        rate = piece.filtered[winner.name]["tuned"].seconds_per_megapixel
+    tiles = plan_tiles(
+        shape, halo_of(filter_, params), workers=workers, block=BLOCK, largest=filter_.largest_tile
+    )
+    pixels = sum(math.prod(span.stop - span.start for span in tile.padded) for tile in tiles)
+    return rate * pixels / 1e6 / min(workers, len(tiles))
 
 
 def _failures(search: Search) -> str | None:

@@ -10,19 +10,29 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 import optuna
 import sqlalchemy
+from optuna.distributions import (
+    BaseDistribution,
+    CategoricalDistribution,
+    FloatDistribution,
+    IntDistribution,
+)
 from optuna.storages import BaseStorage, JournalStorage, RDBStorage
 from optuna.storages.journal import JournalFileBackend
 from optuna.study import StudyDirection
 from optuna.trial import TrialState
 
+from autotune.database_urls import is_postgres, with_driver
 from autotune.errors import InputError
+from autotune.filters.parameters import Params
 from autotune.passwords import redacted, scrubbed
 from autotune.search.history import TrialRecord
+from autotune.search.ranges import all_values, nearest
 from autotune.search.scratch_study import quiet_optuna
 from autotune.search.space import SearchSpace
 from autotune.study.workspace import BusyError
@@ -39,6 +49,7 @@ class StudyStorage:
         self._storage, self._name = storage, name
         self.place = redacted(url) if url else IN_WORKSPACE
         self._ids: dict[str, int] = {}
+        self._distributions: dict[str, dict[str, BaseDistribution]] = {}
 
     def remembered(self, filter_name: str, key: str, value: Any) -> Any:
         """What was first stored under `key`. If nothing was, `value` is stored now."""
@@ -57,17 +68,31 @@ class StudyStorage:
         return self._storage.get_n_trials(self._study_id(filter_name))
 
     def add(self, filter_name: str, space: SearchSpace, record: TrialRecord) -> None:
-        drawn = space.drawn(record.params)
-        inside = {name: value for name, value in drawn.items() if value == record.params[name]}
+        distributions = _distributions(space, record.params)
+        for name, earlier in self._first_distributions(filter_name).items():
+            # Optuna refuses other choices for a parameter than those that it began with.
+            if isinstance(earlier, CategoricalDistribution) and name in distributions:
+                distributions[name] = earlier
+                if record.params[name] not in earlier.choices:
+                    del distributions[name]
         trial = optuna.trial.create_trial(
             state=_STATES[record.state],
             value=record.score,
-            params=inside,
-            distributions={name: space.ranges[name] for name in inside},
+            params={name: record.params[name] for name in distributions},
+            distributions=distributions,
             user_attrs={"record": asdict(record)},
             constraints={"all": record.violation()},
         )
+        trial.datetime_start = datetime.fromtimestamp(record.started)
+        trial.datetime_complete = datetime.fromtimestamp(record.started + record.seconds)
         self._storage.create_new_trial(self._study_id(filter_name), trial)
+
+    def _first_distributions(self, filter_name: str) -> dict[str, BaseDistribution]:
+        if filter_name not in self._distributions:
+            trials = self._storage.get_all_trials(self._study_id(filter_name), deepcopy=False)
+            found = {name: values for t in trials for name, values in t.distributions.items()}
+            self._distributions[filter_name] = found
+        return self._distributions[filter_name]
 
     def _study_id(self, filter_name: str) -> int:
         name = f"{self._name}/{filter_name}"
@@ -82,13 +107,31 @@ class StudyStorage:
         return self._ids[name]
 
 
+def _distributions(space: SearchSpace, params: Params) -> dict[str, BaseDistribution]:
+    """One for every parameter, fixed ones too, and wide enough for a default outside its range."""
+    found: dict[str, BaseDistribution] = {}
+    for name, value in params.items():
+        values = space.ranges.get(name)
+        if not isinstance(values, IntDistribution | FloatDistribution):
+            choices = all_values(values) if values else [space.setting({})[name]]
+            found[name] = CategoricalDistribution(
+                list(dict.fromkeys([*choices, space.default[name]]))
+            )
+        elif nearest(values, value) == value:
+            found[name] = values
+        elif isinstance(values, FloatDistribution) or isinstance(value, int):
+            low, high = min(values.low, value), max(values.high, value)
+            if low > 0 or not values.log:
+                found[name] = type(values)(low, high, log=values.log)
+    return found
+
+
 def checked_storage_url(url: str) -> str:
-    scheme, separator, rest = url.partition("://")
-    if not separator or scheme.partition("+")[0] not in ("postgresql", "postgres"):
+    if not is_postgres(url):
         raise InputError(
             f"--storage takes a URL such as postgresql://USER@HOST/DATABASE, got {redacted(url)!r}."
         )
-    return f"postgresql+{scheme.partition('+')[2] or 'psycopg2'}://{rest}"
+    return with_driver(url)
 
 
 def read_journal(folder: Path, name: str) -> StudyStorage:
@@ -137,10 +180,6 @@ def _postgres(url: str, name: str) -> Iterator[RDBStorage]:
     try:
         engine = sqlalchemy.create_engine(url, isolation_level="AUTOCOMMIT", **options)
         connection = engine.connect()
-    except ImportError:
-        raise InputError(
-            "--storage needs a PostgreSQL driver: pip install 'sar-autotune[postgres]'."
-        ) from None
     except (sqlalchemy.exc.SQLAlchemyError, ValueError) as error:
         raise InputError(
             f"cannot reach the storage at {redacted(url)}: {scrubbed(error, url)}"

@@ -8,13 +8,22 @@ import logging
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from autotune.passwords import scrubbed
-from autotune.tracking.runs import KEY_TAG, PARENT_TAG, Run, create_run, fill_run
-from autotune.tracking.store import Tracking, import_mlflow
+from autotune.tracking.runs import (
+    FILES_TAG,
+    KEY_TAG,
+    PARENT_TAG,
+    Point,
+    Run,
+    create_run,
+    fill_run,
+    log_points,
+)
+from autotune.tracking.store import Tracking
 
 if TYPE_CHECKING:
     from mlflow.entities import RunInfo
@@ -32,10 +41,11 @@ class _Known:
     is_parent: bool
     whole: bool = False
     deleted: bool = False
+    lacks_files: bool = False
 
 
 class Mirror:
-    """Call `close` when the study ends. `warnings` then says if MLflow is behind."""
+    """Use it within `our_settings`, and call `close`. `warnings` then says what MLflow lacks."""
 
     def __init__(self, tracking: Tracking, name: str, study_id: str) -> None:
         self.tracking, self._name, self._study_id = tracking, name, study_id
@@ -47,7 +57,7 @@ class Mirror:
         self._wake = threading.Event()
         self._closing = False
         self._abandoned = False
-        import_mlflow()  # here, since two threads that import at once can each see half a module
+        self._upload_failed = self._unreachable = False
         self._thread = threading.Thread(target=self._work, name="mlflow", daemon=True)
         self._thread.start()
 
@@ -56,8 +66,8 @@ class Mirror:
 
         def job() -> None:
             known = self._find_or_create(run)
-            if not (known.whole or known.deleted):
-                fill_run(self.tracking.client(), known.info, run)
+            if (known.lacks_files or not known.whole) and not known.deleted:
+                self._fill(known, run)
                 known.whole = True
 
         self._enqueue(job)
@@ -70,10 +80,16 @@ class Mirror:
             if known.deleted:
                 self.tracking.client().restore_run(known.info.run_id)
                 known.deleted = False
-            fill_run(self.tracking.client(), known.info, run, retag=True)
+            self._fill(known, run, retag=True)
             known.whole = run.status != "RUNNING"
 
         self._enqueue(job)
+
+    def post_points(self, key: str, points: Sequence[Point]) -> None:
+        """Add to the curves of a run that has been posted."""
+        self._enqueue(
+            lambda: log_points(self.tracking.client(), (self._known or {})[key].info, points)
+        )
 
     def tag_best(self, among: str, key: str | None) -> None:
         """Tag the run `key` as best, in place of any whose key starts with `among`."""
@@ -101,8 +117,23 @@ class Mirror:
             self._thread.join(1)
             note = f"MLflow at {self.tracking.place} is behind. Run the same command to catch up."
             # An outage has been warned of already, and one warning is enough.
-            logger.log(logging.INFO if self.warnings else logging.WARNING, note)
+            logger.log(logging.INFO if self._unreachable else logging.WARNING, note)
             self.warnings.append(note)
+
+    def _fill(self, known: _Known, run: Run, *, retag: bool = False) -> None:
+        client = self.tracking.client()
+        fault = fill_run(client, known.info, run, retag=retag)
+        if known.lacks_files and run.files and fault is None:
+            client.delete_tag(known.info.run_id, FILES_TAG)
+        known.lacks_files = fault is not None or (known.lacks_files and not run.files)
+        if fault is not None and not self._upload_failed:
+            self._upload_failed = True
+            self.warnings.append(
+                f"cannot store pictures in MLflow at {self.tracking.place}: "
+                f"{scrubbed(fault, self.tracking.uri)}. The figures are logged. Mend its artifact "
+                "location, and run the same command to add the pictures."
+            )
+            logger.warning(self.warnings[-1])
 
     def _end_open_parents(self) -> None:
         for known in (self._known or {}).values():
@@ -137,13 +168,14 @@ class Mirror:
         except Exception as error:
             # A request may have been carried out without an answer, so list the runs again.
             self._known = None
-            if not self.warnings:
+            if not self._unreachable:
+                self._unreachable = True
                 self.warnings.append(
                     f"cannot log to MLflow at {self.tracking.place}: "
                     f"{scrubbed(error, self.tracking.uri)}. "
                     "The study goes on, and the runs will follow when it answers."
                 )
-                logger.warning(self.warnings[0])
+                logger.warning(self.warnings[-1])
             return False
         self._line.popleft()
         return True
@@ -160,7 +192,7 @@ class Mirror:
             for run in page:
                 key, deleted = run.data.tags[KEY_TAG], run.info.lifecycle_stage == "deleted"
                 is_parent, whole = PARENT_TAG not in run.data.tags, run.info.status != "RUNNING"
-                known[key] = _Known(run.info, is_parent, whole, deleted)
+                known[key] = _Known(run.info, is_parent, whole, deleted, FILES_TAG in run.data.tags)
                 if BEST_TAG in run.data.tags and not deleted:
                     self._best.add(key)
             if not (token := page.token):

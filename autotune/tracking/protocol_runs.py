@@ -11,7 +11,8 @@ def log_protocol(tracking: Tracking, name: str, result: Result) -> str:
     """Log what `autotune.protocol` found to the experiment `name`, and return the run's id."""
     client, experiment = tracking.client(), tracking.experiment(name)
     params = {key: result[key] for key in ("replications", "seed", "looks", "correlation")}
-    parent = Run("protocol", "protocol", params=params, files=[Path(result.csv), Path(result.plot)])
+    files = {path.name: path for path in map(Path, (result.csv, result.plot))}
+    parent = Run("protocol", "protocol", params=params, files=files)
     info = create_run(client, experiment, parent, {})
     for label, setting in result.filters.items():
         metrics = {
@@ -23,5 +24,6 @@ def log_protocol(tracking: Tracking, name: str, result: Result) -> str:
             label, label, params={"filter": setting.filter, **setting.params}, metrics=metrics
         )
         fill_run(client, create_run(client, experiment, child, {PARENT_TAG: info.run_id}), child)
-    fill_run(client, info, parent)
+    if fault := fill_run(client, info, parent):
+        raise fault
     return str(info.run_id)

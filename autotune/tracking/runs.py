@@ -1,11 +1,15 @@
 """One MLflow run, written so that writing it again changes nothing."""
 
+import hashlib
+import json
 import math
 import re
+import shutil
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -13,14 +17,45 @@ if TYPE_CHECKING:
     from mlflow.entities import RunInfo
 
 KEY_TAG = "autotune.key"
+FILES_TAG = "autotune.files_missing"
+_BATCH = 800
 PARENT_TAG = "mlflow.parentRunId"
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """The images of a run. `profile` is their speckle."""
+
+    name: str
+    digest: str
+    images: Sequence[str]
+    profile: Mapping[str, Any]
+
+    @classmethod
+    def of(
+        cls, images: Sequence[str], digests: Sequence[str], speckle: Mapping[str, Any]
+    ) -> "Dataset":
+        name = Path(images[0]).name[:200] + (f" and {len(images) - 1} more" if images[1:] else "")
+        digest = hashlib.sha256("".join(digests).encode()).hexdigest()[:8]
+        profile = {key: speckle[key] for key in ("looks", "looks_from", "correlation")}
+        return cls(name, digest, images[:50], profile)
+
+
+@dataclass(frozen=True)
+class Point:
+    """A metric's value at one step. With its own time, logging it twice stores it once."""
+
+    name: str
+    value: float
+    step: int
+    time: float
 
 
 @dataclass(frozen=True)
 class Run:
     """`key` tells it from the study's other runs, and `parent` is its parent's key.
 
-    `files` are uploaded beside it. Times are seconds since the epoch.
+    `files` are uploaded beside it, by their names there. Times are seconds since the epoch.
     """
 
     key: str
@@ -30,7 +65,9 @@ class Run:
     params: Mapping[str, Any] = field(default_factory=dict)
     metrics: Mapping[str, float | None] = field(default_factory=dict)
     tags: Mapping[str, str] = field(default_factory=dict)
-    files: Sequence[Path] = ()
+    files: Mapping[str, Path] = field(default_factory=dict)
+    points: Sequence[Point] = ()
+    dataset: Dataset | None = None
     started: float = field(default_factory=time.time)
     ended: float | None = None
 
@@ -43,10 +80,14 @@ def create_run(
     return client.create_run(experiment, _milliseconds(run.started), every, run.name).info
 
 
-def fill_run(client: "MlflowClient", info: "RunInfo", run: Run, *, retag: bool = False) -> None:
-    """Log everything, and the status last: a run that has left RUNNING is whole."""
+def fill_run(
+    client: "MlflowClient", info: "RunInfo", run: Run, *, retag: bool = False
+) -> Exception | None:
+    """Log everything, and the status last: a run that has left RUNNING is whole.
+
+    Files that cannot be uploaded stop nothing: the run is tagged, and the fault is returned.
+    """
     from mlflow.entities import Metric, Param, RunTag
-    from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
     ended = _milliseconds(run.ended or time.time())
     metrics = [
@@ -57,15 +98,51 @@ def fill_run(client: "MlflowClient", info: "RunInfo", run: Run, *, retag: bool =
     params = [Param(_key(name), str(value)[:500]) for name, value in run.params.items()]
     tags = [RunTag(*tag) for tag in _short(run.tags).items() if retag]
     client.log_batch(info.run_id, metrics, params, tags)
-    # The client would first fetch the whole run again, only to learn where its files go.
-    artifacts = get_artifact_repository(info.artifact_uri, client.tracking_uri)
-    for file in run.files:
-        if file.exists():
-            artifacts.log_artifact(str(file))
+    log_points(client, info, run.points)
+    if run.dataset is not None:
+        _log_dataset(client, info, run.dataset)
+    fault = None
+    try:
+        _upload(client, info, run.files)
+    except Exception as error:
+        client.set_tag(info.run_id, FILES_TAG, "true")
+        fault = error
     if run.status == "RUNNING":
         client.update_run(info.run_id, status=run.status)
     else:
         client.set_terminated(info.run_id, run.status, ended)
+    return fault
+
+
+def log_points(client: "MlflowClient", info: "RunInfo", points: Sequence[Point]) -> None:
+    from mlflow.entities import Metric
+
+    metrics = [Metric(p.name, p.value, _milliseconds(p.time), p.step) for p in points]
+    for first in range(0, len(metrics), _BATCH):
+        client.log_batch(info.run_id, metrics[first : first + _BATCH])
+
+
+def _log_dataset(client: "MlflowClient", info: "RunInfo", dataset: Dataset) -> None:
+    from mlflow import entities
+
+    source = json.dumps({"uri": dataset.images[0], "images": list(dataset.images)})
+    profile = json.dumps(dict(dataset.profile))
+    entity = entities.Dataset(dataset.name, dataset.digest, "local", source, profile=profile)
+    client.log_inputs(info.run_id, [entities.DatasetInput(entity, [])])
+
+
+def _upload(client: "MlflowClient", info: "RunInfo", files: Mapping[str, Path]) -> None:
+    from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
+
+    present = {name: file for name, file in files.items() if file.exists()}
+    if not present:
+        return
+    with TemporaryDirectory() as folder:
+        for name, file in present.items():
+            Path(folder, name).parent.mkdir(exist_ok=True)
+            shutil.copyfile(file, Path(folder, name))
+        # The client would first fetch the whole run again, only to learn where its files go.
+        get_artifact_repository(info.artifact_uri, client.tracking_uri).log_artifacts(folder)
 
 
 def _short(tags: Mapping[str, str]) -> dict[str, str]:

@@ -32,8 +32,9 @@ def prepare_database(path: Path, create: Callable[[Path], None]) -> None:
         if path.exists():
             return
         draft = path.with_name(f".{path.name}.new")
-        for ending in ("", "-journal", "-wal", "-shm"):
-            Path(f"{draft}{ending}").unlink(missing_ok=True)
+        # The log of a database that was deleted would be played into the new one.
+        remove_with_logs(path)
+        remove_with_logs(draft)
         _synchronous[str(draft)] = "OFF"
         create(draft)
         with closing(sqlite3.connect(draft)) as database:
@@ -41,6 +42,11 @@ def prepare_database(path: Path, create: Callable[[Path], None]) -> None:
         with draft.open("rb+") as file:
             os.fsync(file.fileno())
         draft.replace(path)
+
+
+def remove_with_logs(path: Path) -> None:
+    for ending in ("", "-journal", "-wal", "-shm"):
+        Path(f"{path}{ending}").unlink(missing_ok=True)
 
 
 def settle(path: Path) -> None:

@@ -2,34 +2,31 @@
 
 import logging
 import os
+import re
 import sqlite3
 from contextlib import closing
-from importlib import import_module
+from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
 
 from filelock import FileLock
 
+from autotune.database_urls import is_postgres, with_driver
 from autotune.errors import InputError
 from autotune.passwords import redacted
+from autotune.tracking.migration import is_out_of_date, migrate
+from autotune.tracking.runs import KEY_TAG
+from autotune.tracking.settings import our_settings
 from autotune.tracking.sqlite_file import prepare_database, settle, sqlite_url
+from autotune.tracking.view import VIEW_TAG, runs_link, view_state
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
 
 DATABASE = "mlflow.db"
 
-# MLflow reads these from the environment alone. A value that the user has set is left as it is.
-_SETTINGS = {
-    "MLFLOW_DISABLE_TELEMETRY": "true",
-    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
-    "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
-    "MLFLOW_LOGGING_LEVEL": "WARNING",
-    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0",
-    "MLFLOW_HTTP_REQUEST_TIMEOUT": "10",
-}
-_SCHEMES = ("http", "https", "databricks", "sqlite", "postgresql", "mysql", "mssql")
+_SCHEMES = ("http", "https", "databricks", "sqlite", "postgresql", "postgres", "mysql", "mssql")
 
 
 class Tracking:
@@ -47,6 +44,8 @@ class Tracking:
                 f"the tracking URI {redacted(self.server)!r} is neither a server's address, such "
                 "as http://HOST:5000, nor a database URL. Leave it out to log to the workspace."
             )
+        if self.server and is_postgres(self.server):
+            self.server = with_driver(self.server)
 
     @classmethod
     def local(cls, root: Path) -> "Tracking":
@@ -64,13 +63,8 @@ class Tracking:
 
     def client(self) -> "MlflowClient":
         if self._client is None:
-            import_mlflow()
-            from mlflow import MlflowClient
-
-            if not self.server:
-                prepare_database(self.root / DATABASE, self._create_database)
-                self._follow_a_move()
-            self._client = MlflowClient(self.uri)
+            with our_settings():
+                self._client = self._connect()
         return self._client
 
     def experiment(self, name: str) -> str:
@@ -80,11 +74,13 @@ class Tracking:
             found = client.get_experiment_by_name(name)
             if found is None:
                 # Without this tag the UI opens on its view for language models.
-                tags = {"mlflow.experimentKind": "custom_model_development"}
+                tags = {"mlflow.experimentKind": "custom_model_development", VIEW_TAG: view_state()}
                 served = self.uri.startswith(("http", "databricks"))
                 return client.create_experiment(name, None if served else self._artifacts, tags)
         if found.lifecycle_stage == "deleted":
             client.restore_experiment(found.experiment_id)
+        if VIEW_TAG not in found.tags:
+            client.set_experiment_tag(found.experiment_id, VIEW_TAG, view_state())
         return str(found.experiment_id)
 
     def close(self) -> None:
@@ -103,6 +99,23 @@ class Tracking:
     def _artifacts(self) -> str:
         return (self.root / "artifacts").as_uri()
 
+    def _connect(self) -> "MlflowClient":
+        from mlflow import MlflowClient
+        from mlflow.exceptions import MlflowException
+
+        if self.server:
+            return MlflowClient(self.uri)
+        prepare_database(self.root / DATABASE, self._create_database)
+        try:
+            client = MlflowClient(self.uri)
+        except MlflowException as error:
+            if not is_out_of_date(error):
+                raise
+            migrate(self.root / DATABASE)
+            client = MlflowClient(self.uri)
+        self._follow_a_move()
+        return client
+
     def _create_database(self, path: Path) -> None:
         from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
 
@@ -112,25 +125,18 @@ class Tracking:
     def _follow_a_move(self) -> None:
         """MLflow stores absolute artifact paths. Point those of a moved workspace at this one."""
         with closing(sqlite3.connect(self.root / DATABASE, timeout=60)) as database, database:
-            query = "SELECT artifact_location FROM experiments WHERE experiment_id = 0"
-            (first,) = database.execute(query).fetchone()
-            old = first.removesuffix("/0")
-            if old == self._artifacts:
-                return
-            for table, column in (("experiments", "artifact_location"), ("runs", "artifact_uri")):
+            # MLflow's Default experiment may have been purged, so our own tell the old place too.
+            query = (
+                "SELECT artifact_location FROM experiments WHERE experiment_id = 0 OR "
+                "experiment_id IN "
+                "(SELECT experiment_id FROM runs JOIN tags USING (run_uuid) WHERE key = ?)"
+            )
+            places = {place.removesuffix("/0") for (place,) in database.execute(query, [KEY_TAG])}
+            moved = [p for p in places - {self._artifacts} if re.fullmatch("file:.*/artifacts", p)]
+            columns = (("experiments", "artifact_location"), ("runs", "artifact_uri"))
+            for old, (table, column) in product(moved, columns):
                 database.execute(
                     f"UPDATE {table} SET {column} = :new || substr({column}, length(:old) + 1) "
                     f"WHERE substr({column} || '/', 1, length(:old) + 1) = :old || '/'",
                     {"old": old, "new": self._artifacts},
                 )
-
-
-def import_mlflow() -> None:
-    """Import MLflow with its telemetry off, which has to be settled before the import."""
-    for name, value in _SETTINGS.items():
-        os.environ.setdefault(name, value)
-    import_module("mlflow")
-
-
-def runs_link(base: str, experiment: str) -> str:
-    return f"{base}/#/experiments/{experiment}/runs?workflowType=machine_learning"

@@ -5,41 +5,78 @@ from pathlib import Path
 from typing import Any
 
 from autotune.search.history import TrialRecord
-from autotune.tracking.runs import Run
+from autotune.tracking.runs import Dataset, Point, Run
+from autotune.tracking.view import ORDER, RATIO_KEY, filter_order
 from autotune.version import __version__
 
-_STATUS = {"complete": "FINISHED", "pruned": "KILLED", "failed": "FAILED"}
+_STATUS = {"complete": "FINISHED", "pruned": "FINISHED", "failed": "FAILED"}
 
 
 def trial_key(filter_name: str, number: int | str) -> str:
     return f"{filter_name}/{number}"
 
 
-def opening_run(filter_name: str, definition: Mapping[str, Any]) -> Run:
+def opening_run(filter_name: str, definition: Mapping[str, Any], dataset: Dataset) -> Run:
     params = {"filter": filter_name, **definition}
     tags = {"filter": filter_name, "autotune.version": __version__}
-    return Run(filter_name, filter_name, status="RUNNING", params=params, tags=tags)
+    return Run(
+        filter_name,
+        filter_name,
+        status="RUNNING",
+        params=params,
+        metrics={ORDER: filter_order()},
+        tags=tags,
+        dataset=dataset,
+    )
 
 
-def closing_run(
-    filter_name: str, outcome: Mapping[str, Any], files: list[Path], winner: bool
-) -> Run:
+def closing_run(filter_name: str, outcome: Mapping[str, Any], files: list[Path], rank: int) -> Run:
     """What a parent gains at the end. Settings are tags, since a longer study changes them."""
-    figures = ("score", "default_score", "gain", "trials", "error_db", "default_error_db")
+    searched = {name: outcome.get(name) for name in ("score", "default_score", "trials")}
     tags = {f"recommended.{name}": str(value) for name, value in (outcome["params"] or {}).items()}
-    tags |= {"winner": str(winner).lower(), "mlflow.note.content": _plain(outcome["verdict"])}
+    tags |= {"winner": str(rank == 0).lower(), "mlflow.note.content": as_text(outcome["verdict"])}
     return Run(
         filter_name,
         filter_name,
         status="FAILED" if outcome["params"] is None else "FINISHED",
-        metrics={name: outcome.get(name) for name in figures},
+        metrics=searched | outcome_metrics(outcome) | {ORDER: filter_order(rank)},
         tags=tags,
-        files=files,
+        files={file.name: file for file in files},
     )
 
 
-def trial_run(filter_name: str, record: TrialRecord, pictures: list[Path]) -> Run:
+def outcome_metrics(outcome: Mapping[str, Any]) -> dict[str, float | None]:
+    """The held-out figures of the recommended setting and of the default."""
+    return {"gain": outcome.get("gain")} | {
+        f"{prefix}{name}": outcome.get(kind, {}).get(name)
+        for kind, prefix in (("tuned", ""), ("default", "default_"))
+        for name in (
+            "m",
+            "alpha_beta",
+            "false_detail_db",
+            "estimated_error_db",
+            "error_db",
+            "stack",
+        )
+    }
+
+
+def curve_points(record: TrialRecord, best: TrialRecord | None) -> list[Point]:
+    """What a trial adds to its parent's curves."""
+    values = {"trial_score": record.score, "best_so_far": best.score if best else None}
+    ended = record.started + record.seconds
+    return [Point(name, v, record.number, ended) for name, v in values.items() if v is not None]
+
+
+def trial_run(filter_name: str, record: TrialRecord, pictures: list[Path], metric: str) -> Run:
+    """`metric` names the objective's figure."""
+    pruned = record.state == "pruned"
+    files = {picture.name: picture for picture in pictures}
+    # The UI's image grid finds pictures by these names. `log_image` would make new ones each time.
+    in_grid = f"images/{RATIO_KEY}+step+0+timestamp+{round(1000 * record.started)}+0"
+    files |= dict.fromkeys((f"{in_grid}.png", f"{in_grid}+compressed.png"), files["ratio.png"])
     tags = {"filter": filter_name, "trial": str(record.number), "state": record.state}
+    tags["mlflow.loggedImages"] = "True"
     if record.number == 0:
         tags["default"] = "true"
     if record.note:
@@ -48,18 +85,24 @@ def trial_run(filter_name: str, record: TrialRecord, pictures: list[Path]) -> Ru
         tags["breaks"] = ", ".join(broken)
     return Run(
         trial_key(filter_name, record.number),
-        f"{filter_name} {record.number or 'default'}",
+        f"{filter_name} {record.number or 'default'}{' (pruned)' * pruned}",
         parent=filter_name,
         status=_STATUS[record.state],
         params=record.params,
-        metrics={**record.metrics, "score": record.score, "seconds": record.seconds},
+        metrics={
+            **record.metrics,
+            "score": record.score,
+            ORDER: record.score,
+            "seconds": record.seconds,
+            "score_so_far": record.metrics.get(metric) if pruned else None,
+        },
         tags=tags,
-        files=pictures,
+        files=files,
         started=record.started,
         ended=record.started + record.seconds,
     )
 
 
-def _plain(text: str) -> str:
+def as_text(text: str) -> str:
     """MLflow renders a description as Markdown, so its marks are escaped."""
     return "".join(f"\\{mark}" if mark in "\\`*_[]<>!#|~&" else mark for mark in text)

@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import signal
 import socket
 import subprocess
 import sys
@@ -10,13 +9,23 @@ import tempfile
 import time
 from collections.abc import Iterator
 from http.client import HTTPConnection, HTTPException
+from typing import Any
+
+import psutil
 
 from autotune.errors import InputError, unknown_name
-from autotune.tracking.store import Tracking, runs_link
+from autotune.tracking.store import Tracking
+from autotune.tracking.view import runs_link
 
 HOST = "127.0.0.1"
 _PORTS = range(5000, 5050)
 _START_SECONDS = 120
+# Out of Ctrl-C's reach, so that the server is still there to say which processes are its own.
+_APART: dict[str, Any] = (
+    {"start_new_session": True}
+    if os.name == "posix"
+    else {"creationflags": getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)}
+)
 
 
 @contextlib.contextmanager
@@ -31,14 +40,18 @@ def serving(
         known = [experiment.name for experiment in experiments]
         raise unknown_name("study", name, known, where=f"among the runs in {tracking.root}")
     base = f"http://{HOST}:{port}"
-    link = runs_link(base, named[0].experiment_id) if named else base
+    link = runs_link(base, tracking.experiment(named[0].name)) if named else base
     command = [sys.executable, "-P", "-m", "mlflow", "server", "--host", HOST, "--port", str(port)]
     command += ["--workers", "1", "--backend-store-uri", tracking.uri, "--no-serve-artifacts"]
     command += ["--default-artifact-root", (tracking.root / "artifacts").as_uri()]
-    environment = {**os.environ, "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
+    environment = {
+        "MLFLOW_DISABLE_TELEMETRY": "true",
+        **os.environ,
+        "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
+    }
     with tempfile.TemporaryFile() as log:
         server = subprocess.Popen(
-            command, stdout=log, stderr=log, env=environment, cwd=tracking.root, process_group=0
+            command, stdout=log, stderr=log, env=environment, cwd=tracking.root, **_APART
         )
         try:
             deadline = time.monotonic() + _START_SECONDS
@@ -58,7 +71,8 @@ def _free_port(wanted: int | None) -> int:
         raise InputError(f"a port is from 1 to 65535, got {wanted}.")
     for port in _PORTS if wanted is None else [wanted]:
         with socket.socket() as probe, contextlib.suppress(OSError):
-            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            if os.name == "posix":  # on Windows it would also take a port that is in use
+                probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
             probe.bind((HOST, port))
             return port
     raise InputError(f"port {port} is in use or not allowed. Give another with --port.")
@@ -74,8 +88,14 @@ def answers(port: int) -> bool:
 
 
 def _stop(server: "subprocess.Popen[bytes]") -> None:
-    """MLflow serves from a child process of its own, so the whole group is ended."""
-    for how in (signal.SIGTERM, signal.SIGKILL):
-        with contextlib.suppress(ProcessLookupError, subprocess.TimeoutExpired):
-            os.killpg(server.pid, how)
-            server.wait(5)
+    """MLflow serves from a child process of its own, which is ended too."""
+    family = []
+    with contextlib.suppress(psutil.NoSuchProcess):
+        parent = psutil.Process(server.pid)
+        family = [*parent.children(recursive=True), parent]
+    for end in (psutil.Process.terminate, psutil.Process.kill):
+        for process in family:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                end(process)
+        _, family = psutil.wait_procs(family, timeout=5)
+    server.wait()

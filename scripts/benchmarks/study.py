@@ -36,7 +36,10 @@ def trial(folder: Path) -> None:
         find_filter("lee"),
     )
     runs = [bench.run(lee, lee.resolve(), 0, [], timed=True)]
-    seconds = [_seconds(lambda: (bench.figures(runs), pictures(bench, runs))) for _ in range(20)]
+    flat = bench.on_speckle(lee, lee.resolve())
+    seconds = [
+        _seconds(lambda: (bench.figures(runs, flat), pictures(bench, runs))) for _ in range(20)
+    ]
     print(f"indices and pictures of a 512 x 512 trial: {1000 * statistics.median(seconds):.0f} ms")
 
 

@@ -9,8 +9,10 @@ import pytest
 
 import autotune
 from autotune.indices.error_db import error_db
+from autotune.measuring.pictures import ratio_grey
 from autotune.report.csv_file import write_csv
-from autotune.report.views import structure
+from autotune.report.piece import Filtered, Piece
+from autotune.report.views import piece_views, structure
 from autotune.speckle.model import SpeckleModel
 from tests.browser import chromium
 from tests.servers import free_port
@@ -40,22 +42,44 @@ def browser():
 def test_the_page_stands_alone_fits_and_shows_names_as_text(study, browser, width):
     browser.open(Path(study.report).as_uri(), width)
 
-    assert browser.evaluate("document.querySelector('p').innerText") == study.verdict
+    assert browser.evaluate("document.querySelector('p').innerText") == study.headline
+    assert len(study.headline) < 100
     assert browser.evaluate("document.title").startswith(NAME)
     assert "<img src=x onerror=alert(1)>.npy" in browser.evaluate("document.body.innerText")
     assert browser.evaluate("document.documentElement.scrollWidth") <= width
     images = browser.evaluate("[...document.images].map(i => [i.src.slice(0, 5), i.naturalWidth])")
     assert len(images) >= 12
     assert all(source == "data:" and natural > 0 for source, natural in images)
-    pixels = "[...document.querySelectorAll('.pixels')]"
-    assert browser.evaluate(f"{pixels}.every(i => i.clientWidth == i.naturalWidth)")
+    shown = browser.evaluate("(i => [i.clientWidth, i.naturalWidth])(document.images.left)")
+    assert shown[0] > min(width, 1056) - 60
+    assert shown[1] == 256
 
 
-def test_the_slider_uncovers_the_default(study, browser):
+def test_the_slider_shows_any_filter_that_the_reader_picks(study, browser):
     browser.open(Path(study.report).as_uri())
-    move = "(s => { s.value = 80; s.dispatchEvent(new Event('input')) })"
-    browser.evaluate(f"{move}(document.querySelector('[type=range]'))")
-    assert "80%" in browser.evaluate("getComputedStyle(document.querySelector('.over')).clipPath")
+    sources = "[...document.querySelectorAll('.slider img')].map(i => i.src)"
+    first = browser.evaluate(sources)
+    for control, value, event in (
+        ("[type=range]", 100, "input"),
+        ("#filter", list(study.filters)[1], "change"),
+    ):
+        act = f"(s => {{ s.value = '{value}'; s.dispatchEvent(new Event('{event}')) }})"
+        browser.evaluate(f"{act}(document.querySelector('{control}'))")
+    second = browser.evaluate(sources)
+    assert first[0] == second[0]
+    assert len({*first, *second}) == 5
+    assert browser.evaluate("document.querySelectorAll('.pane')[2].clientWidth") == 0
+
+
+def test_a_ratio_of_one_is_mid_grey_and_the_stretch_is_logarithmic():
+    assert ratio_grey(np.float32([[0.5, 1, 2]]), 1).tolist() == [[96, 128, 159]]
+
+
+def test_the_pictures_of_forty_filters_fit_the_page(rng):
+    noisy = rng.exponential(size=(512, 512)).astype(np.float32)
+    rough = Filtered(np.sqrt(noisy), 1.0)
+    piece = Piece(noisy, {str(n): {"default": rough, "tuned": rough} for n in range(40)})
+    assert len(str(piece_views(piece, SpeckleModel(1)))) < 7_300_000
 
 
 def test_the_ui_of_a_moved_workspace_shows_the_runs_and_a_ratio_image(study, browser, tmp_path):
@@ -66,6 +90,12 @@ def test_the_ui_of_a_moved_workspace_shows_the_runs_and_a_ratio_image(study, bro
             link = ui.stdout.readline().strip()
             browser.open(link)
             browser.wait_for("['boxcar', 'lee'].every(n => document.body.innerText.includes(n))")
+            headers = (
+                "[...document.querySelectorAll('[role=columnheader]')].map(h => h.innerText.trim())"
+            )
+            browser.wait_for(
+                f"['score', 'gain', 'm', 'alpha_beta'].every(n => {headers}.includes(n))"
+            )
             run = mlflow_runs(tmp_path / "moved", NAME)[1][0].info.run_id
             browser.open(f"{link.partition('?')[0]}/{run}/artifacts/ratio.png")
             browser.wait_for("[...document.images].some(i => i.naturalWidth == 262)")

@@ -8,21 +8,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 from autotune.cli import options
-from autotune.cli.output import print_json, print_table
-from autotune.cli.study_table import gain_text
-
-_COLUMNS = {
-    "estimated_error_db": "estimated error, dB",
-    "error_db": "true error, dB",
-    "stack": "against other dates, dB",
-    "false_detail_db": "false detail, dB",
-    "m_calibrated": "calibrated M",
-    "m": "M",
-    "alpha_beta": "alpha-beta",
-    "mean_shift_db": "mean shift, dB",
-    "target_change_db": "target change, dB",
-    "seconds_per_megapixel": "s/Mpx",
-}
+from autotune.cli.output import print_json
+from autotune.cli.study_table import print_comparison
 
 
 def command(
@@ -42,6 +29,7 @@ def command(
     plugins: options.Plugins = None,
     workers: options.Workers = None,
     workspace: options.Workspace = None,
+    tracking_uri: options.TrackingUri = None,
     json: options.Json = False,
 ) -> None:
     """Set a study's tuned settings beside the defaults."""
@@ -63,17 +51,10 @@ def command(
             plugins=plugins or (),
             workers=workers,
             workspace=workspace,
+            tracking_uri=tracking_uri,
         )
     if json:
         print_json(result)
         return
-    known = [k for k in _COLUMNS if any(e.tuned[k] is not None for e in result.filters.values())]
-    print_table(
-        ["filter", "setting", *(_COLUMNS[key] for key in known), "gain"],
-        [
-            [name, kind, *(entry[kind][key] for key in known), gain]
-            for name, entry in result.filters.items()
-            for kind, gain in (("tuned", gain_text(entry)), ("default", ""))
-        ],
-    )
-    print(f"\n{result.verdict}\n\nReport: {result.report}\nTable:  {result.csv}")
+    print_comparison(result)
+    print(f"\nReport: {result.report}\nTable:  {result.csv}")

@@ -22,7 +22,10 @@ def command(
     ] = None,
     objective: Annotated[
         str | None,
-        Option(help="risk (default), m-calibrated, m, alpha-beta, twin, stack or reference."),
+        Option(
+            help="risk (default), stack, m-guarded, alpha-beta-guarded, m, alpha-beta, "
+            "m-calibrated, twin or reference."
+        ),
     ] = None,
     reference: options.References = None,
     trials: Annotated[

@@ -26,8 +26,8 @@ def command(
         raise InputError(
             f"{place.root} holds no MLflow runs. Run `tune` or `demo` first, or give --workspace."
         )
-    for ending in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(ending, signal.default_int_handler)
+    for ending in {"SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"} & set(signal.Signals.__members__):
+        signal.signal(signal.Signals[ending], signal.default_int_handler)
     print("Starting the MLflow UI. Ctrl-C stops it.", file=sys.stderr)
     with (
         suppress(KeyboardInterrupt),

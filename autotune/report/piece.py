@@ -1,0 +1,56 @@
+"""One unbroken piece of the scene, through each filter's default and recommended settings."""
+
+import logging
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from autotune.arrays import Image
+from autotune.filters.run import run_filter
+from autotune.filters.scene import Scene
+from autotune.judging.verdict import Entry, Verdict
+from autotune.measuring.sample import Sample
+from autotune.threads import map_on_threads
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Filtered:
+    pixels: Image
+    seconds_per_megapixel: float
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """`filtered` is by filter, then "default" or "tuned"."""
+
+    noisy: Image
+    filtered: dict[str, dict[str, Filtered]]
+
+
+def filter_piece(sample: Sample, verdicts: Sequence[Verdict], workers: int) -> Piece:
+    noisy = sample.shown_piece
+    scene = Scene.from_windows([noisy], sample.told)
+    jobs = {e: v for v in verdicts for e in (v.chosen, v.default) if e is not None}
+
+    def run(entry: Entry) -> Filtered | None:
+        started = time.thread_time()
+        try:
+            pixels = run_filter(jobs[entry].filter, noisy, scene, entry.record.params)
+        except Exception as error:  # a user's filter, which is no reason to lose the report
+            logger.warning("%s failed on the report's picture: %s", jobs[entry].name, error)
+            return None
+        return Filtered(pixels, 1e6 * (time.thread_time() - started) / noisy.size)
+
+    slowest_first = sorted(jobs, key=lambda e: -(e.held_out.metrics["seconds_per_megapixel"] or 0))
+    done = dict(zip(slowest_first, map_on_threads(run, slowest_first, workers), strict=True))
+    filtered = {
+        verdict.name: {
+            kind: found
+            for kind, entry in (("default", verdict.default), ("tuned", verdict.chosen))
+            if entry is not None and (found := done[entry]) is not None
+        }
+        for verdict in verdicts
+    }
+    return Piece(noisy, {name: kinds for name, kinds in filtered.items() if "tuned" in kinds})

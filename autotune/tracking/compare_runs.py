@@ -1,0 +1,29 @@
+"""A comparison on other images in MLflow: one run beside the study's own."""
+
+from pathlib import Path
+
+from autotune.result import Result
+from autotune.tracking.runs import Dataset, Run, create_run, fill_run
+from autotune.tracking.store import Tracking
+from autotune.tracking.study_runs import as_text, outcome_metrics
+
+
+def log_comparison(tracking: Tracking, result: Result, dataset: Dataset) -> str:
+    """Returns the run's id. The winner has the plain metric names, and each filter its own."""
+    client, experiment = tracking.client(), tracking.experiment(result.name)
+    metrics = outcome_metrics(result.filters[result.best.filter])
+    for name, outcome in result.filters.items():
+        metrics |= {f"{name}/{key}": value for key, value in outcome_metrics(outcome).items()}
+    run = Run(
+        "compare",
+        f"compare {dataset.name}",
+        params={"filter": result.best.filter},
+        metrics=metrics,
+        tags={"compare": "true", "mlflow.note.content": as_text(result.verdict)},
+        files={path.name: path for path in map(Path, (result.report, result.csv))},
+        dataset=dataset,
+    )
+    info = create_run(client, experiment, run, {})
+    if fault := fill_run(client, info, run):
+        raise fault
+    return str(info.run_id)

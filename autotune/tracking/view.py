@@ -1,0 +1,73 @@
+"""The view that a study's link opens on. The UI keeps shared views as tags of the experiment."""
+
+import json
+from typing import Any
+
+VIEW = "autotune"
+VIEW_TAG = f"mlflow.sharedViewState.{VIEW}"
+RATIO_KEY = "ratio"
+
+ORDER = "order"
+"""The metric that the view sorts by: below zero for the filters, and a trial's score."""
+
+_METRICS = (
+    *("score", "gain", "m", "alpha_beta", "default_m", "default_alpha_beta"),
+    *("false_detail_db", "score_so_far"),
+)
+_SECTION = "autotune"
+_MOST_FILTERS = 1000
+
+
+def filter_order(rank: int = _MOST_FILTERS - 1) -> int:
+    """Sorted by a metric, the UI does not nest runs. So the filters are made to lead the list."""
+    return rank - _MOST_FILTERS
+
+
+def view_state() -> str:
+    columns = [f"metrics.`{name}`" for name in _METRICS]
+    charts = [_curve("best_so_far"), _curve("trial_score"), _image_grid()]
+    section = {"uuid": _SECTION, "name": "The study", "display": True, "isReordered": True}
+    return json.dumps(
+        {
+            "orderByKey": f"metrics.`{ORDER}`",
+            "orderByAsc": True,
+            "selectedColumns": [*columns, "attributes.`Dataset`"],
+            "columnWidths": dict.fromkeys(columns, 125),
+            "columnOrder": columns,
+            "compareRunCharts": [
+                {"metricSectionId": _SECTION, "deleted": False, "isGenerated": False, **chart}
+                for chart in charts
+            ],
+            "compareRunSections": [
+                {**section, "deleted": False, "isGenerated": False, "columns": 2}
+            ],
+            "isAccordionReordered": True,
+        }
+    )
+
+
+def _curve(metric: str) -> dict[str, Any]:
+    axes = {"xAxisKey": "step", "scaleType": "linear", "xAxisScaleType": "linear", "range": {}}
+    return {
+        "uuid": metric,
+        "type": "LINE",
+        "metricKey": metric,
+        "yAxisKey": "metric",
+        "lineSmoothness": 0,
+        **axes,
+    }
+
+
+def _image_grid() -> dict[str, Any]:
+    return {
+        "uuid": RATIO_KEY,
+        "type": "IMAGE",
+        "imageKeys": [RATIO_KEY],
+        "step": 0,
+        "showRunParams": True,
+    }
+
+
+def runs_link(base: str, experiment: str) -> str:
+    query = f"workflowType=machine_learning&viewStateShareKey={VIEW}"
+    return f"{base}/#/experiments/{experiment}/runs?{query}"
