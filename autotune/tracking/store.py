@@ -79,7 +79,7 @@ class Tracking:
                 return client.create_experiment(name, None if served else self._artifacts, tags)
         if found.lifecycle_stage == "deleted":
             client.restore_experiment(found.experiment_id)
-        if VIEW_TAG not in found.tags:
+        if found.tags.get(VIEW_TAG) != view_state():
             client.set_experiment_tag(found.experiment_id, VIEW_TAG, view_state())
         return str(found.experiment_id)
 

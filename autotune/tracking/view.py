@@ -14,7 +14,7 @@ _METRICS = (
     *("score", "gain", "m", "alpha_beta", "default_m", "default_alpha_beta"),
     *("false_detail_db", "score_so_far"),
 )
-_SECTION = "autotune"
+_OURS = {"display": True, "isReordered": True, "deleted": False, "isGenerated": False}
 _MOST_FILTERS = 1000
 
 
@@ -25,8 +25,10 @@ def filter_order(rank: int = _MOST_FILTERS - 1) -> int:
 
 def view_state() -> str:
     columns = [f"metrics.`{name}`" for name in _METRICS]
-    charts = [_curve("best_so_far"), _curve("trial_score"), _image_grid()]
-    section = {"uuid": _SECTION, "name": "The study", "display": True, "isReordered": True}
+    sections = {
+        "The search": ([_curve("best_so_far"), _curve("trial_score")], 300),
+        "Ratio images": ([_image_grid()], 500),
+    }
     return json.dumps(
         {
             "orderByKey": f"metrics.`{ORDER}`",
@@ -35,11 +37,13 @@ def view_state() -> str:
             "columnWidths": dict.fromkeys(columns, 125),
             "columnOrder": columns,
             "compareRunCharts": [
-                {"metricSectionId": _SECTION, "deleted": False, "isGenerated": False, **chart}
+                {**chart, **_OURS, "metricSectionId": name}
+                for name, (charts, _) in sections.items()
                 for chart in charts
             ],
             "compareRunSections": [
-                {**section, "deleted": False, "isGenerated": False, "columns": 2}
+                {**_OURS, "uuid": name, "name": name, "columns": len(charts), "cardHeight": height}
+                for name, (charts, height) in sections.items()
             ],
             "isAccordionReordered": True,
         }
@@ -64,7 +68,7 @@ def _image_grid() -> dict[str, Any]:
         "type": "IMAGE",
         "imageKeys": [RATIO_KEY],
         "step": 0,
-        "showRunParams": True,
+        "showRunParams": False,
     }
 
 
