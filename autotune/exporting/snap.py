@@ -1,5 +1,7 @@
 """The Speckle-Filter operator of ESA SNAP."""
 
+import re
+from collections.abc import Sequence
 from pathlib import PurePath
 from xml.etree import ElementTree
 
@@ -21,9 +23,12 @@ _FORMATS = {".tif": "GeoTIFF-BigTIFF", ".tiff": "GeoTIFF-BigTIFF", ".dim": "BEAM
 
 TOOL = Tool("snap", "SNAP", _NAMES, border="shrink")
 DEFAULT_FILES = ("${input}", "${output}")
+BANDS_VARIABLE = "${bands}"
 REMINDER = (
-    "SNAP filters every band it is given: each must be linear intensity, not amplitude or dB."
+    "SNAP filters every band it is given: each must be linear intensity, not amplitude or dB. "
+    "It also writes into no data, and spreads NaN."
 )
+_SENTINEL = re.compile(r"S1[A-D]_(\w\w)_(GRD|SLC)\w_1S([SD])([HV])")
 
 
 def translate(name: str, params: Params, looks: float) -> Translation:
@@ -47,7 +52,23 @@ def translate(name: str, params: Params, looks: float) -> Translation:
     return Translation(parameters, warnings)
 
 
-def graph(parameters: dict[str, str], image: str, output: str) -> str:
+def source_bands(image: str) -> list[str]:
+    """Unless its bands are named, SNAP leaves out virtual ones, as a product's intensity is."""
+    name = PurePath(image).parent.name if image.endswith("manifest.safe") else PurePath(image).name
+    suffix = PurePath(name).suffix.lower()
+    if suffix in (".tif", ".tiff"):
+        return []
+    product = _SENTINEL.match(name) if suffix in (".safe", ".zip") else None
+    if product is None:
+        return [BANDS_VARIABLE]
+    mode, kind, count, sent = product.groups()
+    received = [sent, *("HV".replace(sent, "") if count == "D" else "")]
+    swaths = {"IW": 3, "EW": 5}.get(mode, 0) if kind == "SLC" else 0
+    prefixes = [f"{mode}{at + 1}_" for at in range(swaths)] or [""]
+    return [f"Intensity_{prefix}{sent}{each}" for prefix in prefixes for each in received]
+
+
+def graph(parameters: dict[str, str], image: str, output: str, bands: Sequence[str] = ()) -> str:
     """The XML for ``gpt``. The default files are variables, to be set with ``-P``."""
     for name in (image, output):
         if "${" in name and name not in DEFAULT_FILES:
@@ -58,7 +79,12 @@ def graph(parameters: dict[str, str], image: str, output: str) -> str:
     root = ElementTree.Element("graph", id="despeckle")
     ElementTree.SubElement(root, "version").text = "1.0"
     _add_node(root, "Read", None, {"file": image})
-    _add_node(root, "Speckle-Filter", "Read", parameters)
+    _add_node(
+        root,
+        "Speckle-Filter",
+        "Read",
+        {"sourceBands": ",".join(bands), **parameters} if bands else parameters,
+    )
     written = {"file": output, "formatName": _FORMATS[suffix]}
     _add_node(root, "Write", "Speckle-Filter", written)
     ElementTree.indent(root)

@@ -2,41 +2,36 @@
 
 import logging
 import os
-from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
-from contextlib import closing, nullcontext
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from autotune.cluster import cluster_threads, connect
+from autotune.cluster import connect
 from autotune.errors import InputError
 from autotune.filters.definition import Filter
-from autotune.filters.registry import FilterLike, find_filter, portable
-from autotune.filters.run import alignment_of, halo_of
+from autotune.filters.registry import FilterLike, find_filter
+from autotune.rasters.layers import outputs_worth
 from autotune.rasters.open import ImageLike
 from autotune.rasters.writing.destinations import output_paths
-from autotune.rasters.writing.geotiff import BLOCK
+from autotune.rasters.writing.drafts import scratch_beside
 from autotune.rasters.writing.layout import RECIPE_TAG
 from autotune.rasters.writing.write import (
     VERSION_TAGS,
-    Sink,
     check_output,
-    mark_nodata,
-    sink_type,
-    writing,
 )
 from autotune.result import Result
 from autotune.speckle.model import Stated
 from autotune.streaming.dates import Dates
-from autotune.streaming.plans import CopiedBand, FilteredBand, Plan, Reading, planned
-from autotune.streaming.tiled import TileWork, on_cluster, on_threads
-from autotune.streaming.tiles import Tile, plan_tiles, through_repeats
+from autotune.streaming.filtered_band import Reading
+from autotune.streaming.plans import Plan, planned
+from autotune.streaming.scenes import SceneRun, plan_warnings
+from autotune.streaming.temporal import Date, MeanRatios
+from autotune.streaming.tiled import Workers
 from autotune.study.recipe import Recipe, read_recipe
 from autotune.threads import checked_workers
-
-if TYPE_CHECKING:
-    from distributed import Client
 
 _log = logging.getLogger(__name__)
 
@@ -54,6 +49,7 @@ def apply(
     band: int | str | None = None,
     nodata: float | None = None,
     stack: bool | None = None,
+    temporal: bool = False,
     plugins: Iterable[FilterLike] = (),
     workers: int | None = None,
     scheduler: str | None = None,
@@ -65,9 +61,10 @@ def apply(
     Parameters
     ----------
     image : path, array or list of paths
+        A path may be a product, a cube, or a folder or zip of images.
     output : path
-        A file, whose extension names the format: .tif, .img, .npy, .h5 or .mat. It appears whole
-        or not at all. For several images, a folder.
+        A file, whose extension names the format: .tif, .img, .npy, .h5 or .mat, or for a cube .nc
+        or .zarr. It appears whole or not at all. For several images, a folder.
     recipe : path, optional
         A recipe written by `tune`. Give this or `filter`.
     filter : str or callable, optional
@@ -88,6 +85,8 @@ def apply(
     stack : bool, optional
         Whether the images are co-registered dates of one place, from which the speckle is then
         measured. Default: true for georeferenced files on one grid.
+    temporal : bool
+        Filter the dates of a stack together, by Quegan's method. The filter gives the local means.
     plugins : functions or "module:function" texts
         Filters of your own that `filter` or the recipe may name.
     workers : int, optional
@@ -103,20 +102,46 @@ def apply(
     -------
     Result
         ``output``, ``filter``, ``params``, ``warnings``, and ``images``: for each its ``image``,
-        its ``output`` and its filtered ``bands`` (``band``, ``domain``, ``looks``).
+        its ``output``, its filtered ``bands`` (``band``, ``domain``, ``looks``), and ``copied``.
     """
     filter_, settled = _settle(recipe, filter, params, plugins)
     threads = checked_workers(workers)
     tuned_on = settled.speckle.model() if settled.speckle else None
     stated = Stated.checked(looks, correlation)
-    jobs = output_paths(image, output)
-    dates = Dates([source for source, _ in jobs], stack) if stack or len(jobs) > 1 else None
-    reading = Reading(domain, stated, band, nodata, tuned_on, filter_, settled.params, dates)
-    _check_beforehand(jobs, reading, overwrite)
+    jobs = output_paths(outputs_worth(image, domain, band), output)
+    sources = [source for source, _ in jobs]
+    dates = None
+    if len(jobs) > 1:
+        dates = Dates(
+            sources,
+            True if temporal and stack is None else stack,
+            strict=bool(stack) and not temporal,
+        )
+    reading = Reading(domain, stated, band, nodata, tuned_on, filter_, settled.params, stack, dates)
+    tags = {**VERSION_TAGS, RECIPE_TAG: settled.model_dump_json(exclude_none=True, fallback=repr)}
+    tags |= {"AUTOTUNE_TEMPORAL": "quegan"} if temporal else {}
 
     images, warnings = [], []
-    with nullcontext() if scheduler is None else connect(scheduler) as client:
-        run = _Run(filter_, settled, threads, client, overwrite, progress)
+    with ExitStack() as held:
+        client = None if scheduler is None else held.enter_context(connect(scheduler))
+        shown = progress or (lambda *progress: None)
+        run = SceneRun(
+            filter_,
+            settled.params,
+            tags,
+            Workers(threads, client),
+            overwrite,
+            shown,
+            len(jobs) == 1,
+        )
+        found = _check_beforehand(jobs, reading, run, every=temporal or len(jobs) > 1)
+        if temporal:
+            run = replace(
+                run, ratios=MeanRatios(found, held.enter_context(scratch_beside(jobs[0][1])))
+            )
+            for source, path in jobs:
+                with planned(source, reading) as plan:
+                    run.gather(plan, path.name)
         for source, path in jobs:
             with planned(source, reading) as plan:
                 check_output(path, plan.source.files, overwrite=overwrite)
@@ -126,7 +151,13 @@ def apply(
                 {"band": each.raster.band_name, "domain": each.raster.domain, "looks": each.looks}
                 for each in plan.filtered
             ]
-            images.append({"image": plan.source.name, "output": path, "bands": bands})
+            copied = [
+                each.values.band.label or plan.source.number(each.values.band)
+                for each in plan.copied
+            ]
+            images.append(
+                {"image": plan.source.name, "output": path, "bands": bands, "copied": copied}
+            )
     return Result(
         output=os.fspath(output),
         filter=filter_.name,
@@ -161,81 +192,26 @@ def _settle(
     return filter_, recipe.model_copy(update=changes)
 
 
-def _check_beforehand(jobs: list[tuple[Any, Path]], reading: Reading, overwrite: bool) -> None:
-    """Find a fault in the last of many images before the first is filtered."""
+def _check_beforehand(
+    jobs: list[tuple[Any, Path]], reading: Reading, run: SceneRun, *, every: bool
+) -> list[Date]:
+    """Find a fault in the last of many images before the first is filtered. Returns their bands."""
     inputs = [os.fspath(source) for source, _ in jobs if isinstance(source, str | PathLike)]
-    for source, _ in jobs if len(jobs) > 1 else ():
+    dates: list[Date] = []
+    for source, _ in jobs if every else ():
         with planned(source, reading) as plan:
             inputs += plan.source.files
+            dates += map(run.date, plan.filtered)
     for _, path in jobs:
-        check_output(path, inputs, overwrite=overwrite)
+        check_output(path, inputs, overwrite=run.overwrite)
+    return dates
 
 
 def _announce(plan: Plan, path: Path) -> list[str]:
-    warnings = [warning for band in plan.filtered for warning in band.warnings]
-    for band in plan.bands:
-        if isinstance(band, FilteredBand):
-            band.raster.log_guess(_log)
-        else:
-            label = band.values.band.label
-            warnings.append(f"band {label!r} is not backscatter by its name, so it is only copied.")
-    header = plan.header
-    if not sink_type(path).is_georeferenced:
-        if header.has_grid or header.gcps[0] or header.rpcs:
-            warnings.append(f"{path} cannot hold the georeferencing. A .tif output keeps it.")
-    elif header.has_grid and header.gcps[0]:
-        warnings.append(f"{path} keeps the transform, and cannot also hold the control points.")
+    firsts = {band.raster.band.series or band.raster.name: band for band in reversed(plan.filtered)}
+    for band in reversed(firsts.values()):
+        band.raster.log_guess(_log)
+    warnings = list(plan_warnings(plan, path))
     for warning in warnings:
         _log.warning(warning)
     return warnings
-
-
-@dataclass(frozen=True)
-class _Run:
-    filter: Filter
-    recipe: Recipe
-    threads: int
-    client: "Client | None"
-    overwrite: bool
-    progress: Callable[..., None] | None
-
-    def write(self, plan: Plan, path: Path) -> None:
-        recipe_tag = self.recipe.model_dump_json(exclude_none=True, fallback=repr)
-        tags = {**VERSION_TAGS, RECIPE_TAG: recipe_tag}
-        layout = plan.layout(tags, keeps_nodata=sink_type(path).is_georeferenced)
-        tiles = plan_tiles(
-            layout.shape,
-            halo_of(self.filter, self.recipe.params),
-            alignment=alignment_of(self.filter, self.recipe.params),
-            workers=cluster_threads(self.client) if self.client else self.threads,
-            block=BLOCK,
-            largest=self.filter.largest_tile,
-        )
-        with plan.source.bounded_cache(), writing(path, layout, overwrite=self.overwrite) as sink:
-            for layer, band in enumerate(plan.bands):
-                with closing(self._pieces(band, tiles, sink, layout.nodata)) as pieces:
-                    for done, (tile, piece) in enumerate(zip(tiles, pieces, strict=True), 1):
-                        sink.put(layer, tile.core, piece)
-                        if self.progress:
-                            total = len(plan.bands) * len(tiles)
-                            self.progress(layer * len(tiles) + done, total, path.name)
-
-    def _pieces(
-        self, band: FilteredBand | CopiedBand, tiles: list[Tile], sink: Sink, nodata: float
-    ) -> Generator[Any, None, None]:
-        if isinstance(band, CopiedBand):
-            cores = (band.values.read(*tile.core) for tile in tiles)
-            return (sink.encode(mark_nodata(core, nodata)) for core in cores)
-        work = TileWork(
-            portable(self.filter),
-            self.recipe.params,
-            band.scene(),
-            band.raster.domain,
-            nodata,
-            sink.encode,
-        )
-        reach = (of(self.filter, self.recipe.params) for of in (halo_of, alignment_of))
-        read = through_repeats(tiles, band.repeats, *reach)
-        if self.client:
-            return on_cluster(work, band.raster, read, self.client)
-        return on_threads(work, band.raster, read, self.threads)

@@ -25,7 +25,7 @@ from autotune.result import Result
 from autotune.search.executors import executor_for
 from autotune.study.folder import StudyFolder, stored_speckle
 from autotune.study.inputs import read_inputs
-from autotune.study.request import Images, check_references
+from autotune.study.request import Images
 from autotune.study.study_file import Settings
 from autotune.study.workspace import Workspace
 from autotune.textfiles import validated
@@ -89,7 +89,6 @@ def compare(
     sources, references = as_list(images), as_list(reference)
     if references and not sources:
         raise InputError("--reference goes with other images: give those too.")
-    check_references(sources, references)
     for path in (Path(given) for given in (report, csv) if given is not None):
         if not path.parent.is_dir() or path.is_dir():
             raise InputError(f"cannot write {path}: give a file in a folder that exists.")

@@ -2,25 +2,19 @@
 
 import logging
 from collections.abc import Sequence
-from contextlib import closing
 from os import PathLike
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
 from autotune.errors import InputError
-from autotune.filters.definition import Filter
-from autotune.filters.parameters import Params
 from autotune.filters.registry import FilterLike, find_filter
-from autotune.filters.run import alignment_of, halo_of, run_filter
-from autotune.filters.scene import Scene
 from autotune.rasters.meaning.bands import MAX_PIXELS_HELD
-from autotune.rasters.meaning.domains import from_intensity
-from autotune.rasters.open import ImageLike, Raster, find_repeats, once_each, open_raster
-from autotune.speckle.model import WHITE, SpeckleModel, Stated
-from autotune.streaming.tiles import AnyTile, plan_tiles, through_repeats
-from autotune.threads import checked_workers, map_on_threads
+from autotune.rasters.open import ImageLike, Raster, open_raster
+from autotune.rasters.reading.cubes import is_data_array
+from autotune.speckle.model import Stated
+from autotune.streaming.data_arrays import despeckled
+from autotune.streaming.filtered_band import Reading
+from autotune.streaming.in_memory import band_in_memory, filtered_pixels
+from autotune.threads import checked_workers
 
 _log = logging.getLogger(__name__)
 
@@ -36,13 +30,13 @@ def despeckle(
     nodata: float | None = None,
     workers: int | None = None,
     **params: Any,
-) -> NDArray[np.float32]:
+) -> Any:
     """Filter one image and return it. For a scene too large to hold, use `apply`.
 
     Parameters
     ----------
-    image : array or path
-        NaN, infinite and masked pixels are no data.
+    image : array, xarray.DataArray or path
+        NaN, infinite and masked pixels are no data. Every layer of a DataArray is filtered.
     filter : str or callable
         A filter's name, or a function of an intensity array and keyword parameters.
     looks : float, optional
@@ -67,6 +61,7 @@ def despeckle(
     ndarray of float32
         The image in its own domain, or intensity for complex input, with NaN for no data.
         An array's untagged border of zeros is left out of the filtering and stays zero.
+        A DataArray gives one with the same coordinates, which is lazy if it is backed by Dask.
 
     Examples
     --------
@@ -80,33 +75,18 @@ def despeckle(
     settings = filter_.resolve(params)
     stated = Stated.checked(looks, correlation)
     threads = checked_workers(workers)
+    reading = Reading(domain, stated, band, nodata, None, filter_, settings)
+    if is_data_array(image):
+        return despeckled(image, reading, threads)
     is_file = isinstance(image, str | PathLike)
     with open_raster(image, domain=domain, band=band, nodata=nodata, guess=is_file) as raster:
         if is_file:
             _check_fits(raster)
             raster.log_guess(_log)
-        for warning in raster.warnings:
+        planned = band_in_memory(raster, reading)
+        for warning in planned.warnings:
             _log.warning(warning)
-        repeats = find_repeats(raster) if settings["undo_repeats"] else None
-        distinct = once_each(raster, repeats)
-        scene = Scene.from_windows(distinct.sample(), _speckle(distinct, stated, filter_, settings))
-        filtered = np.empty(raster.shape, np.float32)
-
-        def fill(tile: AnyTile) -> None:
-            pixels = run_filter(filter_, distinct.read(*tile.padded), scene, settings)
-            core = filtered[tile.core]
-            core[:] = from_intensity(pixels, raster.domain)[tile.trim]
-            if not is_file and raster.values.has_found_zero_border:
-                core[raster.values.zero_border(*tile.core)] = 0
-
-        halo, alignment = halo_of(filter_, settings), alignment_of(filter_, settings)
-        plain = plan_tiles(
-            raster.shape, halo, alignment=alignment, workers=threads, largest=filter_.largest_tile
-        )
-        tiles = through_repeats(plain, repeats, halo, alignment)
-        with raster.source.bounded_cache(), closing(map_on_threads(fill, tiles, threads)) as done:
-            list(done)
-    return filtered
+        return filtered_pixels(planned, reading, threads, keeps_zeros=not is_file)
 
 
 def _check_fits(raster: Raster) -> None:
@@ -116,26 +96,3 @@ def _check_fits(raster: Raster) -> None:
             f"{raster.name} has {rows:,} x {cols:,} pixels, and the limit for a result in memory "
             f"is {MAX_PIXELS_HELD:,}. Use `apply`, which writes it tile by tile."
         )
-
-
-def _speckle(raster: Raster, stated: Stated, filter_: Filter, settings: Params) -> SpeckleModel:
-    """Nothing is measured that the filter does not use."""
-    unknown_looks = stated.looks is None and filter_.uses_looks
-    speckle, warnings = stated.over(WHITE), []
-    if unknown_looks or (stated.correlation is None and filter_.uses_correlation(settings)):
-        from autotune.rasters.survey import measure_speckle, speckle_warnings, taken_as_white
-
-        try:
-            found = measure_speckle(raster, stated.looks)
-        except InputError:
-            if unknown_looks:
-                raise
-            warnings = [taken_as_white(raster)]
-        else:
-            speckle, warnings = (
-                stated.over(found.model),
-                speckle_warnings(raster, found, stated.looks),
-            )
-    for warning in [*warnings, *filter_.warnings(speckle)]:
-        _log.warning(warning)
-    return speckle

@@ -4,9 +4,11 @@ import logging
 import os
 import shlex
 import unicodedata
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 
+from autotune.arguments import as_list
 from autotune.errors import InputError, unknown_name
 from autotune.exporting import otb, snap
 from autotune.filters.registry import builtin_filters, canonical_name
@@ -25,6 +27,7 @@ def export(
     input: str | PathLike[str] | None = None,
     output: str | PathLike[str] | None = None,
     looks: float | None = None,
+    bands: str | Sequence[str] = (),
 ) -> Result:
     """Express a recipe in Orfeo ToolBox or SNAP. Nothing is run, and no file is written.
 
@@ -40,6 +43,9 @@ def export(
         and ``output.tif`` for Orfeo, and the variables ``${input}`` and ``${output}`` for SNAP.
     looks : float, optional
         The looks of the images to filter. By default, those that the recipe was tuned on.
+    bands : names, optional
+        The bands for SNAP to filter. By default, the intensities of a Sentinel-1 product or a
+        ``.dim``, all those of a GeoTIFF, and otherwise the variable ``${bands}``.
 
     Returns
     -------
@@ -78,11 +84,29 @@ def export(
         arguments = otb.arguments(translation.parameters, *files)
         result.update(command=shlex.join(arguments), arguments=arguments)
     else:
-        result.update(graph=snap.graph(translation.parameters, *files))
+        named = _bands(as_list(bands), files[0])
+        result.update(graph=snap.graph(translation.parameters, *files, named), bands=named)
+        if named == [snap.BANDS_VARIABLE]:
+            warnings.append(
+                "Tell gpt the intensity bands, as in -Pbands=Intensity_VV,Intensity_VH."
+            )
     result["warnings"] = [*warnings, *translation.warnings, module.REMINDER]
     for warning in result.warnings:
         logging.getLogger(__name__).warning(warning)
     return result
+
+
+def _bands(given: list[str], image: str) -> list[str]:
+    for name in given:
+        if not (name and all(map(_is_writable, name))) or "${" in name:
+            raise InputError(f"a band's name must be plain text, got {name!r}.")
+    path = Path(image)
+    if not given and path.suffix.lower() == ".dim" and path.is_file():
+        from autotune.rasters.reading.archives import Archive
+        from autotune.rasters.reading.products.dimap import intensity_bands
+
+        given = intensity_bands(Archive(path.parent), path.name)
+    return given or snap.source_bands(image)
 
 
 def _file_names(

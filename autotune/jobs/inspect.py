@@ -6,6 +6,7 @@ from contextlib import ExitStack
 
 from autotune.arguments import as_images
 from autotune.errors import InputError
+from autotune.rasters.layers import single_images
 from autotune.rasters.open import ImageLike, open_alike
 from autotune.rasters.stack import MOST_DATES, evenly, find_stacks
 from autotune.rasters.survey import speckle_summary
@@ -56,14 +57,15 @@ def inspect(
     images = as_images(image)
     if not images:
         raise InputError("give at least one image.")
-    chosen = [images[at] for at in evenly(len(images), MOST_DATES)]
+    layers, warnings = single_images(images, domain, band, nodata)
+    chosen = [layers[at] for at in evenly(len(layers), MOST_DATES)]
     with ExitStack() as files:
         opened = open_alike(chosen, domain=domain, band=band, nodata=nodata)
         rasters = [files.enter_context(raster) for raster in opened]
-        stacks, warnings = find_stacks(rasters, stack)
+        stacks, of_stacks = find_stacks(rasters, stack)
         speckle, of_speckle = survey_together(rasters, stacks, looks)
         raster, valid_fraction = rasters[0], rasters[0].valid_fraction()
-    warnings += of_speckle
+    warnings += [*of_stacks, *of_speckle]
     for warning in warnings:
         _log.warning(warning)
     return Result(

@@ -1,5 +1,7 @@
 """Check that two images show the same ground in the same pixels."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from autotune.errors import InputError
@@ -59,3 +61,11 @@ def _difference(one: Header, other: Header, shape: tuple[int, int]) -> str | Non
     if len(mine) == len(theirs) > 0 and not np.allclose(mine, theirs, 1e-6, (1, 1, 1e-5, 1e-5)):
         return "their ground control points differ"
     return None
+
+
+def offset_between(one: Header, other: Header, shape: tuple[int, int]) -> tuple[int, int] | None:
+    """The row and column of `one` at which `other` begins; None unless their pixels coincide."""
+    first, second = (np.reshape(tuple(each.transform), (3, 3)) for each in (one, other))
+    col, row = np.linalg.solve(first, second[:, 2])[:2].round().astype(int).tolist()
+    moved = type(one.transform)(*(first @ [[1, 0, col], [0, 1, row], [0, 0, 1]])[:2].ravel())
+    return None if _difference(replace(one, transform=moved), other, shape) else (row, col)

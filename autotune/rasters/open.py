@@ -3,22 +3,26 @@
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from numbers import Real
 
 import numpy as np
 
 from autotune.errors import InputError
 from autotune.rasters.grids import check_same_grid
-from autotune.rasters.meaning.bands import Band, Source
+from autotune.rasters.meaning.backscatter import backscatter_bands
+from autotune.rasters.meaning.bands import Band, Source, check_complete
 from autotune.rasters.meaning.domains import checked_domain, real_domain
 from autotune.rasters.meaning.evidence import (
     UnclearDomainError,
     Verdict,
     display_warnings,
     settle_domain,
+    tagged_domain,
 )
 from autotune.rasters.meaning.guess import is_plainly_db
+from autotune.rasters.meaning.oddities import has_stray_zeros, subtracted_floor
+from autotune.rasters.meaning.parts import with_parts_joined
 from autotune.rasters.meaning.values import Values
 from autotune.rasters.raster import Raster
 from autotune.rasters.reading.sources import ImageLike, open_source
@@ -30,8 +34,20 @@ __all__ = ["ImageLike", "Raster", "open_beside", "open_raster"]
 _FURTHEST_LEVEL_DB = 6
 
 
+@dataclass(frozen=True, eq=False)
+class BandOf:
+    """An image whose band is settled already, whatever --band says."""
+
+    image: ImageLike
+    band: int | None
+    label: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.image} {self.label}".rstrip()
+
+
 def open_raster(
-    source: ImageLike,
+    source: ImageLike | BandOf,
     *,
     domain: str | None = None,
     band: int | str | None = None,
@@ -43,12 +59,16 @@ def open_raster(
     Without `guess`, real values are intensity unless `domain` says otherwise, and are checked
     only for being plainly dB.
     """
+    if isinstance(source, BandOf):
+        band, source = source.band, source.image
     with opening(source, domain) as opened:
-        return raster_of(opened, opened.choose(band), domain=domain, nodata=nodata, guess=guess)
+        by_values = band is None and len(opened.image_bands()) > 1
+        chosen = opened.choose(band, backscatter_bands(opened, nodata) if by_values else None)
+        return raster_of(opened, chosen, domain=domain, nodata=nodata, guess=guess)
 
 
 def open_alike(
-    sources: Sequence[ImageLike],
+    sources: Sequence[ImageLike | BandOf],
     *,
     domain: str | None,
     band: int | str | None,
@@ -57,10 +77,10 @@ def open_alike(
     """Open images of one sensor in turn. One whose domain is unclear has that of the others."""
     known = domain
 
-    def opened(source: ImageLike, domain: str | None) -> Raster:
+    def opened(source: ImageLike | BandOf, domain: str | None) -> Raster:
         return open_raster(source, domain=domain, band=band, nodata=nodata)
 
-    def domain_of(source: ImageLike) -> str | None:
+    def domain_of(source: ImageLike | BandOf) -> str | None:
         with suppress(UnclearDomainError), opened(source, None) as raster:
             return raster.domain
         return None
@@ -96,7 +116,7 @@ def once_each(raster: Raster, repeats: Repeats | None) -> Raster:
     values = Values(band, raster.values.nodata, raster.values.finds_untagged)
     positions, windows = map(list, zip(*sample_windows(band.shape, values.read), strict=True))
     found = raster.domain, raster.domain_basis, raster.warnings
-    return Raster(raster.name, source, values, *found, positions, windows)
+    return Raster(raster.name, source, values, *found, positions, windows, raster.floor)
 
 
 def open_beside(
@@ -119,6 +139,7 @@ def open_beside(
         check_same_grid(noisy.name, noisy.band, opened.name, chosen)
         domain = None if chosen.dtype.kind == "c" else real_domain(noisy.domain)
         raster = raster_of(opened, chosen, domain=domain, nodata=nodata, guess=False)
+        raster.floor = noisy.floor
         raster.warnings += _level_warnings(raster, noisy)
         return raster
 
@@ -126,10 +147,10 @@ def open_beside(
 @contextmanager
 def opening(source: ImageLike, domain: str | None) -> Iterator[Source]:
     """Open a source, and close it again only if the block fails."""
-    stated_complex = domain is not None and checked_domain(domain) == "complex"
+    stated = None if domain is None else checked_domain(domain)
     opened = open_source(source)
     try:
-        yield opened.with_parts_joined(stated_complex=stated_complex)
+        yield with_parts_joined(opened, stated)
     except BaseException:
         opened.close()
         raise
@@ -141,6 +162,7 @@ def raster_of(
     """One band of an open source."""
     if nodata is not None and (isinstance(nodata, bool) or not isinstance(nodata, Real)):
         raise InputError(f"nodata must be a number, got {nodata!r}.")
+    check_complete([band])
     stated = None if domain is None else checked_domain(domain)
     name = source.name
     if len(source.image_bands()) > 1:
@@ -152,7 +174,12 @@ def raster_of(
         f"{name} holds the untagged fill value {fill:g}, which is taken as nodata."
         for fill in sorted(values.fills_found)
     ]
-    if guess or band.dtype.kind == "c" or stated == "complex":
+    if (
+        guess
+        or (band.place and not stated and tagged_domain(band))
+        or band.dtype.kind == "c"
+        or stated == "complex"
+    ):
         verdict = settle_domain(name, source.name, band, without_repeats(windows), stated)
         warnings += display_warnings(name, band, windows)
     elif stated == "db" or not is_plainly_db(windows):
@@ -162,7 +189,14 @@ def raster_of(
     else:
         raise InputError(f'{name} looks like dB, not intensity. If it is, give domain="db".')
     warnings += filter(None, [verdict.warning])
-    return Raster(name, source, values, verdict.domain, verdict.basis, warnings, positions, windows)
+    if verdict.domain == "db" and nodata is None and not band.offset and has_stray_zeros(windows):
+        values = Values(replace(band, fills=(*band.fills, 0.0)), band.nodata, finds_untagged=True)
+        source = replace(source, bands=[values.band if b is band else b for b in source.bands])
+        windows = [np.where(window == 0, np.float32(np.nan), window) for window in windows]
+        warnings.append(f"{name} has untagged zeros among its dB, which are taken as nodata.")
+    floor = subtracted_floor(windows) if verdict.domain == "intensity" else 0.0
+    found = verdict.domain, verdict.basis, warnings
+    return Raster(name, source, values, *found, positions, windows, floor)
 
 
 def _level_warnings(raster: Raster, noisy: Raster) -> list[str]:

@@ -21,7 +21,8 @@ class Raster:
     """Made by `open_raster`. Leaving its ``with`` block closes the file.
 
     `domain_basis` says how the domain is known, in words for the user. `warnings` have not been
-    logged: that is left to the job that reports them.
+    logged: that is left to the job that reports them. Pixels are read with the noise `floor`
+    that was subtracted from them put back, since only then are they speckle.
     """
 
     name: str
@@ -32,6 +33,7 @@ class Raster:
     warnings: list[str]
     sample_positions: list[Window] = field(repr=False)
     _sampled_values: list[NDArray[np.float32]] = field(repr=False)
+    floor: float = 0.0
 
     @property
     def band(self) -> Band:
@@ -54,7 +56,7 @@ class Raster:
         """A new array with the pixels of a window, cut at the edges. Any thread may call it."""
         rows, cols = _within(rows, self.shape[0]), _within(cols, self.shape[1])
         values, lowest = self.values.read_with_lowest(rows, cols)
-        return to_intensity(values, self.domain, may_be_negative=not lowest >= 0)
+        return to_intensity(values, self.domain, may_be_negative=not lowest >= 0, floor=self.floor)
 
     def sample(self) -> list[Image]:
         """The windows at `sample_positions`. They are shared, and must not be written to."""
@@ -62,7 +64,14 @@ class Raster:
 
     @cached_property
     def _sample(self) -> list[Image]:
-        return [to_intensity(values, self.domain) for values in self._sampled_values]
+        stored = self._sampled_values or [self.values.read(*at) for at in self.sample_positions]
+        self._sampled_values = []
+        return [to_intensity(values, self.domain, floor=self.floor) for values in stored]
+
+    def forget_sample(self) -> None:
+        """Free its memory. It is read again if it is needed."""
+        self._sampled_values = []
+        self.__dict__.pop("_sample", None)
 
     @cached_property
     def repeat_factors(self) -> tuple[float, float]:

@@ -68,7 +68,8 @@ def evenly(count: int, most: int) -> list[int]:
 def find_stacks(rasters: Sequence[Raster], stated: bool | None) -> tuple[list[Stack], list[str]]:
     """A stack for each polarisation, and warnings.
 
-    Unless the user has `stated` whether they are dates, georeferenced files on one grid are.
+    Unless the user has `stated` whether they are dates, georeferenced files on one grid are, and
+    so are the layers of a cube.
     """
     first, *others = rasters
     if stated:
@@ -76,7 +77,7 @@ def find_stacks(rasters: Sequence[Raster], stated: bool | None) -> tuple[list[St
             raise InputError("a stack needs two dates or more. Give the other dates too.")
         for other in others:
             check_same_grid(first.name, first.band, other.name, other.band, fix="Co-register them.")
-    elif stated is False or not others or not all(share_a_grid(first.band, r.band) for r in others):
+    elif stated is False or not others or not all(_are_dates(first, other) for other in others):
         return [], []
     groups: dict[str | None, list[Raster]] = {}
     for raster in rasters:
@@ -95,3 +96,9 @@ def find_stacks(rasters: Sequence[Raster], stated: bool | None) -> tuple[list[St
         else:
             stacks.append(stack)
     return stacks, [f"{fault}, so the images are not used as a stack." for fault in faults]
+
+
+def _are_dates(one: Raster, other: Raster) -> bool:
+    if one.source.name == other.source.name and one.band.label != other.band.label:
+        return bool(one.band.series) and one.band.series == other.band.series
+    return share_a_grid(one.band, other.band)

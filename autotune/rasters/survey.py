@@ -5,6 +5,7 @@ from typing import Any
 
 from autotune.errors import InputError
 from autotune.rasters.meaning.missions import SINGLE_LOOK, Mode, mode_of
+from autotune.rasters.meaning.oddities import has_faint_border
 from autotune.rasters.raster import Raster
 from autotune.rasters.repeats import without_repeats
 from autotune.rasters.sampling import extremes
@@ -40,7 +41,11 @@ class Survey:
 def survey(raster: Raster, looks: float | None = None, stack: Stack | None = None) -> Survey:
     """Measure a scene from its sample. Refuses one that is constant, empty or too small."""
     speckle = measure_speckle(raster, looks, stack)
-    warnings = [*raster.warnings, *speckle_warnings(raster, speckle, looks)]
+    warnings = [
+        *raster.warnings,
+        *border_warnings(raster),
+        *speckle_warnings(raster, speckle, looks),
+    ]
     return Survey(speckle, warnings)
 
 
@@ -181,6 +186,15 @@ def speckle_warnings(
     return [warning for warning in found if warning]
 
 
+def border_warnings(raster: Raster) -> list[str]:
+    if raster.floor or not has_faint_border(raster.shape, raster.read):
+        return []
+    return [
+        f"{raster.name} has a border far darker than any ground, which is not marked as nodata and "
+        "would be smeared into the image. Unless it is calm water, mask it first."
+    ]
+
+
 def repeats_warning(raster: Raster) -> str | None:
     repeated = [
         f"its {lines} {factor:g} times"
@@ -199,6 +213,8 @@ def repeats_warning(raster: Raster) -> str | None:
 def _already_filtered(raster: Raster, speckle: SpeckleEstimate) -> str | None:
     if raster.band.header and RECIPE_TAG in raster.band.header.tags.get("", {}):
         return f"{raster.name} is already filtered: it carries a recipe in its tags."
+    if raster.band.filtered_by:
+        return f"{raster.name} is already filtered, by {raster.band.filtered_by}."
     looks = speckle.flat_looks
     correlation = min(speckle.model.lag_one) if raster.repeat_factors == (1, 1) else 0
     smoothed = looks > _SMOOTHED_LOOKS and correlation > _SMOOTHED_CORRELATION

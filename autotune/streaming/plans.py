@@ -1,99 +1,82 @@
 """What `apply` will do with each band of an image, settled before any pixel is filtered."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass, replace
+from pathlib import PurePath
 
 import numpy as np
 
 from autotune.errors import InputError
-from autotune.filters.definition import Filter
-from autotune.filters.parameters import Params
-from autotune.filters.scene import Scene
-from autotune.rasters.meaning.bands import Band, Header, Source
-from autotune.rasters.meaning.domains import DOMAIN_TAG, real_domain
+from autotune.rasters.meaning.backscatter import among_kinds, sort_bands
+from autotune.rasters.meaning.bands import Band, Header, Source, check_complete
 from autotune.rasters.meaning.evidence import UnclearDomainError
+from autotune.rasters.meaning.names import is_off_diagonal
 from autotune.rasters.meaning.values import Values
-from autotune.rasters.open import ImageLike, Raster, find_repeats, once_each, opening, raster_of
-from autotune.rasters.repeats import Repeats
-from autotune.rasters.survey import (
-    ImpossibleLooksError,
-    check_has_speckle,
-    measure_speckle,
-    speckle_warnings,
-    taken_as_white,
-)
-from autotune.rasters.writing.layout import Layer, Layout
-from autotune.speckle.model import WHITE, SpeckleModel, Stated
-from autotune.streaming.dates import Dates
-
-
-@dataclass(frozen=True)
-class Reading:
-    """What the user stated, the speckle that the recipe was tuned on, and the filter's needs."""
-
-    domain: str | None
-    stated: Stated
-    band: int | str | None
-    nodata: float | None
-    tuned_on: SpeckleModel | None
-    filter: Filter
-    params: Params
-    dates: Dates | None = None
-
-
-@dataclass(frozen=True)
-class FilteredBand:
-    """`speckle` is None when the filter does without it and it could not be measured.
-
-    With `repeats`, `raster` is the band without them, and `values` the whole of it.
-    """
-
-    raster: Raster
-    values: Values
-    repeats: Repeats | None
-    speckle: SpeckleModel | None
-    warnings: list[str]
-
-    @property
-    def looks(self) -> float | None:
-        return self.speckle.looks if self.speckle else None
-
-    def scene(self) -> Scene:
-        return Scene.from_windows(self.raster.sample(), self.speckle or WHITE)
-
-    def layer(self) -> Layer:
-        band, domain = self.raster.band, self.raster.domain
-        tags = {**band.tags, DOMAIN_TAG: real_domain(domain)}
-        if self.looks is not None:
-            tags["AUTOTUNE_INPUT_LOOKS"] = f"{self.looks:g}"
-        return Layer(band.label, "" if domain == "complex" else band.unit, tags)
+from autotune.rasters.open import BandOf, ImageLike, Raster, opening, raster_of
+from autotune.rasters.sampling import sample_windows
+from autotune.rasters.stack import MOST_DATES, Stack, evenly, find_stacks
+from autotune.rasters.survey import ImpossibleLooksError
+from autotune.rasters.writing.layout import Layer, Layout, still_true
+from autotune.streaming.filtered_band import FilteredBand, Reading, filtered_band
 
 
 @dataclass(frozen=True)
 class CopiedBand:
-    """An angle, a mask or the like, which is passed on as it is."""
+    """A band that is not backscatter, and so is passed on as it is. `kind` says what it is."""
 
     values: Values
+    kind: str
 
     def layer(self) -> Layer:
         band = self.values.band
-        return Layer(band.label, band.unit, band.tags)
+        return Layer(band.label, band.unit, band.tags, band.place)
+
+    def needs_double_precision(self) -> bool:
+        """As a date such as 20240131 does."""
+        band = self.values.band
+        if np.can_cast(band.dtype, np.float32):
+            return False
+        windows = sample_windows(band.shape, self.values.read)
+        return not all(
+            np.array_equal(single, self.values.read_exactly(*window), equal_nan=True)
+            for window, single in windows
+        )
 
 
 @dataclass(frozen=True)
 class Plan:
+    """`left_out` are bands that the output cannot hold beside the others, with what they are."""
+
     source: Source
     bands: list[FilteredBand | CopiedBand]
+    left_out: list[CopiedBand]
 
     @property
     def filtered(self) -> list[FilteredBand]:
         return [band for band in self.bands if isinstance(band, FilteredBand)]
 
     @property
+    def copied(self) -> list[CopiedBand]:
+        return [band for band in self.bands if isinstance(band, CopiedBand)]
+
+    @property
     def header(self) -> Header:
-        return self.bands[0].values.band.header or Header()
+        headers = (band.values.band.header or Header() for band in self.filtered)
+        return max(headers, key=lambda header: header.has_grid)
+
+    def for_a_cube(self) -> "Plan":
+        """A cube is copied whole. The variables with filtered bands are then written anew."""
+        written = {id(band.values.band.read): band for band in self.bands}
+        variables = {band.values.band.place.variable for band in self.filtered}
+        bands = [
+            written.get(id(band.read)) or _copied(band, "not asked for")
+            for band in self.source.distinct_bands
+            if band.place.variable in variables
+        ]
+        return replace(self, bands=bands, left_out=[])
 
     def layout(self, tags: dict[str, str], *, keeps_nodata: bool) -> Layout:
         """The input's nodata value is kept where the format and float32 can; else it is NaN."""
@@ -101,80 +84,151 @@ class Plan:
         with np.errstate(over="ignore"):
             kept = float(np.float32(math.nan if first is None or others else first))
         nodata = kept if keeps_nodata and math.isfinite(kept) else math.nan
+        files = self.source.files
         layers = [band.layer() for band in self.bands]
-        return Layout(self.filtered[0].values.band.shape, layers, self.header, tags, nodata)
+        return Layout(
+            self.filtered[0].values.band.shape,
+            [replace(layer, tags=still_true(layer.tags, files)) for layer in layers],
+            replace(
+                self.header, tags={k: still_true(t, files) for k, t in self.header.tags.items()}
+            ),
+            tags,
+            nodata,
+            "float64" if any(band.needs_double_precision() for band in self.copied) else "float32",
+            self.source.cube,
+        )
 
 
 @contextmanager
-def planned(image: ImageLike, reading: Reading) -> Iterator[Plan]:
+def planned(image: ImageLike | BandOf, reading: Reading) -> Iterator[Plan]:
     """Open an image, and settle the domain and looks of each of its bands."""
+    image, wanted = (
+        (image.image, image.band) if isinstance(image, BandOf) else (image, reading.band)
+    )
     with opening(image, reading.domain) as source, closing(source):
-        wanted = source.image_bands() if reading.band is None else [source.choose(reading.band)]
-        if len({band.shape for band in wanted}) > 1:
+        kinds = _kinds(source, wanted, reading.nodata)
+        speckled = among_kinds(source, kinds)
+        check_complete(speckled)
+        if len({band.shape for band in speckled}) > 1:
             raise InputError(
                 f"the images in {source.name} differ in size, so one output cannot hold them. "
-                f"Give --band, by number or name: {source.listing(wanted)}."
+                f"Give --band, by number or name: {source.listing(speckled)}."
             )
-        bands: dict[int, FilteredBand | CopiedBand] = {
-            source.number(raster.band): _filtered_band(raster, reading)
-            for raster in _rasters(source, wanted, reading)
-        }
-        for number, band in enumerate(source.bands if reading.band is None else (), 1):
-            in_the_stack = band.header is not None and band.header is wanted[0].header
-            if number not in bands and in_the_stack and not (band.is_alpha or band.is_colour):
-                bands[number] = CopiedBand(Values(band, band.nodata, finds_untagged=False))
-        yield Plan(source, [bands[number] for number in sorted(bands)])
+        done = _filtered_bands(source, speckled, reading)
+        bands: list[FilteredBand | CopiedBand] = []
+        left_out = []
+        for number, kind in kinds.items():
+            band, found = source.bands[number - 1], done.get(number, kind)
+            if isinstance(found, FilteredBand):
+                bands.append(found)
+            elif band.shape == speckled[0].shape and band.dtype.kind != "c":
+                bands += (
+                    []
+                    if band.is_alpha or (band.is_colour and kind)
+                    else [_copied(band, str(found))]
+                )
+            elif min(band.shape) >= 8 and "metadata" not in band.label:
+                left_out.append(_copied(band, str(found)))
+        yield Plan(source, bands, left_out)
 
 
-def _rasters(source: Source, bands: list[Band], reading: Reading) -> list[Raster]:
-    """A band whose own values do not tell its domain has that of the others, if they agree."""
-    rasters, unclear = [], []
+def _kinds(source: Source, wanted: int | str | None, nodata: float | None) -> dict[int, str | None]:
+    """The bands to write, by number, each with what it is unless it is to be filtered."""
+    matches = source.image_bands() if wanted is None else source.matching(wanted)
+    alone = len(source.bands) == 1 and is_off_diagonal(
+        PurePath(source.name).stem.partition(".")[0][:8]
+    )
+    if (wanted is None and (source.is_matrix or alone)) or any(
+        is_off_diagonal(band.label) for band in matches if source.is_matrix
+    ):
+        intensities = f": {source.listing(source.image_bands())}" if source.is_matrix else ""
+        raise InputError(
+            f"{source.name} is {'part of ' * alone}a polarimetric matrix, which filtering its "
+            "terms "
+            f"apart would spoil. Filter one intensity at a time, with --band{intensities}."
+        )
+    if wanted is None:
+        return sort_bands(source, nodata)
+    if len(matches) > 1 and len({band.series for band in matches}) == 1 and matches[0].series:
+        return sort_bands(source, nodata, among=matches)
+    return {source.number(source.choose(wanted)): None}
+
+
+def _copied(band: Band, kind: str) -> CopiedBand:
+    return CopiedBand(Values(band, band.nodata, finds_untagged=False), kind)
+
+
+def _filtered_bands(
+    source: Source, bands: list[Band], reading: Reading
+) -> dict[int, FilteredBand | str]:
+    """By number. A band that cannot be filtered has the cause instead, unless none can."""
+    domains = _domains(source, bands, reading)
+    stacks: dict[str, tuple[Stack | None, list[str]]] = {}
+    done: dict[int, FilteredBand | str] = {}
+    faults = []
+
+    def opened(band: Band) -> Raster:
+        raster = raster_of(
+            source, band, domain=domains.get(band.series, reading.domain), nodata=reading.nodata
+        )
+        if band.series in domains:
+            raster.domain_basis, raster.warnings = (
+                "that of most dates",
+                [warning for warning in raster.warnings if "Check --domain" not in warning],
+            )
+        return raster
+
+    def stack_of(raster: Raster) -> tuple[Stack | None, list[str]]:
+        series = raster.band.series
+        if not series or reading.stack is False:
+            return reading.dates.of(raster, reading.nodata) if reading.dates else (None, [])
+        if series not in stacks:
+            dates = [band for band in bands if band.series == series]
+            found, warnings = find_stacks(
+                [opened(dates[at]) for at in evenly(len(dates), MOST_DATES)], None
+            )
+            stacks[series] = next(iter(found), None), warnings
+            for date in found[0].dates if found else ():
+                date.forget_sample()
+        return stacks[series]
+
+    unclear = []
     for band in bands:
         try:
-            rasters.append(raster_of(source, band, domain=reading.domain, nodata=reading.nodata))
+            raster = opened(band)
+            done[source.number(band)] = filtered_band(raster, reading, *stack_of(raster))
         except UnclearDomainError as error:
             unclear.append((band, error))
-    domains = {raster.domain for raster in rasters}
+        except ImpossibleLooksError as error:
+            faults.append(error)
+            done[source.number(band)] = "too rough to be speckle"
+    known = {each.raster.domain for each in done.values() if isinstance(each, FilteredBand)}
     for band, doubt in unclear:
-        if not domains and reading.dates:
-            domains = reading.dates.domains(source.number(band), reading.nodata)
-        if len(domains) != 1 or not domains <= set(doubt.possible):
-            raise doubt
-        raster = raster_of(source, band, domain=next(iter(domains)), nodata=reading.nodata)
-        raster.domain_basis = (
-            "guessed from the other bands" if rasters else "guessed from the other images"
+        basis = "guessed from the other bands" if known else "guessed from the other images"
+        found = known or (
+            reading.dates.domains(source.number(band), reading.nodata) if reading.dates else set()
         )
-        rasters.append(raster)
-    return rasters
+        if len(found) == 1 and found <= set(doubt.possible):
+            raster = raster_of(source, band, domain=min(found), nodata=reading.nodata)
+            raster.domain_basis = basis
+            done[source.number(band)] = filtered_band(raster, reading, *stack_of(raster))
+        elif known:
+            done[source.number(band)] = "of a domain that is not clear (--domain would settle it)"
+        else:
+            raise doubt
+    if not any(isinstance(each, FilteredBand) for each in done.values()):
+        raise faults[0]
+    return done
 
 
-def _filtered_band(whole: Raster, reading: Reading) -> FilteredBand:
-    check_has_speckle(whole)
-    repeats = find_repeats(whole) if reading.params["undo_repeats"] else None
-    raster = once_each(whole, repeats)
-    stack, of_stack = reading.dates.of(whole, reading.nodata) if reading.dates else (None, [])
-    stated, tuned_on, filter_ = reading.stated, reading.tuned_on, reading.filter
-    needs_measured_looks = filter_.uses_looks and not (stated.looks or tuned_on)
-    try:
-        found = measure_speckle(raster, stated.looks, stack)
-    except InputError as error:
-        if isinstance(error, ImpossibleLooksError) and needs_measured_looks:
-            raise
-        if needs_measured_looks:
-            raise InputError(f"{error} To filter it as it is, give --looks.") from None
-        speckle = stated.over(tuned_on or WHITE) if stated.looks or tuned_on else None
-        warnings = [f"{error} It was not compared with the recipe's."] if tuned_on else []
-        if filter_.uses_correlation(reading.params) and not (stated.correlation or tuned_on):
-            warnings.append(taken_as_white(raster))
-    else:
-        speckle = stated.over(tuned_on or found.model)
-        warnings = speckle_warnings(raster, found, stated.looks, relied_on=needs_measured_looks)
-        if tuned_on and found.model.is_unlike(tuned_on):
-            warnings.append(
-                f"the speckle of {raster.name} ({found.model}) is unlike the one that "
-                f"the recipe was tuned on ({tuned_on}). Tune on this image for its own."
-            )
-    doubts = filter_.warnings(speckle) if speckle else []
-    return FilteredBand(
-        raster, whole.values, repeats, speckle, [*raster.warnings, *of_stack, *warnings, *doubts]
-    )
+def _domains(source: Source, bands: list[Band], reading: Reading) -> dict[str, str]:
+    """The dates of a cube's variable have one domain, though a small one may seem not to."""
+    found = {}
+    for series in {band.series for band in bands if band.series and reading.domain is None}:
+        dates, votes = [band for band in bands if band.series == series], Counter[str]()
+        for at in evenly(len(dates), 7):
+            with suppress(UnclearDomainError):
+                votes[raster_of(source, dates[at], domain=None, nodata=reading.nodata).domain] += 1
+        if votes:
+            found[series] = votes.most_common(1)[0][0]
+    return found

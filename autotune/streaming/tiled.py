@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,13 +11,17 @@ from numpy.typing import NDArray
 from autotune.arrays import Image
 from autotune.cluster import cluster_threads, share, submit_whole
 from autotune.filters.definition import Filter
+from autotune.filters.kernels.local_mean import CELL, GAIN_REACH
 from autotune.filters.parameters import Params
-from autotune.filters.registry import find_filter
-from autotune.filters.run import run_filter
+from autotune.filters.registry import find_filter, portable
+from autotune.filters.run import alignment_of, halo_of, run_filter
 from autotune.filters.scene import Scene
 from autotune.rasters.meaning.domains import from_intensity
 from autotune.rasters.raster import Raster
 from autotune.rasters.writing.write import mark_nodata
+from autotune.speckle.model import SpeckleModel
+from autotune.streaming.noise_floor import FLOOR_REACH, less_floor
+from autotune.streaming.quegan import FEATHER_REACH, together, weighted_ratio
 from autotune.streaming.tiles import AnyTile
 from autotune.threads import map_bounded, map_on_threads
 
@@ -35,32 +40,100 @@ class TileWork:
     params: Params
     scene: Scene
     domain: str
-    nodata: float
-    encode: Callable[[NDArray[np.float32]], Any]
+    floor: float = 0.0
+    seams: tuple[int, ...] = ()
+    temporal: bool = False
+    nodata: float = np.nan
+    dtype: str = "float32"
+    encode: Callable[[NDArray[np.floating]], Any] = np.asarray
 
-    def run(self, pixels: Image, trim: Any) -> Any:
-        filtered = run_filter(find_filter(self.filter), pixels, self.scene, self.params)
-        values = mark_nodata(from_intensity(filtered, self.domain), self.nodata)
-        return self.encode(values[trim])
+    @classmethod
+    def on(
+        cls, raster: Raster, filter_: Filter, params: Params, speckle: SpeckleModel
+    ) -> "TileWork":
+        scene = Scene.from_windows(raster.sample(), speckle)
+        return cls(portable(filter_), params, scene, raster.domain, raster.floor, raster.band.seams)
+
+    @property
+    def halo(self) -> int:
+        across_dates = max(FEATHER_REACH, GAIN_REACH) * self.temporal
+        return (
+            halo_of(find_filter(self.filter), self.params)
+            + FLOOR_REACH * bool(self.floor)
+            + across_dates
+        )
+
+    @property
+    def alignment(self) -> int:
+        return int(
+            np.lcm(
+                alignment_of(find_filter(self.filter), self.params), CELL if self.temporal else 1
+            )
+        )
+
+    def run(self, tile: AnyTile, pixels: Image, mean_ratio: Image | None = None) -> Any:
+        """With the dates' `mean_ratio`, the filter only gives the local means of Quegan's."""
+        filtered = self._filtered(tile, pixels)
+        if mean_ratio is not None:
+            filtered = together(pixels, filtered, mean_ratio)
+        if self.floor:
+            filtered = less_floor(pixels, filtered, self.floor)
+        values = from_intensity(filtered, self.domain)[tile.trim].astype(self.dtype, copy=False)
+        return self.encode(mark_nodata(values, self.nodata))
+
+    def ratio(self, tile: AnyTile, pixels: Image) -> tuple[Image, Image]:
+        ratios, weights = weighted_ratio(pixels, self._filtered(tile, pixels))
+        return ratios[tile.trim], weights[tile.trim]
+
+    def _filtered(self, tile: AnyTile, pixels: Image) -> Image:
+        """Bursts overlap on the ground, so each is filtered as an image of its own."""
+        filter_, top = find_filter(self.filter), tile.padded[0].start
+        seams = [seam - top for seam in self.seams if 0 < seam - top < len(pixels)]
+        if not seams:
+            return run_filter(filter_, pixels, self.scene, self.params)
+        filtered = np.empty_like(pixels)
+        for start, stop in pairwise([0, *seams, len(pixels)]):
+            aligned = start - start % self.alignment
+            burst = pixels[aligned:stop].copy()
+            burst[: start - aligned] = np.nan
+            filtered[start:stop] = run_filter(filter_, burst, self.scene, self.params)[
+                start - aligned :
+            ]
+        return filtered
 
 
-def on_threads(
-    work: TileWork, raster: Raster, tiles: Sequence[AnyTile], workers: int
-) -> Generator[Any, None, None]:
-    return map_on_threads(
-        lambda tile: work.run(raster.read(*tile.padded), tile.trim), tiles, workers
-    )
+@dataclass(frozen=True)
+class Workers:
+    threads: int
+    client: "Client | None" = None
 
+    @property
+    def count(self) -> int:
+        return cluster_threads(self.client) if self.client else self.threads
 
-def on_cluster(
-    work: TileWork, raster: Raster, tiles: Sequence[AnyTile], client: "Client"
-) -> Generator[Any, None, None]:
-    """Tiles are read here and sent, so workers need neither file."""
-    shared = share(client, work)
-    yield from map_bounded(
-        lambda tile: submit_whole(
-            client, TileWork.run, shared, raster.read(*tile.padded), tile.trim
-        ),
-        tiles,
-        2 * cluster_threads(client) + 1,
-    )
+    def map(
+        self,
+        step: Callable[..., Any],
+        work: TileWork,
+        tiles: Sequence[AnyTile],
+        readers: Sequence[Callable[[slice, slice], Image]],
+    ) -> Generator[Any, None, None]:
+        """``step(work, tile, *pixels)`` for each tile, in order.
+
+        For a cluster the tiles are read here and sent, so workers need no file.
+        """
+
+        def arguments(tile: AnyTile) -> list[Any]:
+            return [tile, *(read(*tile.padded) for read in readers)]
+
+        if (client := self.client) is None:
+            yield from map_on_threads(
+                lambda tile: step(work, *arguments(tile)), tiles, self.threads
+            )
+        else:
+            shared = share(client, work)
+            yield from map_bounded(
+                lambda tile: submit_whole(client, step, shared, *arguments(tile)),
+                tiles,
+                2 * self.count + 1,
+            )

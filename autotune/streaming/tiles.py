@@ -56,7 +56,7 @@ def through_repeats(
     for tile in tiles:
         places = [repeats.places(axis, span) for axis, span in enumerate(tile.core)]
         rows, cols = (
-            _padded(int(own[0]), int(own[-1]) + 1, size, halo, alignment)
+            padded_span(int(own[0]), int(own[-1]) + 1, size, halo, alignment)
             for own, size in zip(places, repeats.shape, strict=True)
         )
         trim = np.ix_(places[0] - rows.start, places[1] - cols.start)
@@ -85,13 +85,13 @@ def _spans(size: int, side: int, halo: int, alignment: int) -> list[tuple[slice,
     return [
         (
             slice(start, min(start + side, size)),
-            _padded(start, start + side, size, halo, alignment),
+            padded_span(start, start + side, size, halo, alignment),
         )
         for start in range(0, size, side)
     ]
 
 
-def _padded(start: int, stop: int, size: int, halo: int, alignment: int) -> slice:
+def padded_span(start: int, stop: int, size: int, halo: int, alignment: int) -> slice:
     return slice(max(start - halo, 0) // alignment * alignment, min(stop + halo, size))
 
 

@@ -5,7 +5,7 @@ import logging
 import math
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ from autotune.measuring.crops import (
     read_crop,
     read_piece,
 )
+from autotune.rasters.layers import single_images
 from autotune.rasters.open import (
     ImageLike,
     find_repeats,
@@ -59,17 +60,18 @@ class Inputs:
 
 
 def read_inputs(
-    images: Sequence[ImageLike],
+    given: Sequence[ImageLike],
     references: Sequence[ImageLike],
     settings: Settings,
     *,
     undo_repeats: bool = True,
 ) -> Inputs:
     """Every image is checked. Only as many as there are crops stay open, to bound the memory."""
+    images, warnings = single_images(given, settings.domain, settings.band, settings.nodata)
+    _check_references(images, references)
     room = math.ceil(2.5 * settings.crops)
     sampled = set(evenly(len(images), room))
     names, digests, reference_digests = [], [], []
-    warnings: list[str] = []
     rasters: list[Raster] = []
     truths: list[Raster | None] = []
     unsampled, undoes_repeats = [], False
@@ -127,6 +129,14 @@ def read_inputs(
     )
 
 
+def _check_references(images: Sequence[Any], references: Sequence[Any]) -> None:
+    if len(references) not in (0, 1, len(images)):
+        raise InputError(
+            f"give one reference for all {len(images)} images or one for each, "
+            f"not {len(references)}."
+        )
+
+
 def _read(cell: Cell, raster: Raster, truth: Raster | None, stacks: list[Stack]) -> Crop:
     stack = next((stack for stack in stacks if raster in stack.dates), None)
     return read_crop(cell, raster, truth, stack)
@@ -146,11 +156,14 @@ def _cell_warnings(rasters: list[Raster], cells: list[list[Cell]], side: int) ->
 
 
 def _beside(reference: ImageLike, raster: Raster, settings: Settings) -> Raster:
-    return open_beside(reference, raster, band=settings.band, nodata=settings.nodata)
+    band = raster.source.number(raster.band) if raster.band.series else settings.band
+    return open_beside(reference, raster, band=band, nodata=settings.nodata)
 
 
 def _digest(raster: Raster) -> str:
     digest = hashlib.sha256(str(raster.shape).encode())
-    for window in raster.sample():
+    # Without the noise floor put back, as the first release read it.
+    bare = replace(raster, floor=0.0, _sampled_values=[]) if raster.floor else raster
+    for window in bare.sample():
         digest.update(np.nan_to_num(window, nan=-1).tobytes())
     return digest.hexdigest()[:16]

@@ -130,17 +130,8 @@ def _own_images(file: StudyFile, path: Path) -> tuple[list[Any], list[Any]]:
 def _check_images(images: list[Any], references: list[Any], objective: str) -> None:
     if not images:
         raise InputError("give at least one image, or a study file.")
-    check_references(images, references)
     if objective == "reference" and not references:
         raise InputError("the objective 'reference' needs a clean image: give --reference CLEAN.")
-
-
-def check_references(images: list[Any], references: list[Any]) -> None:
-    if len(references) not in (0, 1, len(images)):
-        raise InputError(
-            f"give one reference for all {len(images)} images or one for each, "
-            f"not {len(references)}."
-        )
 
 
 def _tables(space: SpaceLike, wanted: list[Any]) -> dict[str, tuple[Any, str]]:

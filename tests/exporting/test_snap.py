@@ -70,7 +70,11 @@ def sigma(looks, window, target_window, share):
 )
 def test_the_operators_parameters(recipe, name, params, expected):
     result = export(recipe(name, **params), to="snap")
-    assert nodes(result)["Speckle-Filter"] == {"estimateENL": "false", **expected}
+    assert nodes(result)["Speckle-Filter"] == {
+        "sourceBands": "${bands}",
+        "estimateENL": "false",
+        **expected,
+    }
 
 
 def test_the_graph_reads_filters_and_writes(recipe):
@@ -105,3 +109,19 @@ def test_file_names_are_escaped(recipe):
 def test_refusals(recipe, name, params, reason):
     with pytest.raises(InputError, match=f"{reason}.*--for snap"):
         export(recipe(name, **params), to="snap")
+
+
+@pytest.mark.parametrize(
+    ("image", "given", "bands"),
+    [
+        ("S1A_IW_GRDH_1SDV_20240101T000000.zip", (), "Intensity_VV,Intensity_VH"),
+        ("S1A_EW_GRDM_1SSH_20240101T000000.SAFE/manifest.safe", (), "Intensity_HH"),
+        ("S1A_IW_GRDH_1SDV_20240101T000000.zip", ["Intensity_VH"], "Intensity_VH"),
+        (None, (), "${bands}"),
+        ("sigma0.tif", (), None),
+    ],
+)
+def test_the_graph_names_the_intensity_bands(tmp_path, image, given, bands):
+    (tmp_path / "r.json").write_text('{"filter": "lee"}')
+    graph = export(tmp_path / "r.json", to="snap", input=image, bands=given).graph
+    assert ElementTree.fromstring(graph).findtext(".//sourceBands") == bands

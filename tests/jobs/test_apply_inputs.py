@@ -70,11 +70,12 @@ def test_every_domain_and_calibration_gives_the_same_picture(filtered, rng):
     assert_same_picture(filtered(np.sqrt(IMAGE) * phase, None), expected)
 
 
-def test_slightly_negative_intensities_count_as_zero(filtered):
-    image = IMAGE - np.percentile(IMAGE, 1)
-    found = filtered(image, None)
-    assert (found >= 0).all()
-    np.testing.assert_array_equal(found, filtered(np.maximum(image, 0)))
+def test_water_under_a_subtracted_noise_floor_keeps_its_mean(filtered):
+    floor, truth = 10**-2.5, np.where(np.arange(176) < 140, 10**-3.3, 0.1)
+    image = ((truth + floor) * speckle((140, 176), LOOKS) - floor).astype(np.float32)
+    found = filtered(image)
+    assert abs(10 * np.log10(found[:, :120].mean() / image[:, :120].mean())) < 0.3
+    assert found[:, :120].std() < 0.9 * image[:, :120].std()
 
 
 def test_control_points_rpcs_tags_and_names_are_kept(filtered, tmp_path):

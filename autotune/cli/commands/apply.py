@@ -14,9 +14,11 @@ from autotune.errors import InputError
 
 
 def command(
-    images: Annotated[list[str], Argument(metavar="IMAGE...", help="The scenes to filter.")],
+    images: Annotated[
+        list[str], Argument(metavar="IMAGE...", help="Scenes, products, cubes or folders.")
+    ],
     output: Annotated[
-        str, Argument(help="A .tif, .img, .npy, .h5 or .mat file; for several images, a folder.")
+        str, Argument(help="A .tif, .img, .npy, .h5, .mat, .nc or .zarr; for several, a folder.")
     ],
     recipe: Annotated[
         Path | None, Option(metavar="FILE", help="A recipe that `tune` wrote.")
@@ -43,6 +45,9 @@ def command(
     ] = None,
     nodata: options.Nodata = None,
     stack: options.Stack = None,
+    temporal: Annotated[
+        bool, Option("--temporal", help="Filter the dates of a stack together (Quegan).")
+    ] = False,
     plugins: options.Plugins = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
@@ -65,6 +70,7 @@ def command(
             band=band,
             nodata=nodata,
             stack=stack,
+            temporal=temporal,
             plugins=plugins or (),
             workers=workers,
             scheduler=scheduler,
@@ -79,7 +85,7 @@ def command(
             f"{band.domain}, {band.looks:.3g} looks" if band.looks else band.domain
             for band in image.bands
         ]
-        print(f"Wrote {image.output}: {result.filter} on {'; '.join(read_as)}")
+        print(f"Wrote {image.output}: {result.filter} on {'; '.join(dict.fromkeys(read_as))}")
 
 
 @contextmanager

@@ -21,12 +21,15 @@ def command(
     looks: Annotated[
         float | None, Option(help="Equivalent number of looks. Default: the recipe's.")
     ] = None,
+    bands: Annotated[
+        list[str] | None, Option("--band", help="A band for SNAP to filter. Repeatable.")
+    ] = None,
     as_json: options.Json = False,
 ) -> None:
     """Print a recipe as an Orfeo ToolBox command or a SNAP graph."""
     from autotune.jobs.export import export
 
-    result = export(recipe, to=to, input=input, output=output, looks=looks)
+    result = export(recipe, to=to, input=input, output=output, looks=looks, bands=bands or ())
     if as_json:
         print_json(result)
     else:

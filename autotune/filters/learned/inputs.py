@@ -3,10 +3,10 @@
 import math
 
 import numpy as np
-import scipy
 from numpy.typing import NDArray
 
 from autotune.arrays import Image
+from autotune.filters.kernels.local_mean import cell_sums, enlarge, weighted_blur
 
 GRID = 8
 """The network halves an image three times, so its sides must be multiples of this."""
@@ -42,30 +42,3 @@ def conditions(looks: float, lag_one: tuple[float, float], detail: float) -> NDA
     """The speckle model and the texture to expect, each scaled to about -1 to 1."""
     rows, cols = (2.4 * correlation - 1 for correlation in lag_one)
     return np.array([math.log(looks) / 1.5 - 1, rows, cols, 2 * detail - 1], np.float32)
-
-
-def cell_sums(image: Image, side: int) -> Image:
-    """The sum of each square cell. The image's sides are multiples of `side`."""
-    down = sum(image[row::side] for row in range(side))
-    return np.asarray(sum(np.asarray(down)[:, col::side] for col in range(side)))
-
-
-def weighted_blur(values: Image, weights: Image, taps: Image) -> Image:
-    """A separable weighted mean, which is zero where nothing in reach has any weight."""
-    both = np.stack([values * weights, weights])
-    for axis in (1, 2):
-        both = scipy.ndimage.correlate1d(both, taps, axis, mode="constant")
-    return np.asarray(both[0] / np.maximum(both[1], np.float32(1e-20)))
-
-
-def enlarge(cells: Image, side: int) -> Image:
-    """Pixels interpolated linearly between the centres of cells of this side."""
-    offsets = (np.arange(side, dtype=np.float32) + np.float32(0.5)) / side - np.float32(0.5)
-    for _ in range(2):
-        cells = np.ascontiguousarray(cells.T)
-        steps = np.diff(cells, axis=0, prepend=cells[:1], append=cells[-1:])
-        larger = np.empty((side * len(cells), cells.shape[1]), np.float32)
-        for at, offset in enumerate(offsets):
-            larger[at::side] = cells + offset * (steps[:-1] if offset < 0 else steps[1:])
-        cells = larger
-    return cells

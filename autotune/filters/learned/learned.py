@@ -7,14 +7,8 @@ import scipy
 
 from autotune.arrays import Image
 from autotune.filters.definition import speckle_filter
-from autotune.filters.learned.inputs import (
-    GRID,
-    cell_sums,
-    conditions,
-    enlarge,
-    split_level,
-    weighted_blur,
-)
+from autotune.filters.kernels.local_mean import mean_gain
+from autotune.filters.learned.inputs import GRID, conditions, split_level
 from autotune.filters.learned.runtime import WEIGHTS, run_network
 from autotune.filters.parameters import Rule
 from autotune.filters.scene import Scene
@@ -27,8 +21,6 @@ COVERED_CORRELATION = 0.85
 _TRAINED_LOOKS, _TRAINED_CORRELATION = (0.6, 32.0), 0.9
 _MEASURING_ERROR = 1.15
 _HALO = 112
-_MEAN_TAPS = np.array([1, 2, 2, 2, 2, 2, 1], np.float32)
-_RATIO_LIMITS = (0.25, 4.0)
 
 
 def _outside_training(speckle: SpeckleModel) -> str | None:
@@ -71,21 +63,8 @@ def learned(
     # the height that was measured.
     _, targets = lift_targets(noisy)
     smooth = np.where(targets, noisy, np.exp(clean + level))
-    smooth = np.where(targets, noisy, smooth * _mean_gain(noisy, smooth))
+    smooth = np.where(targets, noisy, smooth * mean_gain(noisy, smooth))
     return np.ascontiguousarray(_within_range(smooth, noisy)[:rows, :cols])
-
-
-def _mean_gain(noisy: Image, smooth: Image) -> Image:
-    """The factor that gives `smooth` the local mean of `noisy`, whatever the network was told.
-
-    Every cell has the same weight, so that no bright target decides for the ground around it.
-    """
-    valid = ~np.isnan(noisy)
-    before, after = (cell_sums(np.where(valid, x, np.float32(0)), GRID) for x in (noisy, smooth))
-    weights = cell_sums(valid.astype(np.float32), GRID) * (before > 0)
-    ratios = np.clip(before / np.maximum(after, np.float32(1e-37)), *_RATIO_LIMITS)
-    excess = np.subtract(ratios, 1, dtype=np.float32)
-    return enlarge(1 + weighted_blur(excess, weights, _MEAN_TAPS), GRID)
 
 
 def _within_range(smooth: Image, noisy: Image) -> Image:

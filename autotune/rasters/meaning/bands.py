@@ -1,16 +1,25 @@
 """A band as it is stored, and the choice among those of a file."""
 
+import math
 import re
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
+from itertools import product
 from numbers import Integral
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from autotune.errors import InputError
+from autotune.rasters.meaning.names import (
+    is_diagonal,
+    is_off_diagonal,
+    not_backscatter,
+    polarisation_in,
+)
 
 Window: TypeAlias = tuple[slice, slice]
 Reader: TypeAlias = Callable[[slice, slice], NDArray[Any]]
@@ -20,18 +29,17 @@ MAX_BANDS = 1000
 
 _THINNEST_IMAGE = 8
 _CHOICES_LISTED = 20
-_ANCILLARY = re.compile(
-    r"metadata|(?<![a-z])(lat|lon|dem|alpha|phase|flags?)(?![a-z])"
-    r"|latitude|longitude|angle|incidence|mask|elevation|layover"
-)
-
-_REAL_PART = re.compile(r"(?<![a-z])(i|re|real)(?![a-z])")
-_IMAGINARY_PART = re.compile(r"(?<![a-z])(q|im|imag|imaginary)(?![a-z])")
 
 
 @dataclass(frozen=True)
 class Band:
-    """One 2-D layer of a file or array. `read` is thread-safe, and may return a masked array."""
+    """One 2-D layer of a file or array. `read` is thread-safe, and may return a masked array.
+
+    `fills` and values outside `valid_range` are no data beside `nodata`. A product may give the
+    `domain`, the `file` that the band lies in, what it was `filtered_by`, and the rows at which
+    bursts begin, its `seams`. The dates of a cube's variable share a `series`, and each has a
+    `place`. A band with a `fault` cannot be read.
+    """
 
     read: Reader = field(repr=False)
     shape: tuple[int, int]
@@ -45,17 +53,45 @@ class Band:
     is_colour: bool = False
     is_alpha: bool = False
     header: "Header | None" = None
+    fills: tuple[float, ...] = ()
+    valid_range: tuple[float, float] = (-math.inf, math.inf)
+    domain: str | None = None
+    ancillary: bool = False
+    file: str = ""
+    filtered_by: str = ""
+    seams: tuple[int, ...] = ()
+    series: str = ""
+    place: Any = None
+    fault: str = ""
+
+    @property
+    def is_not(self) -> str | None:
+        """What it is, if its name or its product rules out backscatter."""
+        return (
+            "an ancillary layer of its product" if self.ancillary else not_backscatter(self.label)
+        )
+
+
+def missing_band(label: str, fault: str) -> Band:
+    def read(rows: slice, cols: slice) -> NDArray[Any]:
+        raise InputError(fault)
+
+    return Band(read, (_THINNEST_IMAGE, _THINNEST_IMAGE), np.dtype("f4"), label, fault=fault)
 
 
 @dataclass(frozen=True)
 class Header:
-    """Where a file lies on the ground and what it says of itself, in rasterio's types."""
+    """Where a file lies on the ground and what it says of itself, in rasterio's types.
+
+    It `has_unread_place` when it is georeferenced in a way that an output cannot carry.
+    """
 
     crs: Any = None
     transform: Any = None
     gcps: tuple[Sequence[Any], Any] = ((), None)
     rpcs: Any = None
     tags: dict[str, dict[str, str]] = field(default_factory=dict)
+    has_unread_place: bool = False
 
     @property
     def has_grid(self) -> bool:
@@ -79,44 +115,42 @@ class Source:
     files: Sequence[str] = ()
     close: Callable[[], None] = lambda: None
     bounded_cache: Callable[[], AbstractContextManager[Any]] = nullcontext
+    cube: Path | None = None
+
+    @property
+    def distinct_bands(self) -> list[Band]:
+        """A complex band stands in `bands` once for each of its parts."""
+        return list({id(band): band for band in self.bands}.values())
+
+    @property
+    def is_matrix(self) -> bool:
+        labels = [band.label for band in self.bands]
+        return any(map(is_diagonal, labels)) and any(map(is_off_diagonal, labels))
 
     def image_bands(self) -> list[Band]:
-        """The bands that hold backscatter, leaving out tables, angles, masks and repeated grey."""
-        bands = [band for band in self.bands if not band.is_alpha]
+        """The bands that may be backscatter, by name and shape. Repeated grey counts once."""
+        bands = [band for band in self.distinct_bands if not band.is_alpha]
         bands = [band for band in bands if min(band.shape) >= _THINNEST_IMAGE] or bands
-        bands = [band for band in bands if not _ANCILLARY.search(band.label.lower())] or bands
+        bands = [band for band in bands if not band.is_not] or bands
         return bands[:1] if _is_grey_picture(bands) else bands
 
-    def choose(self, wanted: int | str | None) -> Band:
-        """The band of that number or name; with none wanted, the only one that is an image."""
+    def choose(self, wanted: int | str | None, among: Sequence[Band] | None = None) -> Band:
+        """The band of that number or name; with none wanted, the only one `among` the images."""
         if wanted is None:
-            matches, fault = self.image_bands(), "holds several images"
+            matches, fault = list(among or self.image_bands()), "holds several images"
         else:
-            matches = self._matching(wanted)
+            matches = self.matching(wanted)
             fault = f"has {'more than one' if matches else 'no'} band {wanted!r}"
+        check_complete(matches)
+        # SNAP writes the intensity of a complex band beside its parts.
+        complex_ones = [band for band in matches if band.dtype.kind == "c"]
+        named = {polarisation_in(band.label) for band in matches}
+        if len(matches) == 2 and len(complex_ones) == len(named) == 1 and None not in named:
+            matches = complex_ones
         if len(matches) != 1:
-            listed = self.listing(matches or self.bands)
+            listed = self.listing(matches or self.distinct_bands)
             raise InputError(f"{self.name} {fault}. Give --band, by number or name: {listed}.")
         return matches[0]
-
-    def with_parts_joined(self, *, stated_complex: bool) -> "Source":
-        """This source, with two bands of real and imaginary parts made one complex band."""
-        parts = self.image_bands()
-        if len(parts) != 2 or parts[0].shape != parts[1].shape:
-            return self
-        if any(part.dtype.kind == "c" for part in parts):
-            return self
-        real, imaginary = sorted(parts, key=lambda part: not _REAL_PART.search(part.label.lower()))
-        names = _REAL_PART.sub("*", real.label.lower())
-        named = "*" in names and names == _IMAGINARY_PART.sub("*", imaginary.label.lower())
-        if not (named or stated_complex):
-            return self
-
-        def read(rows: slice, cols: slice) -> NDArray[Any]:
-            return real.read(rows, cols) + np.complex64(1j) * imaginary.read(rows, cols)
-
-        label = f"{real.label}+{imaginary.label}".strip("+")
-        return replace(self, bands=[replace(real, read=read, dtype=np.dtype("c8"), label=label)])
 
     def number(self, band: Band) -> int:
         return next(number for number, other in enumerate(self.bands, 1) if other is band)
@@ -129,7 +163,7 @@ class Source:
         rest = len(bands) - len(entries)
         return ", ".join(entries) + (f" and {rest} more" if rest else "")
 
-    def _matching(self, wanted: int | str) -> list[Band]:
+    def matching(self, wanted: int | str) -> list[Band]:
         if isinstance(wanted, bool) or not isinstance(wanted, Integral | str):
             raise InputError(f"band must be a number from 1 or a name, got {wanted!r}.")
         text = str(wanted).strip().strip("/")
@@ -138,11 +172,24 @@ class Source:
         whole = re.escape(text)
         patterns = [whole, f"(?i){whole}"]
         if not text.isdecimal():
-            patterns += [f"(?i).*/{whole}", rf"(?i)(.*[\W_])?{whole}([\W_].*)?"]
-        for pattern in patterns:
-            if matches := [band for band in self.bands if re.fullmatch(pattern, band.label)]:
+            patterns += [
+                f"(?i).*/{whole}",
+                rf"(?i)(.*[\W_])?{whole}([\W_].*)?",
+                f"(?i)(.*/)?{whole}{whole}",
+            ]
+        # A ratio or a table may have a polarisation in its name too.
+        images = [band for band in self.distinct_bands if not band.is_not]
+        tries = [*product(patterns[:2], [self.distinct_bands]), *product(patterns[2:], [images])]
+        for pattern, bands in (*tries, *product(patterns[2:], [self.distinct_bands])):
+            if matches := [band for band in bands if re.fullmatch(pattern, band.label)]:
                 return matches
         return []
+
+
+def check_complete(bands: Sequence[Band]) -> None:
+    for band in bands:
+        if band.fault:
+            raise InputError(band.fault)
 
 
 def check_can_be_held(name: str, pixels: int, what: str) -> None:

@@ -28,9 +28,11 @@ def real_domain(domain: str) -> str:
 
 
 def to_intensity(
-    values: NDArray[np.float32], domain: str, *, may_be_negative: bool = True
+    values: NDArray[np.float32], domain: str, *, may_be_negative: bool = True, floor: float = 0.0
 ) -> Image:
-    """Convert in place. Negative intensities and amplitudes become zero."""
+    """Convert in place. A subtracted noise `floor` is put back, and what stays negative is 0."""
+    if floor:
+        values += np.float32(floor)
     if domain != "db" and may_be_negative:
         np.maximum(values, 0, out=values)
     if real_domain(domain) == "intensity":

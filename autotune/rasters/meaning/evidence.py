@@ -12,7 +12,6 @@ from autotune.errors import InputError
 from autotune.rasters.meaning.bands import Band
 from autotune.rasters.meaning.domains import DOMAIN_TAG, DOMAINS
 from autotune.rasters.meaning.guess import MOST_AT_ONE_VALUE, Guess, guess_domain
-from autotune.rasters.meaning.missions import mode_of
 from autotune.rasters.sampling import extremes
 
 _Windows = Sequence[NDArray[np.float32]]
@@ -47,6 +46,22 @@ def settle_domain(
     name: str, file: str, band: Band, windows: _Windows, stated: str | None
 ) -> Verdict:
     """`file` is the path, whose name counts only where nothing else tells."""
+    is_stretch = band.dtype == np.uint8 and (band.scale, band.offset) == (1, 0)
+    named = tagged_domain(band) or _domain_in(PurePath(file).stem)
+    verdict = (
+        None
+        if is_stretch and not stated and named == "db"
+        else _settled(name, file, band, windows, stated)
+    )
+    if verdict is None or (is_stretch and not stated and verdict.domain == "db"):
+        raise InputError(
+            f"{name} is dB stretched over 8 bits, so its values are not dB, and nothing records "
+            "the stretch. Use the original, or undo it with `gdal_edit -scale S -offset O`."
+        )
+    return verdict
+
+
+def _settled(name: str, file: str, band: Band, windows: _Windows, stated: str | None) -> Verdict:
     if band.dtype.kind == "c":
         doubt = f"{name} holds complex samples, so it is read as complex and not as {stated}."
         return Verdict("complex", "complex samples", None if stated in (None, "complex") else doubt)
@@ -56,11 +71,14 @@ def settle_domain(
             "Give --domain intensity, amplitude or db."
         )
     written = band.tags.get(DOMAIN_TAG)
-    guess, tagged = guess_domain(windows), _tagged_domain(band)
+    guess, tagged = guess_domain(windows), tagged_domain(band)
     if written in DOMAINS and guess.allows(written) and stated in (None, written):
         return Verdict(written, "its tags")
     if stated:
         return Verdict(stated, "stated", _doubt(name, stated, guess, tagged))
+    # A name outlives a conversion to dB, so only the sign of the values is held against it.
+    if band.domain and (guess.domain is None or (guess.domain == "db") == (band.domain == "db")):
+        return Verdict(band.domain, "its product")
     if tagged and guess.allows(tagged):
         return Verdict(tagged, "its tags")
     if guess.domain and not tagged:
@@ -70,8 +88,6 @@ def settle_domain(
         reason = f"its tags say {tagged}, but {guess.reason}"
     elif (named := _domain_in(PurePath(file).stem)) and guess.allows(named):
         return Verdict(named, "guessed from its name")
-    elif (mode := mode_of(file, band)) and mode.domain and guess.allows(mode.domain):
-        return Verdict(mode.domain, f"it is {mode.title}")
     elif _CALIBRATED_NAME.fullmatch(band.label) and guess.allows("intensity"):
         return Verdict("intensity", "guessed from the band's name")
     elif low >= high:
@@ -123,7 +139,7 @@ def _doubt(name: str, stated: str, guess: Guess, tagged: str | None) -> str | No
     return None
 
 
-def _tagged_domain(band: Band) -> str | None:
+def tagged_domain(band: Band) -> str | None:
     spaces = band.header.tags if band.header else {}
     tags = [*band.tags.items(), *spaces.get("", {}).items()]
     texts = [band.unit, *(text for key, text in tags if key.lower() in _TELLING_TAGS), band.label]

@@ -12,7 +12,7 @@ from autotune.rasters.meaning.bands import Band
 from autotune.rasters.meaning.zero_border import REACH, zero_border
 
 _USUAL_FILLS = (-999, -9999, -99999, -32767, -32768)
-_FLOAT_FILLS_BELOW = -1e30
+_FLOAT_FILLS_BEYOND = 1e30
 
 
 @dataclass(eq=False)
@@ -44,7 +44,7 @@ class Values:
             values[np.isinf(values)] = np.nan
         if (marked := self._marked(stored)) is not None:
             values[marked] = np.nan
-        if self.finds_untagged and not low > max(_USUAL_FILLS):
+        if self.finds_untagged and not max(_USUAL_FILLS) < low <= high < _FLOAT_FILLS_BEYOND:
             self._blank_fills(values)
         may_hold_zero = self.band.offset != 0 or not low > 0
         if self.finds_untagged and may_hold_zero and not samples.all():
@@ -53,6 +53,14 @@ class Values:
                 values[border] = np.nan
                 self.has_found_zero_border = True
         return values, float(low)
+
+    def read_exactly(self, rows: slice, cols: slice) -> NDArray[np.float64]:
+        """The values of a real band, in double precision."""
+        stored = self.band.read(rows, cols)
+        values = np.ma.getdata(stored) * np.float64(self.band.scale) + self.band.offset
+        if (marked := self._marked(stored)) is not None:
+            values[marked] = np.nan
+        return np.asarray(values)
 
     def _physical(self, samples: NDArray[Any]) -> NDArray[np.float32]:
         scale, offset = self.band.scale, self.band.offset
@@ -65,9 +73,16 @@ class Values:
     def _marked(self, stored: NDArray[Any]) -> Mask | None:
         """The pixels that a mask or the nodata value rules out."""
         marked = np.ma.getmaskarray(stored) if np.ma.isMaskedArray(stored) else None
+        samples, (low, high) = np.ma.getdata(stored), self.band.valid_range
+        if self.band.fills or math.isfinite(low) or math.isfinite(high):
+            with np.errstate(over="ignore"):
+                ruled_out = [samples == fill for fill in self.band.fills]
+                ruled_out += [] if samples.dtype.kind == "c" else [samples < low, samples > high]
+            marked = np.any(
+                [*ruled_out, np.zeros(samples.shape, bool) if marked is None else marked], 0
+            )
         if self.nodata is None or math.isnan(self.nodata):
             return marked
-        samples = np.ma.getdata(stored)
         with np.errstate(over="ignore"):
             equal = samples == self.nodata
         if samples.dtype.kind == "c":
@@ -77,8 +92,9 @@ class Values:
         return equal if marked is None else marked | equal
 
     def _blank_fills(self, values: NDArray[np.float32]) -> None:
-        if (values <= max(_USUAL_FILLS)).any():
-            fills = np.isin(values, _USUAL_FILLS) | (values < _FLOAT_FILLS_BELOW)
+        huge = np.abs(values) > _FLOAT_FILLS_BEYOND
+        if huge.any() or (values <= max(_USUAL_FILLS)).any():
+            fills = np.isin(values, _USUAL_FILLS) | huge
             self.fills_found.update(values[fills][:1].tolist())
             values[fills] = np.nan
 

@@ -1,17 +1,18 @@
 """Arrays without georeferencing: in memory, or in .npy, MATLAB and HDF5 files."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from autotune.errors import InputError
 from autotune.rasters.meaning.bands import MAX_BANDS, Band, Source, check_can_be_held
-from autotune.rasters.meaning.domains import DOMAIN_TAG
+from autotune.rasters.meaning.conventions import band_fields, text
+from autotune.rasters.reading.products.nisar import as_nisar
 
 _Index = tuple[int | slice, ...]
 _COMPLEX_FIELDS = (("r", "i"), ("real", "imag"), ("re", "im"))
@@ -73,7 +74,7 @@ def open_matlab_5(path: Path) -> Source:
     return _source(path, bands)
 
 
-def open_hdf5(path: Path, *, matlab: bool = False) -> Source:
+def open_hdf5(path: Path, *, matlab: bool = False, content: IO[bytes] | None = None) -> Source:
     import h5py
 
     bands: list[Band] = []
@@ -90,16 +91,16 @@ def open_hdf5(path: Path, *, matlab: bool = False) -> Source:
             return
         if not _holds_numbers(item.dtype) or name.startswith("#refs#"):
             return
-        if matlab and _text(item.attrs.get("MATLAB_class", "double")) not in _MATLAB_NUMBERS:
+        if matlab and text(item.attrs.get("MATLAB_class", "double")) not in _MATLAB_NUMBERS:
             return
         check_can_be_held(str(path), math.prod(item.chunks or ()), f"a chunk of {name!r}")
         shape = item.shape[::-1] if matlab else item.shape
-        bands.extend(_bands(partial(take, item), shape, item.dtype, name, **_tags(item.attrs)))
+        bands.extend(_bands(partial(take, item), shape, item.dtype, name, **_fields(item)))
 
-    file = h5py.File(path, "r", locking=False)
+    file = h5py.File(path, "r", locking=False) if content is None else h5py.File(content, "r")
     try:
         file.visititems(collect)
-        return _source(path, bands, file.close)
+        return _source(path, as_nisar(file, str(path), bands), file.close)
     except BaseException:
         file.close()
         raise
@@ -144,26 +145,17 @@ def _joined(values: NDArray[Any]) -> NDArray[Any]:
     return joined
 
 
-def _tags(attributes: Mapping[str, Any]) -> dict[str, Any]:
-    """What the CF conventions say of a dataset, as fields of a `Band`."""
-    numbers = {
-        "missing_value": "nodata",
-        "_FillValue": "nodata",
-        "scale_factor": "scale",
-        "add_offset": "offset",
-    }
-    found: dict[str, Any] = {"unit": _text(attributes.get("units", ""))}
-    if DOMAIN_TAG in attributes:
-        found["tags"] = {DOMAIN_TAG: _text(attributes[DOMAIN_TAG])}
-    for attribute, field in numbers.items():
-        value = np.ravel(attributes.get(attribute, []))
-        if value.size == 1 and value.dtype.kind in "iufc":
-            found[field] = float(value[0].real)
-    return found
+def _fields(dataset: Any) -> dict[str, Any]:
+    import h5py
 
-
-def _text(value: Any) -> str:
-    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+    fields = band_fields(dataset.attrs, dataset.dtype, netcdf="_NCProperties" in dataset.file.attrs)
+    has_own_fill = (
+        dataset.id.get_create_plist().fill_value_defined() == h5py.h5d.FILL_VALUE_USER_DEFINED
+    )
+    # Zero is what HDF5 fills with anyway, and a border of zeros has a rule of its own.
+    if has_own_fill and dataset.dtype.kind in "iuf" and dataset.fillvalue:
+        fields["fills"] += (float(dataset.fillvalue),)
+    return fields
 
 
 def _holds_numbers(dtype: np.dtype[Any]) -> bool:

@@ -3,8 +3,9 @@
 import math
 import threading
 import warnings
-from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,10 @@ from rasterio.io import DatasetReader
 
 from autotune.errors import InputError
 from autotune.rasters.meaning.bands import MAX_BANDS, Band, Header, Source, check_can_be_held
+from autotune.rasters.meaning.missions import as_named
+from autotune.rasters.reading.archives import Archive, size_of
 from autotune.rasters.reading.offline import files_behind, offline_gdal, open_local
+from autotune.rasters.reading.products.sicd import as_sicd
 
 _DECODED_FROM_THE_START = {"PNG", "JPEG", "GIF", "BIGGIF", "WEBP", "XPM", "AAIGrid", "XYZ"}
 _ROWS_CACHED = 640
@@ -29,13 +33,40 @@ _STORAGE_TAGS = {"IMAGE_STRUCTURE", "DERIVED_SUBDATASETS", "SUBDATASETS", "RPC",
 
 
 def open_with_gdal(path: Path) -> Source:
+    return _open(path, str(path.absolute()), ())
+
+
+def open_member(archive: Archive, member: str, *drivers: str) -> Source:
+    """A product's own files are opened with the `drivers` that it uses, and no other."""
+    source = _open(archive.path / member, archive.for_gdal(member), drivers)
+    return replace(source, files=[archive.on_disk(member)]) if archive.is_zip else source
+
+
+def crs_of_variable(path: Path, variable: str) -> Any:
+    """GDAL knows the CF projections that are given by their parameters alone."""
+    name = f'NETCDF:"{path.absolute()}":{variable}'
+    with (
+        offline_gdal(),
+        ignoring_missing_georeferencing(),
+        suppress(RasterioError),
+        closing(open_local(name, ["netCDF"])) as dataset,
+    ):
+        return dataset.crs
+    return None
+
+
+def _open(path: Path, name: str, drivers: Sequence[str]) -> Source:
     lock = threading.Lock()
     with ExitStack() as handles, offline_gdal(), ignoring_missing_georeferencing():
         try:
-            files = files_behind(str(path))
-            dataset = handles.enter_context(closing(open_local(str(path.absolute()))))
+            files = [] if drivers else files_behind(str(path))
+            dataset = handles.enter_context(closing(open_local(name, drivers)))
             files += dataset.files
             bands = _bands(dataset, str(path), lock)
+            if dataset.driver == "NITF":
+                bands = as_sicd(str(path), bands, len(dataset.tags(ns="SUBDATASETS")) // 2)
+            if len(bands) == 1:
+                bands = [as_named(str(path), bands[0])]
             for part in () if bands else dataset.tags(ns="SUBDATASETS").items():
                 if part[0].endswith("_NAME"):
                     inner = handles.enter_context(closing(open_local(part[1])))
@@ -65,14 +96,24 @@ def _bands(dataset: DatasetReader, name: str, lock: threading.Lock, prefix: str 
     if not dataset.count:
         return []
     _check_size(dataset, name)
+    alphas = [
+        at
+        for at, use in zip(dataset.indexes, dataset.colorinterp, strict=True)
+        if use == ColorInterp.alpha
+    ]
 
     def read(index: int, has_mask: bool, rows: slice, cols: slice) -> NDArray[Any]:
         window = ((rows.start, rows.stop), (cols.start, cols.stop))
         try:
             with lock, offline_gdal():
                 values = dataset.read(index, window=window)
-                if has_mask:
-                    return np.ma.array(values, mask=dataset.read_masks(index, window=window) == 0)
+                if dataset.driver == "netCDF" and dataset.transform.is_identity:
+                    values = _as_stored(dataset, index, window)
+                # GDAL makes a mask of an alpha band only beside 1 or 3 bands of small integers.
+                masks = [dataset.read(at, window=window) for at in alphas if at != index]
+                masks += [dataset.read_masks(index, window=window)] if has_mask else []
+                if masks:
+                    return np.ma.array(values, mask=np.any([mask == 0 for mask in masks], axis=0))
                 return values
         except RasterioError as error:
             raise InputError(
@@ -103,6 +144,14 @@ def _bands(dataset: DatasetReader, name: str, lock: threading.Lock, prefix: str 
     return bands
 
 
+def _as_stored(
+    dataset: DatasetReader, index: int, window: tuple[tuple[int, int], ...]
+) -> NDArray[Any]:
+    """Without map coordinates, GDAL takes netCDF's rows to run from the bottom up."""
+    (top, bottom), cols = window
+    return dataset.read(index, window=((dataset.height - bottom, dataset.height - top), cols))[::-1]
+
+
 def _cache_bytes(dataset: DatasetReader, bands: list[Band]) -> int:
     """Room for the blocks under a row of tiles. GDAL's default is a twentieth of the memory."""
     height, width = bands[0].shape
@@ -116,7 +165,10 @@ def _header(dataset: DatasetReader) -> Header:
     spaces = [space for space in dataset.tag_namespaces() if space not in _STORAGE_TAGS]
     tags = {space: dataset.tags(ns=space) for space in spaces if not space.startswith("xml:")}
     transform = None if dataset.transform.is_identity and not dataset.crs else dataset.transform
-    return Header(dataset.crs, transform, dataset.gcps, dataset.rpcs, {**tags, "": dataset.tags()})
+    by_arrays = tags.pop("GEOLOCATION", None) is not None
+    return Header(
+        dataset.crs, transform, dataset.gcps, dataset.rpcs, {**tags, "": dataset.tags()}, by_arrays
+    )
 
 
 def _check_size(dataset: DatasetReader, name: str) -> None:
@@ -149,7 +201,7 @@ def _check_raw_files(dataset: DatasetReader, name: str) -> None:
 
 def _check_holds(raw: Path, needed: int, name: str) -> None:
     """GDAL would read the missing part of a raw file as zeros."""
-    if (held := raw.stat().st_size) < needed:
+    if (held := size_of(raw)) < needed:
         raise InputError(
             f"{name} is truncated: its header claims {needed:,} bytes of {raw.name}, "
             f"which has {held:,}."

@@ -1,6 +1,7 @@
 """Keep GDAL off the network. Its paths, its VRTs and some of its drivers can all name a server."""
 
 import re
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 from xml.etree import ElementTree
@@ -29,10 +30,12 @@ def offline_gdal(**options: object) -> rasterio.Env:
     )
 
 
-def open_local(name: str, **options: str) -> DatasetReader:
+def open_local(name: str, drivers: Sequence[str] = (), **options: str) -> DatasetReader:
     """Open a dataset with the drivers that read local files. Call it within `offline_gdal`."""
     # `rasterio.open` takes one driver or all, and would read a name with a colon as a URL.
-    return DatasetReader(rasterio._path._UnparsedPath(name), driver=_local_drivers(), **options)
+    # What a VRT inside a zip points to cannot be checked beforehand.
+    usable = list(drivers) or [d for d in _local_drivers() if d != "VRT" or "/vsizip/" not in name]
+    return DatasetReader(rasterio._path._UnparsedPath(name), driver=usable, **options)
 
 
 def check_is_local(name: str, *, within: object = None) -> None:

@@ -1,16 +1,29 @@
 """Open a file or an array, telling the format from its first bytes."""
 
 import os
+import re
 import zlib
+from contextlib import suppress
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
+from zipfile import BadZipFile, is_zipfile
 
+import numpy as np
 from numpy.typing import NDArray
 
 from autotune.errors import InputError
 from autotune.rasters.meaning.bands import Source
+from autotune.rasters.reading.archives import Archive, split_zip
 from autotune.rasters.reading.array_files import open_array, open_hdf5, open_matlab_5, open_npy
+from autotune.rasters.reading.cubes import (
+    CUBE_SUFFIXES,
+    is_data_array,
+    is_zarr,
+    open_cube,
+    open_data_array,
+)
 
 ImageLike: TypeAlias = str | PathLike[str] | NDArray[Any]
 
@@ -19,13 +32,13 @@ _RAW_SUFFIXES = (".img", ".dat", ".bin", ".raw", ".bsq", ".bil", ".bip", ".slc",
 
 def open_source(image: ImageLike) -> Source:
     if not isinstance(image, str | PathLike):
-        return open_array(image)
+        return open_data_array(image) if is_data_array(image) else open_array(image)
     from autotune.rasters.reading.offline import (
         check_is_local,  # arrays need not wait for GDAL to load
     )
 
     check_is_local(os.fspath(image))
-    path = Path(image)
+    path = Path(re.sub(r"^/vsizip/", "", os.fspath(image)))
     try:
         return _open_file(path)
     except InputError:
@@ -34,18 +47,89 @@ def open_source(image: ImageLike) -> Source:
         raise InputError(f"cannot read {path}: there is no such file.") from None
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror or error}.") from None
-    except (ValueError, TypeError, IndexError, EOFError, zlib.error) as error:
+    except (ValueError, TypeError, IndexError, KeyError, EOFError, zlib.error, BadZipFile) as error:
         raise InputError(f"cannot read {path}, which may be damaged: {error}.") from None
+
+
+def loose_files(path: Path) -> list[Path] | None:
+    """The images in a folder or zip that is no single product, if `path` is one and has any."""
+    from autotune.rasters.reading.products.folders import image_members, is_matrix
+
+    if not (path.is_dir() or (path.suffix.lower() == ".zip" and is_zipfile(path))) or is_zarr(path):
+        return None
+    archive = Archive(path)
+    if path.suffix.upper() == ".SAFE" or _product_in(archive) or is_matrix(archive):
+        return None
+    return [path / member for member in image_members(archive)] or None
+
+
+def _product_in(archive: Archive) -> str | None:
+    """The one member that describes a product. In a folder it must lie at the top."""
+    names = archive.members if archive.is_zip else [file.name for file in archive.path.iterdir()]
+    found = [name for name in names if name.lower().endswith(("manifest.safe", ".dim"))]
+    return found[0] if len(found) == 1 else None
+
+
+def _open_member(archive: Archive, member: str) -> Source:
+    from autotune.rasters.reading.gdal_files import open_member
+    from autotune.rasters.reading.products.dimap import open_dimap
+    from autotune.rasters.reading.products.safe import MANIFEST, open_safe
+
+    path = archive.path / member
+    if archive.has(f"{member}/{MANIFEST}"):
+        member += f"/{MANIFEST}"
+    if not archive.has(member):
+        raise InputError(f"cannot read {path}: there is no such file.")
+    if member.lower().endswith(MANIFEST):
+        return open_safe(archive, member)
+    if path.suffix.lower() == ".dim":
+        return open_dimap(archive, member)
+    if path.suffix.lower() == ".npy":
+        with archive.open(member) as file:
+            array = np.lib.format.read_array(file, allow_pickle=False)
+        return replace(open_array(array), name=str(path), files=[str(archive.path)])
+    if path.suffix.lower() in (".h5", ".hdf5", ".nc"):
+        source = open_hdf5(path, content=archive.open(member).__enter__())
+        return replace(source, files=[str(archive.path)])
+    return open_member(archive, member)
+
+
+def _open_archive(archive: Archive) -> Source:
+    from autotune.rasters.reading.gdal_files import open_with_gdal
+    from autotune.rasters.reading.products.folders import image_members, is_matrix, open_matrix
+
+    if product := _product_in(archive):
+        return _open_member(archive, product)
+    if is_matrix(archive):
+        return open_matrix(archive)
+    if archive.path.name.upper().endswith(".SAFE"):
+        raise InputError(f"{archive.path} lacks its part manifest.safe. Fetch the product again.")
+    images = image_members(archive)
+    if len(images) == 1:
+        return _open_file(archive.path / images[0])
+    kind = "zip" if archive.is_zip else "folder"
+    if images:
+        raise InputError(
+            f"{archive.path} is a {kind} of {len(images)} images. Name one, such as "
+            f"{archive.path / images[0]}."
+        )
+    with suppress(InputError):
+        return open_with_gdal(archive.path)
+    raise InputError(
+        f"{archive.path} is a {kind} with no image or product that is known. Name an image file "
+        "in it."
+    )
 
 
 def _open_file(path: Path) -> Source:
     from autotune.rasters.reading.gdal_files import open_with_gdal
 
+    if zipped := split_zip(path):
+        return _open_member(*zipped) if zipped[1] else _open_archive(zipped[0])
     if path.is_dir():
-        try:
-            return open_with_gdal(path)
-        except InputError:
-            raise InputError(f"{path} is a folder. Name an image file in it.") from None
+        return (open_cube(path) if is_zarr(path) else None) or _open_archive(Archive(path))
+    if path.suffix.lower() == ".dim" or path.name.lower() == "manifest.safe":
+        return _open_member(Archive(path.parent), path.name)
     if not path.stat().st_size:
         raise InputError(f"cannot read {path}: the file is empty.")
     with path.open("rb") as file:
@@ -59,6 +143,12 @@ def _open_file(path: Path) -> Source:
         return open_matlab_5(path)
     if start.startswith(b"\x89HDF") and suffix not in (".nc", ".nc4"):
         return open_hdf5(path, matlab=suffix == ".mat")
+    if (
+        suffix in CUBE_SUFFIXES
+        and start.startswith((b"\x89HDF", b"CDF\x01", b"CDF\x02"))
+        and (cube := open_cube(path))
+    ):
+        return cube
     if suffix == ".mat":
         return _open_unlabelled_matlab(path)
     if suffix in (".npy", ".npz", ".pkl", ".pickle"):

@@ -6,10 +6,12 @@ import shutil
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from filelock import FileLock, Timeout
 
 from autotune.errors import InputError
+from autotune.rasters.reading.cubes import is_zarr
 
 _LOCK = "lock"
 
@@ -19,12 +21,14 @@ def check_can_write(files: Sequence[Path], inputs: Iterable[str], *, overwrite: 
     existing = [file for file in files if os.path.lexists(file)]
     for source in filter(os.path.exists, inputs if existing else ()):
         for file in existing:
-            if file.exists() and file.samefile(source):
+            if file.exists() and (
+                file.samefile(source) or file.resolve() in Path(source).resolve().parents
+            ):
                 raise InputError(
                     f"{file} is part of the input, which is never replaced. Name another output."
                 )
     for file in existing:
-        if not file.is_file() and not file.is_symlink():
+        if not (file.is_file() or file.is_symlink() or is_zarr(file)):
             raise InputError(f"{file} is not a file. Name another output.")
         if not overwrite:
             raise InputError(f"{file} exists. Give --overwrite to replace it.")
@@ -48,7 +52,7 @@ def draft_of(path: Path, *, overwrite: bool) -> Iterator[Path]:
         raise InputError(f"cannot write {path}: {error.strerror}.") from None
     try:
         for leftover in _files_in(folder):
-            leftover.unlink()
+            shutil.rmtree(leftover) if leftover.is_dir() else leftover.unlink()
         yield folder / path.name
         check_can_write([path], (), overwrite=overwrite)
         _publish(folder, path)
@@ -59,7 +63,24 @@ def draft_of(path: Path, *, overwrite: bool) -> Iterator[Path]:
         shutil.rmtree(folder, ignore_errors=True)
 
 
+@contextmanager
+def scratch_beside(path: Path) -> Iterator[Path]:
+    """A hidden folder on the output's disk, since the temporary folder may be held in memory."""
+    try:
+        path.absolute().parent.mkdir(parents=True, exist_ok=True)
+        scratch = TemporaryDirectory(".partial", ".autotune-", path.absolute().parent)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}.") from None
+    with scratch as folder:
+        yield Path(folder)
+
+
 def _publish(folder: Path, path: Path) -> None:
+    if (folder / path.name).is_dir():
+        if os.path.lexists(path):
+            path.replace(folder / ".replaced")
+        (folder / path.name).replace(path)
+        return
     files = sorted(_files_in(folder), key=lambda file: file.name == path.name)
     for file in files:
         with file.open("r+b") as opened:

@@ -30,7 +30,9 @@ class GeoTiffSink:
 
     def __init__(self, path: Path, layout: Layout) -> None:
         grid = (len(layout.layers), *(math.ceil(side / BLOCK) for side in layout.shape))
-        self._is_big = math.prod(grid) * BLOCK**2 * 4 >= BIGTIFF_FROM_BYTES
+        self._is_big = (
+            math.prod(grid) * BLOCK**2 * np.dtype(layout.dtype).itemsize >= BIGTIFF_FROM_BYTES
+        )
         create_empty(
             path,
             layout,
@@ -48,7 +50,7 @@ class GeoTiffSink:
         self.file: BinaryIO = path.open("r+b")
 
     @staticmethod
-    def encode(tile: NDArray[np.float32]) -> list[list[bytes]]:
+    def encode(tile: NDArray[np.floating]) -> list[list[bytes]]:
         """The compressed blocks of a tile, row by row."""
         if any(side % BLOCK for side in tile.shape):
             tile = np.pad(tile, [(0, -side % BLOCK) for side in tile.shape])
@@ -76,6 +78,6 @@ class GeoTiffSink:
         return end + end % 2
 
 
-def _deflated(block: NDArray[np.float32]) -> bytes:
+def _deflated(block: NDArray[np.floating]) -> bytes:
     """Filtered speckle has no repeated strings, so a higher level would only cost time."""
-    return isal_zlib.compress(np.ascontiguousarray(block, "<f4").data, 1)
+    return isal_zlib.compress(np.ascontiguousarray(block, block.dtype.newbyteorder("<")).data, 1)

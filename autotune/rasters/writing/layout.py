@@ -6,35 +6,41 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from autotune.errors import InputError
+from autotune.rasters.grids import offset_between
 from autotune.rasters.meaning.bands import Header
 
 RECIPE_TAG = "AUTOTUNE_RECIPE"
 
 # True of the input's stored numbers, and false of the output's.
 _STALE_TAGS = (
-    *("STATISTICS_", "TIFFTAG_MINSAMPLEVALUE", "TIFFTAG_MAXSAMPLEVALUE", "NETCDF_"),
+    *("STATISTICS_", "TIFFTAG_MINSAMPLEVALUE", "TIFFTAG_MAXSAMPLEVALUE", "NETCDF_", "NITF_"),
     *("scale_factor", "add_offset", "_FillValue", "missing_value", "valid_", "NODATA_VALUES"),
+    *("_Unsigned", "actual_range", "min_value", "max_value", "mean_value", "sample_stddev"),
 )
 
 
 @dataclass(frozen=True)
 class Layer:
-    """One band of an output."""
+    """One band of an output, and its `place` in a cube."""
 
     label: str = ""
     unit: str = ""
     tags: dict[str, str] = field(default_factory=dict)
+    place: Any = None
 
 
 @dataclass(frozen=True)
 class Layout:
-    """An output of float32 bands. `tags` are added to those of `header`."""
+    """The bands of an output. `tags` are added to those of `header`, and `cube` is its model."""
 
     shape: tuple[int, int]
     layers: Sequence[Layer]
     header: Header
     tags: dict[str, str]
     nodata: float = math.nan
+    dtype: str = "float32"
+    cube: Path | None = None
 
     @property
     def pixels(self) -> int:
@@ -51,7 +57,12 @@ def create_empty(path: Path, layout: Layout, driver: str, **options: Any) -> Non
     from autotune.rasters.reading.gdal_files import ignoring_missing_georeferencing
 
     header, (height, width) = layout.header, layout.shape
-    options |= {"height": height, "width": width, "count": len(layout.layers), "dtype": "float32"}
+    options |= {
+        "height": height,
+        "width": width,
+        "count": len(layout.layers),
+        "dtype": layout.dtype,
+    }
     options |= {"nodata": layout.nodata, "rpcs": header.rpcs}
 
     def create(**place: Any) -> list[GroundControlPoint]:
@@ -61,6 +72,14 @@ def create_empty(path: Path, layout: Layout, driver: str, **options: Any) -> Non
                 with rasterio.open(path, "w", driver, **place, **options) as file:
                     _describe(file, layout)
                 with rasterio.open(path) as file:
+                    if header.has_grid and offset_between(
+                        Header(transform=file.transform), header, layout.shape
+                    ) != (0, 0):
+                        raise InputError(
+                            f"{driver} cannot hold the grid of {path.name}, which is turned or "
+                            "sheared, "
+                            "and would move it. Write a .tif file."
+                        )
                     return file.gcps[0]
         except (RasterioError, SystemError) as error:  # the second is a failure without a message
             raise OSError(f"GDAL could not write the header; is the disk full? {error}") from None
@@ -79,19 +98,33 @@ def create_empty(path: Path, layout: Layout, driver: str, **options: Any) -> Non
 def _describe(file: Any, layout: Layout) -> None:
     for space, tags in layout.header.tags.items():
         if space != "ENVI":
-            file.update_tags(ns=space or None, **_still_true(tags))
+            file.update_tags(ns=space or None, **still_true(tags))
     file.update_tags(**layout.tags)
     for index, layer in enumerate(layout.layers, 1):
-        file.update_tags(index, **_still_true(layer.tags))
+        file.update_tags(index, **still_true(layer.tags))
         if layer.label:
             file.set_band_description(index, layer.label)
         if layer.unit:
             file.set_band_unit(index, layer.unit)
 
 
-def _still_true(tags: dict[str, str]) -> dict[str, str]:
+def is_stale(key: str) -> bool:
+    """netCDF's attributes come from GDAL as VARIABLE#ATTRIBUTE."""
+    return key.rpartition("#")[2].startswith(_STALE_TAGS)
+
+
+def still_true(tags: dict[str, str], inputs: Sequence[str] = ()) -> dict[str, str]:
+    """The tags that hold of an output too, less those that give away where its `inputs` lie."""
+    places = [
+        text
+        for name in inputs
+        for text in (str(Path(name).absolute().parent), name)
+        if "/" in text[1:] or "\\" in text
+    ]
     return {
         key: text
         for key, text in tags.items()
-        if not key.startswith(_STALE_TAGS) and key not in ("ns", "bidx")  # rasterio's keywords
+        if not is_stale(key)
+        and key not in ("ns", "bidx")  # rasterio's keywords
+        and not any(place in text for place in places)
     }

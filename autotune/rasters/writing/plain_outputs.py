@@ -10,7 +10,6 @@ from autotune.errors import InputError
 from autotune.rasters.meaning.bands import MAX_PIXELS_HELD, Window
 from autotune.rasters.writing.layout import Layout, create_empty
 
-_PIXEL = np.dtype("=f4")
 _ROWS_COPIED = 256
 
 
@@ -20,18 +19,18 @@ class NpySink:
     is_georeferenced = False
 
     def __init__(self, path: Path, layout: Layout) -> None:
-        self._path, self._layout = path, layout
+        self._path, self._layout, self._pixel = path, layout, np.dtype(layout.dtype)
         self.file: BinaryIO = self._begin()
         self._start = self.file.tell()
 
     @staticmethod
-    def encode(tile: NDArray[np.float32]) -> NDArray[np.float32]:
-        return np.ascontiguousarray(tile, _PIXEL)
+    def encode(tile: NDArray[np.floating]) -> NDArray[np.floating]:
+        return np.ascontiguousarray(tile)
 
-    def put(self, layer: int, window: Window, tile: NDArray[np.float32]) -> None:
+    def put(self, layer: int, window: Window, tile: NDArray[np.floating]) -> None:
         height, width = self._layout.shape
         for row, line in enumerate(tile, layer * height + window[0].start):
-            self.file.seek(self._start + (row * width + window[1].start) * _PIXEL.itemsize)
+            self.file.seek(self._start + (row * width + window[1].start) * self._pixel.itemsize)
             self.file.write(line.data)
 
     def finish(self) -> None:
@@ -41,7 +40,7 @@ class NpySink:
         count = len(self._layout.layers)
         shape = self._layout.shape if count == 1 else (count, *self._layout.shape)
         file = self._path.open("wb")
-        header = {"descr": _PIXEL.str, "fortran_order": False, "shape": shape}
+        header = {"descr": self._pixel.str, "fortran_order": False, "shape": shape}
         np.lib.format.write_array_header_1_0(file, header)
         return file
 
@@ -95,11 +94,11 @@ class Hdf5Sink(_ConvertedSink):
             tiles.seek(self._start)
             file.attrs.update(layout.tags)
             for label, layer in zip(labels, layout.layers, strict=True):
-                dataset = file.create_dataset(label, layout.shape, _PIXEL)
+                dataset = file.create_dataset(label, layout.shape, self._pixel)
                 dataset.attrs.update({**layer.tags, "units": layer.unit})
                 for top in range(0, layout.shape[0], _ROWS_COPIED):
                     rows = min(_ROWS_COPIED, layout.shape[0] - top)
-                    pixels = np.fromfile(tiles, _PIXEL, rows * layout.shape[1])
+                    pixels = np.fromfile(tiles, self._pixel, rows * layout.shape[1])
                     dataset[top : top + rows] = pixels.reshape(rows, -1)
 
 

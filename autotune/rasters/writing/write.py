@@ -14,13 +14,15 @@ from autotune.errors import InputError
 from autotune.rasters.meaning.bands import Header
 from autotune.rasters.meaning.domains import DOMAIN_TAG
 from autotune.rasters.raster import Raster
+from autotune.rasters.reading.cubes import CUBE_SUFFIXES
+from autotune.rasters.writing.cubes import CubeSink
 from autotune.rasters.writing.drafts import check_can_write, draft_of
 from autotune.rasters.writing.geotiff import GeoTiffSink
 from autotune.rasters.writing.layout import Layer, Layout
 from autotune.rasters.writing.plain_outputs import EnviSink, Hdf5Sink, MatlabSink, NpySink
 from autotune.version import __version__
 
-Sink: TypeAlias = GeoTiffSink | NpySink
+Sink: TypeAlias = GeoTiffSink | NpySink | CubeSink
 
 VERSION_TAGS = {"AUTOTUNE_VERSION": __version__}
 
@@ -30,6 +32,7 @@ _SINKS: dict[str, type[Sink]] = {
     **dict.fromkeys((".img", ".dat", ".bin", ".bsq", ".envi"), EnviSink),
     **dict.fromkeys((".h5", ".hdf5"), Hdf5Sink),
     ".mat": MatlabSink,
+    **dict.fromkeys(CUBE_SUFFIXES, CubeSink),
 }
 _PICTURES = (".png", ".jpg", ".jpeg", ".jp2", ".gif", ".bmp", ".webp")
 _NEAR_NODATA = 4e-6  # GDAL takes a value within a few roundings of the nodata value for it
@@ -41,7 +44,7 @@ def sink_type(path: Path) -> type[Sink]:
         fault = "cannot hold float32 pixels" if suffix in _PICTURES else "names no output format"
         raise InputError(
             f"the extension of {path} {fault}. "
-            "Use .tif (GeoTIFF), .img (ENVI), .npy, .h5 (HDF5) or .mat."
+            "Use .tif (GeoTIFF), .img (ENVI), .npy, .h5 (HDF5) or .mat; or for a cube .nc or .zarr."
         )
     return _SINKS[suffix]
 
@@ -56,6 +59,11 @@ def check_output(path: str | PathLike[str], inputs: Iterable[str] = (), *, overw
 @contextmanager
 def writing(path: Path, layout: Layout, *, overwrite: bool) -> Iterator[Sink]:
     """A sink for the tiles of `path`, which appears when the block ends without an error."""
+    if sink_type(path) is CubeSink and layout.cube is None:
+        raise InputError(
+            f"{path.name} would be a cube, and only a netCDF or Zarr input gives one. Write a "
+            ".tif file."
+        )
     with draft_of(path, overwrite=overwrite) as draft:
         sink = sink_type(path)(draft, layout)
         with sink.file:
@@ -63,7 +71,7 @@ def writing(path: Path, layout: Layout, *, overwrite: bool) -> Iterator[Sink]:
             sink.finish()
 
 
-def mark_nodata(values: NDArray[np.float32], nodata: float) -> NDArray[np.float32]:
+def mark_nodata(values: NDArray[Any], nodata: float) -> NDArray[Any]:
     """In place, turn NaN into `nodata`, having moved any valid value off it."""
     if math.isnan(nodata):
         return values

@@ -1,0 +1,134 @@
+"""Decide which bands of a file are speckled backscatter. A band is only so on evidence."""
+
+from collections.abc import Sequence
+from itertools import combinations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from autotune.errors import InputError
+from autotune.rasters.meaning.bands import Band, Source
+from autotune.rasters.meaning.flat_ground import noise_shape
+from autotune.rasters.meaning.names import polarisation_in, says_backscatter
+from autotune.rasters.meaning.values import Values
+from autotune.rasters.sampling import extremes, sample_windows
+
+_Windows = list[NDArray[np.float32]]
+
+_FEWEST_LEVELS = 24
+# The variance of the logarithm of an amplitude of 60 looks.
+_WEAKEST_SPECKLE = 0.004
+_DB_SQUARED = 18.86
+_MOST_BANDS_COMPARED = 6
+_PIXELS_COMPARED = 3000
+
+
+def sort_bands(
+    source: Source, nodata: float | None = None, among: Sequence[Band] | None = None
+) -> dict[int, str | None]:
+    """For each band's number: None if it is backscatter, or else what it is.
+
+    A file's only image is taken on trust.
+    """
+    candidates = among or source.image_bands()
+    sorted_: dict[int, str | None] = {
+        source.number(band): band.is_not or "not an image of the ground"
+        for band in (() if among else source.distinct_bands)
+    }
+    if len(candidates) == 1:
+        return sorted_ | {source.number(candidates[0]): None}
+    with source.bounded_cache():
+        for band in candidates:
+            named = None if among else band.is_not
+            sorted_[source.number(band)] = None if band.fault else named or _by_values(band, nodata)
+        speckled = [b for b in candidates if not (sorted_[source.number(b)] or b.series or b.fault)]
+        for band in _formed_from_others(speckled, nodata):
+            sorted_[source.number(band)] = "formed from two other bands, as a ratio is"
+    return dict(sorted(sorted_.items()))
+
+
+def backscatter_bands(
+    source: Source, nodata: float | None = None, among: Sequence[Band] | None = None
+) -> list[Band]:
+    """Refuses a file that has none, saying what each band is."""
+    return among_kinds(source, sort_bands(source, nodata, among))
+
+
+def among_kinds(source: Source, kinds: dict[int, str | None]) -> list[Band]:
+    if found := [source.bands[number - 1] for number, kind in kinds.items() if kind is None]:
+        return found
+    listed = "; ".join(
+        f"{source.listing([source.bands[n - 1]])} is {kinds[n]}" for n in list(kinds)[:6]
+    )
+    raise InputError(
+        f"no band of {source.name} is speckled backscatter: {listed}. "
+        "To use one all the same, give --band."
+    )
+
+
+def _by_values(band: Band, nodata: float | None) -> str | None:
+    windows = _sample(band, nodata)
+    low, high = extremes(windows)
+    if not low < high:
+        return "empty or constant"
+    if band.dtype.kind == "c" or band.domain or says_backscatter(band.label):
+        return None
+    values = np.concatenate([window.ravel()[:: 1 + window.size // 20_000] for window in windows])
+    values = values[~np.isnan(values)]
+    if len(np.unique(values)) < min(_FEWEST_LEVELS, len(values) // 4):
+        return "a map of a few classes"
+    signed = np.mean(values < 0) > 0.001
+    linear = noise_shape(windows)
+    if linear is None:
+        return None if min(band.shape) < 64 else "smooth, with no speckle"
+    as_db = linear.variance > _DB_SQUARED * 4 * _WEAKEST_SPECKLE and high - low < 150
+    skew = linear.third / linear.third_error
+    if signed:
+        is_db = as_db and (np.mean(values < 0) > 0.6 or skew < -3)
+        return None if is_db or skew > 3 else "signed, and not dB"
+    with np.errstate(divide="ignore", invalid="ignore"):
+        logs = noise_shape([np.log(np.where(w > 0, w, np.nan)) for w in windows])
+    if (logs is not None and logs.variance > _WEAKEST_SPECKLE) or (as_db and skew < -3):
+        return None
+    return None if logs is None and skew > 3 else "smooth, with no speckle"
+
+
+def _sample(band: Band, nodata: float | None) -> _Windows:
+    values = Values(band, band.nodata if nodata is None else nodata, nodata is None)
+    return [window for _, window in sample_windows(band.shape, values.read)[::4]]
+
+
+def _formed_from_others(bands: Sequence[Band], nodata: float | None) -> list[Band]:
+    """Bands that rise or fall strictly with the ratio, or in dB the difference, of two others."""
+    if not 3 <= len(bands) <= _MOST_BANDS_COMPARED or len({band.shape for band in bands}) > 1:
+        return []
+    readers = [Values(b, b.nodata if nodata is None else nodata, nodata is None) for b in bands]
+    window = sample_windows(bands[0].shape, readers[0].read)[0][0]
+    planes = np.array([reader.read(*window) for reader in readers], float)
+    pixels = planes.reshape(len(bands), -1)
+    pixels = pixels[:, np.all(np.isfinite(pixels) & (pixels != 0), axis=0)]
+    pixels = pixels[:, :: 1 + pixels.shape[1] // _PIXELS_COMPARED]
+    if pixels.shape[1] < 50:
+        return []
+    with np.errstate(divide="ignore", invalid="ignore"):
+        logs = [p if (p < 0).any() else 4.343 * np.log(p) for p in planes]
+    noise = [np.nanmedian(np.abs(np.diff(log))) for log in logs]
+    # Each of three such bands is formed from the other two. The ratio has the noise of both.
+    suspects = sorted(
+        range(len(bands)), key=lambda at: (bool(polarisation_in(bands[at].label)), -noise[at])
+    )
+    formed: list[int] = []
+    for at in suspects:
+        others = [other for other in range(len(bands)) if other != at and other not in formed]
+        contrasts = (
+            c
+            for a, b in combinations(others, 2)
+            for c in (pixels[a] / pixels[b], pixels[a] - pixels[b])
+        )
+        if any(abs(np.corrcoef(_ranks(pixels[at]), _ranks(c))[0, 1]) > 0.9995 for c in contrasts):
+            formed.append(at)
+    return [bands[at] for at in formed]
+
+
+def _ranks(values: NDArray[np.float64]) -> NDArray[np.intp]:
+    return np.argsort(np.argsort(values))

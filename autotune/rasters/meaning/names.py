@@ -1,0 +1,64 @@
+"""What a band's name says of it."""
+
+import re
+
+
+def _words(choices: str) -> re.Pattern[str]:
+    return re.compile(rf"(?<![a-z])({choices})(?![a-z])")
+
+
+_POLARISATION = re.compile(r"(?<![a-z])([hv]{2})\1?(?![a-z])")
+_ANCILLARY = re.compile(
+    r"metadata|latitude|longitude|angle|incidence|mask|elevation|layover|quick_?look|coheren"
+    r"|number_?of_?looks|factor|quality|height|shadow|interferogram|entropy|anisotropy"
+)
+_ANCILLARY_WORD = _words(
+    "lat|lon|dem|alpha|phase|flags?|dates?|doy|qa|qlk|l?inc|linci|lia|ls|area|nlooks|coh|nesz|ifg"
+)
+_RATIO = re.compile(
+    r"(?<![a-z])(ratio|rvi|dprvi|ndpi|rfdi|diff|index|cr)(?![a-z])"
+    r"|(?<![a-z])([hv]{2})[^a-z]*(over|div|minus)?[^a-z]*(?:(?:sigma|gamma|beta)_?0_)?(?<![hv])(?!\2)[hv]{2}(?![a-z])"
+)
+_BACKSCATTER = _words("sigma|gamma|beta|intensity|amplitude|backscatter|power|slc|sbi")
+_DIAGONAL = re.compile(r"(?<![a-z0-9])[ct]([1-4])\1(?![0-9])|(?<![a-z])([hv]{2})\2(?![a-z])")
+_OFF_DIAGONAL = re.compile(
+    r"(?<![a-z0-9])[ct]([1-4])(?!\1)[1-4](?![0-9a-z])|(?<![a-z])([hv]{2})(?!\2)[hv]{2}(?![a-z])"
+)
+_REAL_PART = _words("i|re|real")
+_IMAGINARY_PART = _words("q|im|imag|imaginary")
+
+
+def polarisation_in(text: str) -> str | None:
+    """The one polarisation that `text` names, in lower case."""
+    named = set(_POLARISATION.findall(text.lower()))
+    return named.pop() if len(named) == 1 else None
+
+
+def not_backscatter(label: str) -> str | None:
+    """What a band of this name is, if it cannot be backscatter."""
+    path = label.lower()
+    name = path if _RATIO.fullmatch(path) else path.rpartition("/")[2]
+    if "metadata" in path or _ANCILLARY.search(name) or _ANCILLARY_WORD.search(name):
+        return "an ancillary layer, by its name"
+    if is_off_diagonal(label):
+        return "a cross term of a polarimetric matrix"
+    return "a ratio of polarisations, by its name" if _RATIO.search(path) else None
+
+
+def says_backscatter(label: str) -> bool:
+    name = label.lower().rpartition("/")[2]
+    return bool(polarisation_in(name) or _BACKSCATTER.search(name) or is_diagonal(label))
+
+
+def is_diagonal(label: str) -> bool:
+    return bool(_DIAGONAL.search(label.lower().rpartition("/")[2]))
+
+
+def is_off_diagonal(label: str) -> bool:
+    return bool(_OFF_DIAGONAL.search(label.lower().rpartition("/")[2]))
+
+
+def are_parts(real: str, imaginary: str) -> bool:
+    """Whether these name the real and the imaginary part of one thing."""
+    pattern = _REAL_PART.sub("*", real.lower())
+    return "*" in pattern and pattern == _IMAGINARY_PART.sub("*", imaginary.lower())

@@ -1,0 +1,60 @@
+"""Values that are not what they seem: zeros among dB, a fading border, a subtracted noise floor."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from autotune.arrays import Image
+from autotune.speckle.tiles import valid_mean
+
+_Windows = Sequence[NDArray[np.float32]]
+
+_FEWEST_NEGATIVES = 0.001
+_BORDER_BELOW_DB = 26
+_EDGE_PROBES, _PROBE_WIDTH, _PROBE_DEPTH = 5, 16, 1024
+
+
+def has_stray_zeros(decibels: _Windows) -> bool:
+    """Whether exactly 0 dB is far commoner than the values around it, as a fill is."""
+    near = np.concatenate([window[np.abs(window) <= 1] for window in decibels])
+    zeros = np.count_nonzero(near == 0)
+    return bool(zeros > 3 * np.unique(near[near != 0], return_counts=True)[1].max(initial=0) + 1)
+
+
+def subtracted_floor(intensities: _Windows) -> float:
+    """The noise power that was taken off, as its most negative values show it; or else 0."""
+    negatives = np.concatenate([window[window < 0] for window in intensities])
+    valid = sum(np.count_nonzero(~np.isnan(window)) for window in intensities)
+    if len(negatives) <= max(_FEWEST_NEGATIVES * valid, 10):
+        return 0.0
+    lowest = float(np.quantile(negatives, 0.002))
+    # One value that is repeated is a fill, not noise.
+    is_fill = np.mean(negatives == negatives.min()) > 0.5
+    return 0.0 if is_fill else -1.05 * lowest
+
+
+def has_faint_border(shape: tuple[int, int], read: Callable[[slice, slice], Image]) -> bool:
+    """Whether, in from an edge, the image is darker than any ground and then jumps to its level."""
+    found = 0
+    for axis in (0, 1):
+        depth, along = min(shape[axis], _PROBE_DEPTH), shape[1 - axis]
+        for inward, span in ((1, slice(0, depth)), (-1, slice(shape[axis] - depth, shape[axis]))):
+            starts = np.linspace(0, max(along - _PROBE_WIDTH, 0), _EDGE_PROBES).astype(int)
+            across = [slice(start, start + _PROBE_WIDTH) for start in starts.tolist()]
+            probes = (read(span, each) if axis == 0 else read(each, span).T for each in across)
+            found = max(found, sum(_starts_faint(probe[::inward]) for probe in probes))
+    return found >= 3
+
+
+def _starts_faint(probe: Image) -> bool:
+    profile = valid_mean(probe, 1)
+    profile = profile[profile > 0]
+    if len(profile) < 24:
+        return False
+    beyond = ndimage.median_filter(profile[:400], 9).max()
+    return bool(
+        np.median(profile[:3])
+        < min(beyond, np.median(profile[-len(profile) // 2 :]) * 3) / 10 ** (_BORDER_BELOW_DB / 10)
+    )

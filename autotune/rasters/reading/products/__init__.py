@@ -1,0 +1,1 @@
+"""Products as their providers deliver them, a file for each."""

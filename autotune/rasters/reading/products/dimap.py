@@ -1,0 +1,131 @@
+"""SNAP's BEAM-DIMAP: ENVI files whose units, no data and history are only in the .dim."""
+
+from contextlib import ExitStack
+from dataclasses import replace
+from itertools import product
+from pathlib import PurePosixPath
+from xml.etree.ElementTree import Element
+
+from rasterio.control import GroundControlPoint
+from rasterio.crs import CRS
+
+from autotune.errors import InputError
+from autotune.rasters.meaning.bands import Band, Header, Source, missing_band
+from autotune.rasters.reading.archives import Archive
+from autotune.rasters.reading.gdal_files import open_member
+
+_DOMAINS = {
+    "intensity": "intensity",
+    "amplitude": "amplitude",
+    "intensity_db": "db",
+    "amplitude_db": "db",
+    "db": "db",
+}
+
+
+def open_dimap(archive: Archive, member: str) -> Source:
+    """Virtual bands, which SNAP computes as it reads, are left out."""
+    document, name = archive.xml(member), str(archive.path / member)
+    stored = _files(archive, member, document, "Data_File", "DATA_FILE_PATH", "BAND_INDEX")
+    operators = [each.text or "" for each in document.iterfind(".//MDATTR[@name='operator']")]
+    filtered_by = next((f"SNAP's {each}" for each in operators if "Speckle-Filter" in each), "")
+    bands, files, parts = [], [archive.on_disk(member)], []
+    with ExitStack() as opened:
+        for info in document.iter("Spectral_Band_Info"):
+            label, image = (
+                info.findtext("BAND_NAME", ""),
+                stored.get(info.findtext("BAND_INDEX", "")),
+            )
+            if image is None:
+                continue
+            both = [image, str(PurePosixPath(image).with_suffix(".hdr"))]
+            if lacking := [part for part in both if not archive.has(part)]:
+                bands.append(missing_band(label, archive.missing(lacking[0])))
+                continue
+            parts.append(open_member(archive, image, "ENVI"))
+            opened.callback(parts[-1].close)
+            bands.append(
+                replace(_described(parts[-1].bands[0], info, name), filtered_by=filtered_by)
+            )
+            files += map(archive.on_disk, both)
+        if not bands:
+            raise InputError(f"{name} holds no stored band. Write the product again from SNAP.")
+        if points := _control_points(archive, member, document):
+            placed = Header(gcps=(points, CRS.from_epsg(4326)))
+            bands = [
+                b if b.header and b.header.has_grid and b.header.crs else replace(b, header=placed)
+                for b in bands
+            ]
+        source = Source(name, bands, files, opened.pop_all().close)
+    return replace(source, bounded_cache=parts[0].bounded_cache) if parts else source
+
+
+def intensity_bands(archive: Archive, member: str) -> list[str]:
+    """The names of the bands that SNAP holds to be intensity, virtual ones too."""
+    infos = archive.xml(member).iter("Spectral_Band_Info")
+    return [
+        each.findtext("BAND_NAME", "")
+        for each in infos
+        if each.findtext("PHYSICAL_UNIT") == "intensity"
+    ]
+
+
+def _files(
+    archive: Archive, member: str, document: Element, entry: str, path: str, index: str
+) -> dict[str, str]:
+    found = {}
+    for each in document.iter(entry):
+        for place in each.iterfind(path):
+            named = archive.named_in(member, place.get("href", "").replace("\\", "/"))
+            found[each.findtext(index, "")] = str(PurePosixPath(named).with_suffix(".img"))
+    return found
+
+
+def _described(band: Band, info: Element, name: str) -> Band:
+    label, unit = info.findtext("BAND_NAME", ""), info.findtext("PHYSICAL_UNIT", "").strip()
+    if info.findtext("LOG10_SCALED") == "true":
+        return missing_band(
+            label,
+            f"band {label} of {name} is log-scaled, which is not read. Export it from SNAP as "
+            "GeoTIFF.",
+        )
+    uses_nodata = info.findtext("NO_DATA_VALUE_USED") == "true"
+    return replace(
+        band,
+        label=label,
+        unit=unit,
+        domain=_DOMAINS.get(unit.lower()),
+        nodata=float(info.findtext("NO_DATA_VALUE", "0")) if uses_nodata else None,
+        scale=float(info.findtext("SCALING_FACTOR", "1")),
+        offset=float(info.findtext("SCALING_OFFSET", "0")),
+    )
+
+
+def _control_points(archive: Archive, member: str, document: Element) -> list[GroundControlPoint]:
+    """In radar geometry, the tie-point grids of longitude and latitude."""
+    paths = "Tie_Point_Grid_File", "TIE_POINT_GRID_FILE_PATH", "TIE_POINT_GRID_INDEX"
+    stored = _files(archive, member, document, *paths)
+    infos = {
+        each.findtext("TIE_POINT_GRID_NAME"): each for each in document.iter("Tie_Point_Grid_Info")
+    }
+    if not {"longitude", "latitude"} <= set(infos):
+        return []
+    grids = []
+    for info in (infos["longitude"], infos["latitude"]):
+        image = stored.get(info.findtext("TIE_POINT_GRID_INDEX", ""), "tie_point_grids")
+        if not archive.has(image):
+            raise InputError(
+                f"{archive.path / member} lacks its part {image}. Copy the whole .data folder."
+            )
+        source = open_member(archive, image, "ENVI")
+        grids.append(source.bands[0].read(*(slice(0, side) for side in source.bands[0].shape)))
+        source.close()
+    top, left, down, across = (
+        float(info.findtext(key, "0")) for key in ("OFFSET_Y", "OFFSET_X", "STEP_Y", "STEP_X")
+    )
+    return [
+        GroundControlPoint(
+            top + row * down, left + col * across, *(float(grid[row, col]) for grid in grids), 0.0
+        )
+        for row, col in product(*map(range, grids[0].shape))
+    ]
