@@ -70,11 +70,11 @@ def overhead(folder: Path) -> None:
 def workers(folder: Path) -> None:
     np.save(folder / "scene.npy", NOISY)
     one, two = (
-        _command(folder, "tune", "scene.npy", f"--name={n}", f"--workers={n}") for n in (1, 2)
+        timed_command(folder, "tune", "scene.npy", f"--name={n}", f"--workers={n}") for n in (1, 2)
     )
     print(f"tune: {one[0]:.0f} s with one worker, {two[0]:.0f} s with two: {one[0] / two[0]:.2f}")
     with _held_to(1):
-        held, _ = _command(folder, "tune", "scene.npy", "--name=held", "--workers=1")
+        held, _ = timed_command(folder, "tune", "scene.npy", "--name=held", "--workers=1")
     print(f"with the one worker held to one core, so that MLflow has none: {held / two[0]:.2f}")
     loop = [sys.executable, "-c", _BUSY_LOOP]
     single = float(subprocess.check_output(loop))
@@ -100,14 +100,14 @@ def commands(folder: Path) -> None:
     np.save(folder / "large.npy", np.tile(NOISY, (8, 8)))
     data = Path(os.environ.get("AUTOTUNE_TEST_DATA", "."), "s1_slc_cint16.tiff").resolve()
     tunes = [("tune", str(path)) for path in (data, folder / "large.npy") if path.exists()]
-    _command(folder, "demo", "--workspace=warm-up")
+    timed_command(folder, "demo", "--workspace=warm-up")
     for at, arguments in enumerate([("--help",), ("demo",), *tunes]):
-        seconds, megabytes = _command(folder, *arguments, AUTOTUNE_WORKSPACE=str(at))
+        seconds, megabytes = timed_command(folder, *arguments, AUTOTUNE_WORKSPACE=str(at))
         print(f"{' '.join(Path(a).name for a in arguments)}: {seconds:.1f} s, {megabytes:.0f} MB")
 
 
 def first(folder: Path) -> None:
-    seconds, _ = _command(folder, "demo", NUMBA_CACHE_DIR=str(folder / "empty"))
+    seconds, _ = timed_command(folder, "demo", NUMBA_CACHE_DIR=str(folder / "empty"))
     print(f"the very first demo: {seconds:.0f} s")
 
 
@@ -138,7 +138,7 @@ def _trial_moments(folder: Path, name: str, trials: int, **options: Any) -> list
     return [*moments, time.perf_counter()]
 
 
-def _command(folder: Path, *arguments: str, **environment: str) -> tuple[float, float]:
+def timed_command(folder: Path, *arguments: str, **environment: str) -> tuple[float, float]:
     """Wall seconds and peak megabytes."""
     started = time.perf_counter()
     # Through a small process, since a child inherits the peak memory of the one that forks it.

@@ -83,9 +83,9 @@ def test_each_recipe_gives_the_same_pixels(released, tmp_path):
         autotune.apply(
             released / "scene.npy", output, recipe=recipe, domain="intensity", overwrite=True
         )
-        np.testing.assert_array_equal(
-            np.load(output), np.load(recipe.with_suffix(".npy")), str(recipe)
-        )
+        # Two compilations of one kernel may order a sum differently, and so round differently.
+        expected = np.load(recipe.with_suffix(".npy"))
+        np.testing.assert_allclose(np.load(output), expected, rtol=1e-5, err_msg=str(recipe))
 
 
 def test_the_study_goes_on_where_it_was(kept):

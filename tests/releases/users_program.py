@@ -69,7 +69,7 @@ def command_options():
     for name, command in typer.main.get_command(app).commands.items():
         yield name
         for option in command.params:
-            yield from (f"{name} {flag}" for flag in option.opts)
+            yield from (f"{name} {flag}" for flag in option.opts if flag.startswith("-"))
 
 
 def write_recipes(catalogue):

@@ -5,7 +5,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from tests.filters.test_ppb import two_fields
 
 from autotune.filters.memo import Memo
 from autotune.filters.non_local import collaborative
@@ -22,6 +21,7 @@ from autotune.speckle.model import SpeckleModel
 from autotune.speckle.simulate import draw_speckle
 from tests.filters.camera import camera_psnr, despeckled
 from tests.filters.non_local import literal_groups as literal
+from tests.filters.non_local.test_ppb import two_fields
 
 
 def half_flat(shape, looks):

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import ndimage
-from tests.filters.test_ppb import patches, two_fields
 
 from autotune.filters.kernels.sigma_range import sigma_range
 from tests.filters.camera import camera_psnr, despeckled
+from tests.filters.non_local.test_ppb import patches, two_fields
 
 
 def local_mean(image, side):
