@@ -35,7 +35,7 @@ def test_commands_run(page, tmp_path):
         text=True,
     )
     assert done.returncode == 0, done.stderr
-    assert "below the default's" in " ".join(done.stdout.split())
+    assert re.search(r"^Use (tuned \S+|\S+ as it is):", done.stdout, re.M)
     assert list(tmp_path.glob("*filtered.tif"))
 
 

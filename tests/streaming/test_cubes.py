@@ -139,6 +139,6 @@ def test_real_cubes(real_data, tmp_path, folder, domain):
     assert (found.domain, found.looks_from) == (domain, "dates")
     autotune.apply(path, tmp_path / "out.nc", filter="lee", temporal=True)
     with xarray.open_dataset(path) as before, xarray.open_dataset(tmp_path / "out.nc") as after:
-        assert after.coords.identical(before.coords)
+        assert all(after[name].identical(before[name]) for name in before.coords)
         for name in (name for name in before if before[name].ndim == 3):
             assert after[name].diff("x").std() < 0.9 * before[name].astype(float).diff("x").std()

@@ -20,6 +20,9 @@ COVERED_CORRELATION = 0.85
 # Training went a little beyond what is promised, and the network is told nothing beyond that.
 _TRAINED_LOOKS, _TRAINED_CORRELATION = (0.6, 32.0), 0.9
 _MEASURING_ERROR = 1.15
+# The network reads most of the texture from the image, and heeds little what it is told of it. So
+# `detail` spans twice the trained range. At four times, it begins to invent texture.
+_DETAIL_SPAN = 2
 _HALO = 112
 
 
@@ -49,7 +52,7 @@ def learned(
     *,
     detail: Annotated[
         float, Rule("How much fine texture the ground has. Higher keeps more of it.", 0, 1)
-    ] = 0.4,
+    ] = 0.5,
     weights: Annotated[str, Rule("The trained network.", choices=WEIGHTS)] = WEIGHTS[0],
 ) -> Image:
     """A small network, trained on generated scenes, that is told the looks and the correlation."""
@@ -58,7 +61,8 @@ def learned(
     level, contrast = split_level(noisy, scene.percentile(0.1) / 10)
     looks = float(np.clip(scene.looks, *_TRAINED_LOOKS))
     down, across = np.clip(scene.speckle.lag_one, 0, _TRAINED_CORRELATION)
-    clean = run_network(weights, contrast, conditions(looks, (down, across), detail))
+    texture = 0.5 + _DETAIL_SPAN * (detail - 0.5)
+    clean = run_network(weights, contrast, conditions(looks, (down, across), texture))
     # Unsure of a target's phase and speckle, the network hedges on its height. An analyst wants
     # the height that was measured.
     _, targets = lift_targets(noisy)

@@ -133,7 +133,7 @@ def test_trials_share_the_first_matches_and_get_the_same_image(monkeypatch):
     image = half_flat((40, 48), 2).astype(np.float32)
     scene = Scene.from_windows([image], 2)
     trial = {"wavelet": "haar", "threshold": 3.5, "classifier_block": 5, "false_alarm": 0.01}
-    expected = fans(image, replace(scene, looks=1.5), **trial)
+    expected = fans(image, Scene.from_windows([image], 1.5), **trial)
     study = replace(scene, memo=Memo(2**24))
     fans(image, study)
 
@@ -144,7 +144,7 @@ def test_trials_share_the_first_matches_and_get_the_same_image(monkeypatch):
         return match_blocks(grid, amplitude, reaches, count, *rest)
 
     monkeypatch.setattr(collaborative, "match_blocks", counting)
-    assert_array_equal(fans(image, replace(study, looks=1.5), **trial), expected)
+    assert_array_equal(fans(image, replace(study, speckle=study.speckle.with_looks(1.5)), **trial), expected)
     assert group_sizes == [32]
 
 
