@@ -18,7 +18,7 @@ from autotune.measuring.sample import Sample
 from autotune.passwords import scrubbed
 from autotune.rasters.survey import speckle_summary
 from autotune.report.page import Report, write_report
-from autotune.report.piece import filter_piece
+from autotune.report.piece import filtering_piece
 from autotune.report.summary import classical_entry, summary, write_table
 from autotune.report.wording import cautions, command_line, headline, is_sure
 from autotune.result import Result
@@ -145,21 +145,9 @@ def compare(
     own = [f"--plugin={plugin}" for plugin in plugins if isinstance(plugin, str)]
     command = command_line("apply", "IMAGE", "OUTPUT.tif", "--recipe", folder.recipe, *own)
     write_table(table, verdicts)
-    write_report(
-        Report(
-            name,
-            names,
-            judged_on,
-            objective,
-            speckle,
-            sample,
-            verdicts,
-            warnings,
-            command,
-            filter_piece(sample, verdicts, threads),
-        ),
-        page,
-    )
+    with filtering_piece(sample, verdicts, threads) as piece:
+        judged = name, names, judged_on, objective, speckle, sample, verdicts
+        write_report(Report(*judged, warnings, command, piece), page)
     filters = {verdict.name: summary(verdict) for verdict in verdicts}
     best = filters[verdicts[0].name]
     result = Result(

@@ -65,7 +65,7 @@ class Bench:
         self._memo = Memo(_MEMO_BYTES)
         self._blind: dict[tuple[int, ...], BlindIndices] = {}
         rng = np.random.default_rng(0x7A12)
-        self._flat = draw_speckle((_FLAT_SIDE, _FLAT_SIDE), sample.model, rng)
+        self._flat = draw_speckle((_FLAT_SIDE, _FLAT_SIDE), sample.drawn, rng)
 
     def __reduce__(self) -> tuple[type["Bench"], tuple[Sample]]:
         return Bench, (self.sample,)

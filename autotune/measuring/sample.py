@@ -24,7 +24,7 @@ class Sample:
     """The first `searched` crops are for the search, and the rest are held out.
 
     `told` is what filters are told: the model, except when a recipe meets another image.
-    `drawn` is the speckle of the pilots' twins and probes.
+    `drawn` is the speckle of the pilots' twins and probes, and on which false detail is measured.
     """
 
     crops: list[Crop]

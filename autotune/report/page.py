@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from concurrent.futures import Future
 from dataclasses import dataclass
 from functools import partial
 from importlib import resources
@@ -40,7 +41,7 @@ class Report:
     verdicts: Sequence[Verdict]
     warnings: Sequence[str]
     apply_command: str
-    piece: Piece
+    piece: Future[Piece]
     guarded_command: str | None = None
 
 
@@ -73,7 +74,6 @@ def write_report(report: Report, path: Path) -> None:
         afterwords=afterwords(report.verdicts, report.speckle),
         parameters=winner.filter.parameters,
         settings_text=settings_text,
-        views=piece_views(report.piece, sample.model),
         trade=charts.trade_chart(report.verdicts, report.objective),
         cost=charts.cost_chart(report.verdicts),
         floor=calibrated_floor(sample.model),
@@ -82,6 +82,7 @@ def write_report(report: Report, path: Path) -> None:
         history=charts.history_chart(report.verdicts, report.objective),
         slices={n: charts.slice_chart(winner, n, report.objective) for n in winner.space.ranges},
         importances={verdict.name: importances(verdict) for verdict in report.verdicts},
+        views=piece_views(report.piece.result(), sample.model),
     )
     write_whole(path, page)
 

@@ -2,7 +2,9 @@
 
 import logging
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from autotune.arrays import Image
@@ -29,7 +31,16 @@ class Piece:
     filtered: dict[str, dict[str, Filtered]]
 
 
-def filter_piece(sample: Sample, verdicts: Sequence[Verdict], workers: int) -> Piece:
+@contextmanager
+def filtering_piece(
+    sample: Sample, verdicts: Sequence[Verdict], workers: int
+) -> Iterator[Future[Piece]]:
+    """The filters run while the caller draws the charts, which take one core."""
+    with ThreadPoolExecutor(1) as pool:
+        yield pool.submit(_filter_piece, sample, verdicts, workers)
+
+
+def _filter_piece(sample: Sample, verdicts: Sequence[Verdict], workers: int) -> Piece:
     noisy = sample.shown_piece
     scene = Scene.from_windows([noisy], sample.told)
     jobs = {e: v for v in verdicts for e in (v.chosen, v.default) if e is not None}

@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Sequence
+from concurrent.futures import Future
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from autotune.filters.run import halo_of
 from autotune.filters.unfiltered import unfiltered
 from autotune.judging.verdict import Verdict
 from autotune.rasters.writing.geotiff import BLOCK
-from autotune.report.piece import Piece, filter_piece
+from autotune.report.piece import Piece, filtering_piece
 from autotune.report.summary import classical_entry, summary, write_table
 from autotune.report.wording import cautions, command_line, edge_note, headline, is_sure
 from autotune.search.loop import Search
@@ -83,8 +84,8 @@ def publish(
     overruled = objective in PUBLISHED and (winner.decision == "unconfirmed" or winner.does_harm)
     guarded = guarded_command(study.request, options) if overruled else None
     shown = findings.verdicts[:1] if findings.stopped else findings.verdicts
-    piece = filter_piece(findings.sample, shown, workers)
-    _write_report(study, findings, warnings, (command, guarded), piece)
+    with filtering_piece(findings.sample, shown, workers) as piece:
+        _write_report(study, findings, warnings, (command, guarded), piece)
     for rank, (name, outcome) in enumerate(filters.items()):
         files = [folder.filter_recipe(name), folder.report, folder.noisy_picture]
         mirror.post(closing_run(name, outcome, files, rank))
@@ -106,7 +107,7 @@ def publish(
         "filters": filters,
         "speckle": study.speckle,
         "apply_command": command,
-        "apply_seconds": _apply_seconds(winner, piece, study.inputs.shape, workers),
+        "apply_seconds": _apply_seconds(winner, piece.result(), study.inputs.shape, workers),
         "guarded_command": guarded,
         "compare_command": command_line("compare", study.request.name, "OTHER.tif", *options),
         "warnings": warnings,
@@ -118,7 +119,7 @@ def _write_report(
     findings: Findings,
     warnings: list[str],
     commands: tuple[str, str | None],
-    piece: Piece,
+    piece: Future[Piece],
 ) -> None:
     # matplotlib is slow to import, and the recipes should not wait for it.
     from autotune.report.page import Report, write_report

@@ -6,6 +6,7 @@ from scipy import ndimage
 
 import autotune
 from autotune.filters.registry import find_filter
+from autotune.indices.false_detail import false_detail_db
 from autotune.judging.examination import Examination
 from autotune.judging.judge import judge
 from autotune.judging.ties import cleanest_alike
@@ -162,3 +163,18 @@ def test_only_a_tie_is_broken_by_false_detail(more_error, noise, false_detail, i
     rival = entry_with(false_detail, 1 + more_error + noise * np.resize([-1, 1], 100))
     chosen = cleanest_alike(best, {each: each.held_out.mean_square for each in (best, rival)})
     assert (chosen is rival) == is_preferred
+
+
+def test_false_detail_is_that_of_a_radars_speckle():
+    """Band-limited speckle is more correlated in amplitude than in its logarithm."""
+    rng = np.random.default_rng(1)
+    field = ndimage.gaussian_filter(rng.normal(size=(2, 256, 256)), (0, 0.7, 0.7), mode="wrap")
+    noisy = np.sum(field**2, axis=0, dtype=np.float32)
+    inputs = read_inputs([noisy], [], Settings(domain="intensity"))
+    bench = Bench(Sample.prepare(inputs.search[:1], [], inputs.speckle, 1))
+    fans, params = find_filter("fans"), {"correlated": True, "looks_scale": 0.8}
+
+    foretold = bench.on_speckle(fans, fans.resolve(params)).false_detail_db
+    filtered = autotune.despeckle(noisy, "fans", **params)
+    drawn = false_detail_db([filtered], [np.pad(np.ones((224, 224), bool), 16)])
+    assert foretold == pytest.approx(drawn, rel=0.15)

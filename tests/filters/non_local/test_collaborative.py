@@ -144,7 +144,9 @@ def test_trials_share_the_first_matches_and_get_the_same_image(monkeypatch):
         return match_blocks(grid, amplitude, reaches, count, *rest)
 
     monkeypatch.setattr(collaborative, "match_blocks", counting)
-    assert_array_equal(fans(image, replace(study, speckle=study.speckle.with_looks(1.5)), **trial), expected)
+    assert_array_equal(
+        fans(image, replace(study, speckle=study.speckle.with_looks(1.5)), **trial), expected
+    )
     assert group_sizes == [32]
 
 
