@@ -141,4 +141,6 @@ def test_real_cubes(real_data, tmp_path, folder, domain):
     with xarray.open_dataset(path) as before, xarray.open_dataset(tmp_path / "out.nc") as after:
         assert all(after[name].identical(before[name]) for name in before.coords)
         for name in (name for name in before if before[name].ndim == 3):
-            assert after[name].diff("x").std() < 0.9 * before[name].astype(float).diff("x").std()
+            # The median step is the speckle's; edges and targets, which stay, set the mean.
+            steps = [abs(cube[name].astype(float).diff("x")).median() for cube in (before, after)]
+            assert steps[1] < 0.9 * steps[0]
