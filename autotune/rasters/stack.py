@@ -1,6 +1,6 @@
 """Images that are co-registered dates of one place."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,6 +9,7 @@ import numpy as np
 from autotune.arrays import Image
 from autotune.errors import InputError
 from autotune.rasters.grids import check_same_grid, share_a_grid
+from autotune.rasters.meaning.bands import Band
 from autotune.rasters.meaning.missions import polarisation_of
 from autotune.rasters.raster import Raster
 from autotune.rasters.repeats import without_repeats
@@ -96,6 +97,19 @@ def find_stacks(rasters: Sequence[Raster], stated: bool | None) -> tuple[list[St
         else:
             stacks.append(stack)
     return stacks, [f"{fault}, so the images are not used as a stack." for fault in faults]
+
+
+def stack_of_series(
+    bands: Sequence[Band], series: str, opened: Callable[[Band], Raster]
+) -> tuple[Stack | None, list[str]]:
+    """The stack that the dates of a cube's variable make, if any, and warnings."""
+    dates = [band for band in bands if band.series == series]
+    found, warnings = find_stacks(
+        [opened(dates[at]) for at in evenly(len(dates), MOST_DATES)], None
+    )
+    for date in found[0].dates if found else ():
+        date.forget_sample()
+    return next(iter(found), None), warnings
 
 
 def _are_dates(one: Raster, other: Raster) -> bool:

@@ -8,6 +8,7 @@ well. Such pairs vary far less than the rest, and are left out.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
@@ -68,7 +69,7 @@ class Pairs:
                 variances[one, other] = float(typical(found))
         return cls(tiles, variances)
 
-    @property
+    @cached_property
     def usual(self) -> float:
         """The variance of a pair with independent speckle. Sharing lowers it; change raises it."""
         least = special.polygamma(1, _MOST_LOOKS)

@@ -18,7 +18,7 @@ from autotune.rasters.meaning.zero_border import REACH
 from autotune.rasters.open import raster_of
 from autotune.rasters.reading.cubes import open_data_array
 from autotune.rasters.sampling import extremes
-from autotune.rasters.stack import MOST_DATES, evenly, find_stacks
+from autotune.rasters.stack import stack_of_series
 from autotune.rasters.writing.layout import is_stale
 from autotune.streaming.filtered_band import FilteredBand, Reading
 from autotune.streaming.in_memory import band_in_memory, filtered_pixels
@@ -69,11 +69,7 @@ def _planned(source: Source, reading: Reading) -> list[FilteredBand | None]:
     measures = reading.stated.looks is None or reading.filter.uses_correlation(reading.params)
     for band in source.bands:
         if measures and band.series and band.series not in stacks:
-            dates = [each for each in source.bands if each.series == band.series]
-            found, _ = find_stacks(
-                [opened(dates[at]) for at in evenly(len(dates), MOST_DATES)], None
-            )
-            stacks[band.series] = next(iter(found), None)
+            stacks[band.series], _ = stack_of_series(source.bands, band.series, opened)
         raster = opened(band)
         low, high = extremes(raster.sample())
         if low > high and len(source.bands) > 1:
@@ -133,22 +129,16 @@ def _lazily(array: Any, reading: Reading) -> Any:
         for sizes in array.chunks[-2:]
     )
 
+    def around(core: Window, more: int, step: int) -> Window:
+        down, across = (
+            padded_span(span.start, span.stop, size, more, step)
+            for span, size in zip(core, array.shape[-2:], strict=True)
+        )
+        return down, across
+
     def block(layer: int, index: tuple[int, ...], core: Window) -> Any:
-        padded, outer = (
-            tuple(
-                padded_span(span.start, span.stop, size, more, step)
-                for span, size in zip(window, array.shape[-2:], strict=True)
-            )
-            for window, more, step in ((core, halo, alignment), (core, halo + alignment + REACH, 1))
-        )
-        inner, shown = (
-            tuple(
-                slice(span.start - around.start, span.stop - around.start)
-                for span, around in zip(window, outer, strict=True)
-            )
-            for window in (padded, core)
-        )
-        task = _Block(Tile(shown, inner)).filtered  # type: ignore[arg-type]
+        padded, outer = around(core, halo, alignment), around(core, halo + alignment + REACH, 1)
+        task = _Block(Tile(Tile(core, outer).trim, Tile(padded, outer).trim)).filtered
         lazy = dask.delayed(task, pure=False)(plans[layer], array.data[(*index, *outer)])
         return dask.array.from_delayed(lazy, [span.stop - span.start for span in core], np.float32)
 

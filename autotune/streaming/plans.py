@@ -17,7 +17,7 @@ from autotune.rasters.meaning.names import is_off_diagonal
 from autotune.rasters.meaning.values import Values
 from autotune.rasters.open import BandOf, ImageLike, Raster, opening, raster_of
 from autotune.rasters.sampling import sample_windows
-from autotune.rasters.stack import MOST_DATES, Stack, evenly, find_stacks
+from autotune.rasters.stack import Stack, evenly, stack_of_series
 from autotune.rasters.survey import ImpossibleLooksError
 from autotune.rasters.writing.layout import Layer, Layout, still_true
 from autotune.streaming.filtered_band import FilteredBand, Reading, filtered_band
@@ -144,8 +144,7 @@ def _kinds(source: Source, wanted: int | str | None, nodata: float | None) -> di
         intensities = f": {source.listing(source.image_bands())}" if source.is_matrix else ""
         raise InputError(
             f"{source.name} is {'part of ' * alone}a polarimetric matrix, which filtering its "
-            "terms "
-            f"apart would spoil. Filter one intensity at a time, with --band{intensities}."
+            f"terms apart would spoil. Filter one intensity at a time, with --band{intensities}."
         )
     if wanted is None:
         return sort_bands(source, nodata)
@@ -183,13 +182,7 @@ def _filtered_bands(
         if not series or reading.stack is False:
             return reading.dates.of(raster, reading.nodata) if reading.dates else (None, [])
         if series not in stacks:
-            dates = [band for band in bands if band.series == series]
-            found, warnings = find_stacks(
-                [opened(dates[at]) for at in evenly(len(dates), MOST_DATES)], None
-            )
-            stacks[series] = next(iter(found), None), warnings
-            for date in found[0].dates if found else ():
-                date.forget_sample()
+            stacks[series] = stack_of_series(bands, series, opened)
         return stacks[series]
 
     unclear = []

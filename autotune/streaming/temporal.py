@@ -99,7 +99,6 @@ def _corner(first: Date, date: Date) -> tuple[int, int]:
     if corner is None:
         raise InputError(
             f"{first.name} and {date.name} are not on one grid, so they cannot be filtered "
-            "together. "
-            "Warp them to the same projection and pixels first."
+            "together. Warp them to the same projection and pixels first."
         )
     return corner

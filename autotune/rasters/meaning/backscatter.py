@@ -93,8 +93,12 @@ def _by_values(band: Band, nodata: float | None) -> str | None:
     return None if logs is None and skew > 3 else "smooth, with no speckle"
 
 
+def _values(band: Band, nodata: float | None) -> Values:
+    return Values(band, band.nodata if nodata is None else nodata, nodata is None)
+
+
 def _sample(band: Band, nodata: float | None) -> _Windows:
-    values = Values(band, band.nodata if nodata is None else nodata, nodata is None)
+    values = _values(band, nodata)
     return [window for _, window in sample_windows(band.shape, values.read)[::4]]
 
 
@@ -102,7 +106,7 @@ def _formed_from_others(bands: Sequence[Band], nodata: float | None) -> list[Ban
     """Bands that rise or fall strictly with the ratio, or in dB the difference, of two others."""
     if not 3 <= len(bands) <= _MOST_BANDS_COMPARED or len({band.shape for band in bands}) > 1:
         return []
-    readers = [Values(b, b.nodata if nodata is None else nodata, nodata is None) for b in bands]
+    readers = [_values(band, nodata) for band in bands]
     window = sample_windows(bands[0].shape, readers[0].read)[0][0]
     planes = np.array([reader.read(*window) for reader in readers], float)
     pixels = planes.reshape(len(bands), -1)

@@ -15,8 +15,7 @@ from numpy.typing import NDArray
 
 from autotune.errors import InputError
 from autotune.rasters.meaning.names import (
-    is_diagonal,
-    is_off_diagonal,
+    name_a_matrix,
     not_backscatter,
     polarisation_in,
 )
@@ -124,8 +123,7 @@ class Source:
 
     @property
     def is_matrix(self) -> bool:
-        labels = [band.label for band in self.bands]
-        return any(map(is_diagonal, labels)) and any(map(is_off_diagonal, labels))
+        return name_a_matrix([band.label for band in self.bands])
 
     def image_bands(self) -> list[Band]:
         """The bands that may be backscatter, by name and shape. Repeated grey counts once."""

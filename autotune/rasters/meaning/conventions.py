@@ -28,11 +28,8 @@ def band_fields(
     fills = [*numbers("_FillValue"), *numbers("missing_value")]
     unstated = netcdf and "_FillValue" not in attributes
     default = [_NETCDF_FILLS[dtype.str[1:]]] if unstated and dtype.str[1:] in _NETCDF_FILLS else []
-    low, high = (
-        [*numbers("valid_range"), -math.inf, math.inf][:2]
-        if len(numbers("valid_range")) == 2
-        else (-math.inf, math.inf)
-    )
+    limits = numbers("valid_range")
+    low, high = limits if len(limits) == 2 else (-math.inf, math.inf)
     return {
         "unit": text(attributes.get("units", "")),
         "nodata": fills[0] if fills else None,

@@ -1,6 +1,7 @@
 """What a band's name says of it."""
 
 import re
+from collections.abc import Collection
 
 
 def _words(choices: str) -> re.Pattern[str]:
@@ -56,6 +57,10 @@ def is_diagonal(label: str) -> bool:
 
 def is_off_diagonal(label: str) -> bool:
     return bool(_OFF_DIAGONAL.search(label.lower().rpartition("/")[2]))
+
+
+def name_a_matrix(labels: Collection[str]) -> bool:
+    return any(map(is_diagonal, labels)) and any(map(is_off_diagonal, labels))
 
 
 def are_parts(real: str, imaginary: str) -> bool:

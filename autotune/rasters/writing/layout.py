@@ -77,8 +77,7 @@ def create_empty(path: Path, layout: Layout, driver: str, **options: Any) -> Non
                     ) != (0, 0):
                         raise InputError(
                             f"{driver} cannot hold the grid of {path.name}, which is turned or "
-                            "sheared, "
-                            "and would move it. Write a .tif file."
+                            "sheared, and would move it. Write a .tif file."
                         )
                     return file.gcps[0]
         except (RasterioError, SystemError) as error:  # the second is a failure without a message

@@ -7,7 +7,7 @@ from pathlib import PurePosixPath
 from autotune.rasters.meaning.bands import Source
 from autotune.rasters.meaning.names import (
     is_diagonal,
-    is_off_diagonal,
+    name_a_matrix,
     not_backscatter,
     polarisation_in,
 )
@@ -36,8 +36,7 @@ def polarisation_of_member(name: str) -> str | None:
 
 def is_matrix(archive: Archive) -> bool:
     """Whether it has a file for each term of a polarimetric matrix."""
-    terms = _terms(archive)
-    return any(map(is_diagonal, terms)) and any(map(is_off_diagonal, terms))
+    return name_a_matrix(_terms(archive))
 
 
 def _terms(archive: Archive) -> dict[str, str]:
