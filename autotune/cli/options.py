@@ -25,6 +25,10 @@ Stack = Annotated[
         help="The images are co-registered dates of one place. Default: if they share a map grid.",
     ),
 ]
+Whiten = Annotated[
+    bool | None,
+    Option("--whiten/--no-whiten", help="Decorrelate the speckle of a complex image first."),
+]
 Json = Annotated[bool, Option("--json", help="Print one JSON object on stdout and nothing else.")]
 Workers = Annotated[int | None, Option(help="Threads to use. Default: one per core.")]
 Seed = Annotated[int, Option(help="Seed of everything random.")]

@@ -15,6 +15,8 @@ from autotune.compiled import exact_kernel
 from autotune.indices.ratio import Images, as_crops, ratio_crops
 from autotune.indices.undefined import UndefinedIndexError
 
+TILE, LEVELS, DISTANCE = 25, 32, 25
+
 _NO_LEVEL = 255
 
 
@@ -36,10 +38,10 @@ class MIndex:
         noisy: Images,
         looks: float,
         *,
-        tile: int = 25,
+        tile: int = TILE,
         tolerance: float = 0.05,
-        levels: int = 32,
-        distance: int = 25,
+        levels: int = LEVELS,
+        distance: int = DISTANCE,
     ) -> None:
         if not 2 <= levels < _NO_LEVEL or tile < 2 or distance < 1:
             raise ValueError("M needs 2 to 254 levels, tiles of 2 or more and a distance from 1")
@@ -67,9 +69,8 @@ class MIndex:
 
     def of_ratio(self, ratios: list[Image]) -> MScore:
         first_order = self._first_order(ratios)
-        observed, shuffled = homogeneity(ratios, self.levels, self.distance)
-        delta_h = 1e4 * abs(observed - shuffled) / shuffled
-        return MScore((first_order + delta_h) / 2, first_order, delta_h, self.tiles)
+        second_order = delta_h(ratios, self.levels, self.distance)
+        return MScore((first_order + second_order) / 2, first_order, second_order, self.tiles)
 
     def _first_order(self, ratios: list[Image]) -> float:
         if not self.tiles:
@@ -84,6 +85,12 @@ class MIndex:
 def m_index(noisy: Images, filtered: Images, looks: float) -> MScore:
     """M with the published constants. Lower is better."""
     return MIndex(noisy, looks)(filtered)
+
+
+def delta_h(ratios: list[Image], levels: int, distance: int) -> float:
+    """M's second-order term: how much shuffling the pixels changes their homogeneity."""
+    observed, shuffled = homogeneity(ratios, levels, distance)
+    return 1e4 * abs(observed - shuffled) / shuffled
 
 
 def homogeneity(ratios: list[Image], levels: int, distance: int) -> tuple[float, float]:

@@ -50,6 +50,7 @@ def apply(
     nodata: float | None = None,
     stack: bool | None = None,
     temporal: bool = False,
+    whiten: bool | None = None,
     plugins: Iterable[FilterLike] = (),
     workers: int | None = None,
     scheduler: str | None = None,
@@ -87,6 +88,8 @@ def apply(
         measured. Default: true for georeferenced files on one grid.
     temporal : bool
         Filter the dates of a stack together, by Quegan's method. The filter gives the local means.
+    whiten : bool, optional
+        Decorrelate the speckle of a complex image first. Default: as the recipe was tuned.
     plugins : functions or "module:function" texts
         Filters of your own that `filter` or the recipe may name.
     workers : int, optional
@@ -101,10 +104,12 @@ def apply(
     Returns
     -------
     Result
-        ``output``, ``filter``, ``params``, ``warnings``, and ``images``: for each its ``image``,
-        its ``output``, its filtered ``bands`` (``band``, ``domain``, ``looks``), and ``copied``.
+        ``output``, ``filter``, ``params``, ``whitened``, ``warnings``, and ``images``: for each its
+        ``image``, its ``output``, its filtered ``bands`` (``band``, ``domain``, ``looks``), and
+        ``copied``.
     """
     filter_, settled = _settle(recipe, filter, params, plugins)
+    settled, warnings = _with_whitening(settled, whiten)
     threads = checked_workers(workers)
     tuned_on = settled.speckle.model() if settled.speckle else None
     stated = Stated.checked(looks, correlation)
@@ -116,12 +121,24 @@ def apply(
             sources,
             True if temporal and stack is None else stack,
             strict=bool(stack) and not temporal,
+            whiten=settled.whiten,
         )
-    reading = Reading(domain, stated, band, nodata, tuned_on, filter_, settled.params, stack, dates)
+    reading = Reading(
+        domain,
+        stated,
+        band,
+        nodata,
+        tuned_on,
+        filter_,
+        settled.params,
+        stack,
+        dates,
+        settled.whiten,
+    )
     tags = {**VERSION_TAGS, RECIPE_TAG: settled.model_dump_json(exclude_none=True, fallback=repr)}
     tags |= {"AUTOTUNE_TEMPORAL": "quegan"} if temporal else {}
 
-    images, warnings = [], []
+    images = []
     with ExitStack() as held:
         client = None if scheduler is None else held.enter_context(connect(scheduler))
         shown = progress or (lambda *progress: None)
@@ -162,6 +179,7 @@ def apply(
         output=os.fspath(output),
         filter=filter_.name,
         params=settled.params,
+        whitened=settled.whiten,
         images=images,
         warnings=list(dict.fromkeys(warnings)),
     )
@@ -190,6 +208,21 @@ def _settle(
     if params:
         changes["score"] = None  # it was earned by other settings
     return filter_, recipe.model_copy(update=changes)
+
+
+def _with_whitening(recipe: Recipe, whiten: bool | None) -> tuple[Recipe, list[str]]:
+    """Whitening changes the speckle, so a recipe's own does not hold once that is changed."""
+    if whiten is None or bool(whiten) == recipe.whiten:
+        return recipe, []
+    warnings = []
+    if recipe.speckle:
+        warnings.append(
+            f"the recipe was tuned {'with' if recipe.whiten else 'without'} whitening, so its "
+            "settings may not suit. The speckle is measured anew."
+        )
+        _log.warning(warnings[0])
+    changes = {"whiten": bool(whiten), "speckle": None, "score": None}
+    return recipe.model_copy(update=changes), warnings
 
 
 def _check_beforehand(

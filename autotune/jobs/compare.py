@@ -103,12 +103,13 @@ def compare(
     sample, objective = Sample.load(folder.sample), description["identity"]["objective"]
     names, speckle, warnings = description["images"], stored_speckle(description["speckle"]), []
     by_truth, stem = objective == "reference", "compare"
+    whiten = description["identity"].get("whiten", False)
     if sources:
         reading = {"domain": domain, "looks": looks, "band": band, "nodata": nodata, "stack": stack}
         inputs = read_inputs(
             sources,
             references,
-            validated(Settings, reading, "compare"),
+            validated(Settings, reading | {"whiten": whiten}, "compare"),
             undo_repeats=description.get("undo_repeats", False),
         )
         names, speckle, warnings = inputs.names, speckle_summary(inputs.speckle), inputs.warnings
@@ -122,6 +123,7 @@ def compare(
             piece=inputs.piece,
         )
         by_truth, stem = bool(references), f"compare-{inputs.digests[0][:8]}"
+    speckle["whitened"] = whiten
     with executor_for(Bench(sample), threads) as executor:
         started = [
             Comparison(filter_name, stored, plugins, sample, executor, by_truth)

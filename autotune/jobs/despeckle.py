@@ -28,6 +28,7 @@ def despeckle(
     domain: str | None = None,
     band: int | str | None = None,
     nodata: float | None = None,
+    whiten: bool | None = None,
     workers: int | None = None,
     **params: Any,
 ) -> Any:
@@ -51,6 +52,8 @@ def despeckle(
         Number, from 1, or name of the band, where there are several.
     nodata : float, optional
         The value that marks no data. Stating it, even as NaN, makes a border of zeros data.
+    whiten : bool, optional
+        Decorrelate the speckle of a complex image first.
     workers : int, optional
         Threads to use. Default: one per core.
     **params
@@ -72,10 +75,12 @@ def despeckle(
     filter_ = find_filter(filter)
     if correlation is not None and "correlation" in filter_.own_parameters:
         params["correlation"], correlation = correlation, None
+    if whiten is not None and "whiten" in filter_.own_parameters:
+        params["whiten"], whiten = whiten, False
     settings = filter_.resolve(params)
     stated = Stated.checked(looks, correlation)
     threads = checked_workers(workers)
-    reading = Reading(domain, stated, band, nodata, None, filter_, settings)
+    reading = Reading(domain, stated, band, nodata, None, filter_, settings, whiten=bool(whiten))
     if is_data_array(image):
         return despeckled(image, reading, threads)
     is_file = isinstance(image, str | PathLike)

@@ -64,6 +64,11 @@ def export(
         raise unknown_name("tool", to, _TOOLS)
     files = _file_names(input, output, module.DEFAULT_FILES)
     content = read_recipe(recipe)
+    if content.whiten:
+        raise InputError(
+            f"recipe {recipe} whitens the image first, which neither Orfeo nor SNAP can do. "
+            f"Use `apply`, or tune with --for {module.TOOL.key}."
+        )
     name = canonical_name(content.filter)
     module.TOOL.check_filter(name)
     filter_ = builtin_filters()[name]

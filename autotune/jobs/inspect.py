@@ -11,6 +11,7 @@ from autotune.rasters.open import ImageLike, open_alike
 from autotune.rasters.stack import MOST_DATES, evenly, find_stacks
 from autotune.rasters.survey import speckle_summary
 from autotune.rasters.together import survey_together
+from autotune.rasters.whitened import whitened_if
 from autotune.result import Result
 
 _log = logging.getLogger(__name__)
@@ -24,6 +25,7 @@ def inspect(
     band: int | str | None = None,
     nodata: float | None = None,
     stack: bool | None = None,
+    whiten: bool = False,
 ) -> Result:
     """Find an image's domain, looks and speckle correlation. Only windows of a large one are read.
 
@@ -42,6 +44,8 @@ def inspect(
     stack : bool, optional
         Whether the images are co-registered dates of one place, which show the speckle best.
         Default: true for georeferenced files on one grid.
+    whiten : bool
+        Decorrelate a complex image first, to see what correlation is left.
 
     Returns
     -------
@@ -51,8 +55,8 @@ def inspect(
         ``looks_interval``, ``sure``, and ``looks_spread`` (where sub-swaths differ; else None);
         ``correlation`` and ``correlation_interval`` (``rows`` and ``cols``: lag 1, of log
         intensity); ``repeats`` (how many times resampling repeated ``rows`` and ``cols``);
-        ``flat_tiles`` (how many were measured); ``valid_fraction``, ``shape``, ``band`` and
-        ``warnings``. Intervals are at 95 %.
+        ``flat_tiles`` (how many were measured); ``valid_fraction``, ``shape``, ``band``,
+        ``whitened`` and ``warnings``. Intervals are at 95 %.
     """
     images = as_images(image)
     if not images:
@@ -61,7 +65,7 @@ def inspect(
     chosen = [layers[at] for at in evenly(len(layers), MOST_DATES)]
     with ExitStack() as files:
         opened = open_alike(chosen, domain=domain, band=band, nodata=nodata)
-        rasters = [files.enter_context(raster) for raster in opened]
+        rasters = [whitened_if(whiten, files.enter_context(raster)) for raster in opened]
         stacks, of_stacks = find_stacks(rasters, stack)
         speckle, of_speckle = survey_together(rasters, stacks, looks)
         raster, valid_fraction = rasters[0], rasters[0].valid_fraction()
@@ -76,5 +80,6 @@ def inspect(
         valid_fraction=valid_fraction,
         shape=raster.shape,
         band=raster.band_name,
+        whitened=bool(whiten),
         warnings=warnings,
     )

@@ -11,14 +11,17 @@ from typing import Any
 from autotune.errors import InputError
 from autotune.indices.blind import BlindIndices
 from autotune.indices.classical.figures import ClassicalIndices, reference_indices
+from autotune.indices.m_additive import additive_indices
 from autotune.indices.m_calibrated import calibrated_floor
+from autotune.indices.structural_change import StructuralChange
 from autotune.rasters.open import ImageLike, Raster, open_beside, open_raster
 from autotune.rasters.scored_pixels import ScoredPixels, checked_roi, scored_pixels
 from autotune.rasters.survey import check_has_speckle, survey
+from autotune.rasters.whitened import was_whitened, whitened_if
 from autotune.rasters.writing.write import check_output
 from autotune.result import Result
 from autotune.speckle.model import SpeckleModel, checked_looks
-from autotune.streaming.edge_map import write_edge_map
+from autotune.streaming.maps import write_change_map, write_edge_map
 
 logger = logging.getLogger(__name__)
 
@@ -33,7 +36,10 @@ def score(
     looks: float | None = None,
     band: int | str | None = None,
     nodata: float | None = None,
+    whiten: bool = False,
+    additive: bool = False,
     edge_map: str | PathLike[str] | None = None,
+    change_map: str | PathLike[str] | None = None,
     overwrite: bool = False,
     progress: Callable[..., None] | None = None,
 ) -> Result:
@@ -62,10 +68,17 @@ def score(
         The band, by number (from 1) or name.
     nodata : float, optional
         The value that marks no data. A filtered or reference file's own tag comes first.
+    whiten : bool
+        Decorrelate a complex `noisy` first, as it was for the filter.
+    additive : bool
+        Also test noisy less filtered, in the files' own values, as additive Gaussian noise.
+        Without a reference, the ranking is then by ``m_additive``.
     edge_map : path, optional
         Where to write the edges left in the best image's ratio image, as 1 on 0.
+    change_map : path, optional
+        Where to write the best image's structural change, in dB.
     overwrite : bool
-        Replace `edge_map` if it exists.
+        Replace a map that exists.
     progress : callable, optional
         Called with the images done and their total.
 
@@ -86,6 +99,7 @@ def score(
             before.log_guess(logger)
         else:
             before.name = "noisy"
+        before = whitened_if(whiten, before)
 
         def beside(source: ImageLike, role: str) -> Raster:
             raster = files.enter_context(open_beside(source, before, band=band))
@@ -100,21 +114,24 @@ def score(
         ]
         clean = None if reference is None else beside(reference, "reference")
         others = [*afters, *filter(None, [clean])]
-        if edge_map is not None:
-            inputs = [file for raster in (before, *others) for file in raster.source.files]
-            check_output(edge_map, inputs, overwrite=overwrite)
+        _check_maps([edge_map, change_map], [before, *others], overwrite)
         flat = None if roi is None else checked_roi(roi, before)
         model, warnings = _speckle(before, looks)
         pixels = scored_pixels(before, afters, flat)
         warnings += [*(note for raster in others for note in raster.warnings), *pixels.warnings]
+        warnings += _whitening_warnings(afters, whiten)
         for warning in warnings:
             logger.warning(warning)
 
-        entries = _entries(before, afters, clean, pixels, model, progress)
-        ranked_by = "m_calibrated" if clean is None else "error_db"
+        entries = _entries(before, afters, clean, pixels, model, additive, progress)
+        ranked_by = "error_db" if clean else "m_additive" if additive else "m_calibrated"
         order = _order([entry[ranked_by] for entry in entries], pixels)
+        best = afters[order[0]]
         if edge_map is not None:
-            write_edge_map(Path(edge_map), before, afters[order[0]], model, overwrite=overwrite)
+            write_edge_map(Path(edge_map), before, best, model, overwrite=overwrite)
+        if change_map is not None:
+            change = StructuralChange(pixels.read(before), pixels.read(best), model)
+            write_change_map(Path(change_map), before, best, change, overwrite=overwrite)
     return Result(
         entries[order[0]],
         m_calibrated_floor=calibrated_floor(model),
@@ -124,13 +141,35 @@ def score(
         looks=model.looks,
         pixels=pixels.count,
         sampled=pixels.sampled,
+        whitened=bool(whiten),
         edge_map=edge_map,
+        change_map=change_map,
         warnings=warnings,
     )
 
 
 def _is_path(source: ImageLike) -> bool:
     return isinstance(source, str | PathLike)
+
+
+def _check_maps(
+    maps: list[str | PathLike[str] | None], rasters: list[Raster], overwrite: bool
+) -> None:
+    wanted = [path for path in maps if path is not None]
+    if len({Path(path).resolve() for path in wanted}) < len(wanted):
+        raise InputError(f"both maps would be written to {wanted[0]}. Give each its own file.")
+    inputs = [file for raster in rasters for file in raster.source.files]
+    for path in wanted:
+        check_output(path, inputs, overwrite=overwrite)
+
+
+def _whitening_warnings(filtered: list[Raster], whiten: bool) -> list[str]:
+    return [
+        f"{raster.name} was filtered {'without' if whiten else 'after'} whitening, so its ratio "
+        f"image is not the filter's. {'Leave out' if whiten else 'Give'} --whiten."
+        for raster in filtered
+        if was_whitened(raster) not in (None, bool(whiten))
+    ]
 
 
 def _speckle(noisy: Raster, looks: float | None) -> tuple[SpeckleModel, list[str]]:
@@ -153,6 +192,7 @@ def _entries(
     reference: Raster | None,
     pixels: ScoredPixels,
     model: SpeckleModel,
+    additive: bool,
     progress: Callable[..., None] | None,
 ) -> list[dict[str, Any]]:
     before = pixels.read(noisy)
@@ -166,6 +206,8 @@ def _entries(
         parts = [blind(after), classical(after), yardsticks]
         if truth is not None:
             parts.append(reference_indices(after, truth))
+        if additive:
+            parts.append(additive_indices(*map(pixels.read_as_stored, (noisy, raster))))
         values = {name: value for part in parts for name, value in part.values.items()}
         reasons = {name: reason for part in parts for name, reason in part.reasons.items()}
         entries.append(

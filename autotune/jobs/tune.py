@@ -49,6 +49,7 @@ def tune(
     band: int | str | None = None,
     nodata: float | None = None,
     stack: bool | None = None,
+    whiten: bool | None = None,
     plugins: Iterable[FilterLike] = (),
     workers: int | None = None,
     workspace: str | PathLike[str] | None = None,
@@ -97,6 +98,8 @@ def tune(
     stack : bool, optional
         Whether the images are co-registered dates of one place. The speckle is then measured from
         them, and they judge the gain. Default: true for georeferenced files on one grid.
+    whiten : bool, optional
+        Decorrelate the speckle of complex images first. The recipe then tells `apply` to do so.
     plugins : functions or "module:function" texts
         Filters of your own that `filters`, a space or a study file may name.
     workers : int, optional
@@ -124,7 +127,7 @@ def tune(
     arguments = {
         **{"name": name, "objective": objective, "trials": trials, "timeout": timeout},
         **{"seed": seed, "for": for_tool, "max_seconds_per_megapixel": max_seconds_per_megapixel},
-        **{"crops": crops, "crop_size": crop_size},
+        **{"crops": crops, "crop_size": crop_size, "whiten": whiten},
         **{"domain": domain, "looks": looks, "band": band, "nodata": nodata, "stack": stack},
     }
     request = study_request(

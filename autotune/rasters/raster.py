@@ -72,6 +72,7 @@ class Raster:
         """Free its memory. It is read again if it is needed."""
         self._sampled_values = []
         self.__dict__.pop("_sample", None)
+        self.values.forget()
 
     @cached_property
     def repeat_factors(self) -> tuple[float, float]:

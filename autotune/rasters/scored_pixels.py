@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from autotune.arrays import Image, Mask
 from autotune.errors import InputError
-from autotune.rasters.meaning.bands import Window
+from autotune.rasters.meaning.bands import Reader, Window
 from autotune.rasters.raster import Raster
 
 WHOLE_UP_TO = 5_000_000
@@ -40,8 +40,15 @@ class ScoredPixels:
         return _count(self.valid)
 
     def read(self, raster: Raster) -> list[Image]:
+        return self._read(raster.read)
+
+    def read_as_stored(self, raster: Raster) -> list[Image]:
+        """The values in the file's own domain, negative ones included."""
+        return self._read(raster.values.read)
+
+    def _read(self, read: Reader) -> list[Image]:
         pairs = zip(self.windows, self.valid, strict=True)
-        return [np.where(valid, raster.read(*at), np.float32(np.nan)) for at, valid in pairs]
+        return [np.where(valid, read(*at), np.float32(np.nan)) for at, valid in pairs]
 
 
 def scored_pixels(noisy: Raster, filtered: Sequence[Raster], roi: Window | None) -> ScoredPixels:

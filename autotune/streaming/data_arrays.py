@@ -19,6 +19,7 @@ from autotune.rasters.open import raster_of
 from autotune.rasters.reading.cubes import open_data_array
 from autotune.rasters.sampling import extremes
 from autotune.rasters.stack import stack_of_series
+from autotune.rasters.whitened import whitened_if
 from autotune.rasters.writing.layout import is_stale
 from autotune.streaming.filtered_band import FilteredBand, Reading
 from autotune.streaming.in_memory import band_in_memory, filtered_pixels
@@ -69,7 +70,9 @@ def _planned(source: Source, reading: Reading) -> list[FilteredBand | None]:
     measures = reading.stated.looks is None or reading.filter.uses_correlation(reading.params)
     for band in source.bands:
         if measures and band.series and band.series not in stacks:
-            stacks[band.series], _ = stack_of_series(source.bands, band.series, opened)
+            stacks[band.series], _ = stack_of_series(
+                source.bands, band.series, lambda date: whitened_if(reading.whiten, opened(date))
+            )
         raster = opened(band)
         low, high = extremes(raster.sample())
         if low > high and len(source.bands) > 1:
@@ -119,8 +122,9 @@ def _lazily(array: Any, reading: Reading) -> Any:
     import dask
     import dask.array
 
-    if reading.params["undo_repeats"]:
-        raise InputError("undo_repeats needs the whole image. Call .compute() on the array first.")
+    if reading.whiten or reading.params["undo_repeats"]:
+        option = "whiten" if reading.whiten else "undo_repeats"
+        raise InputError(f"{option} needs the whole image. Call .compute() on the array first.")
     plans = dask.delayed(_Whole(array, reading).plan, pure=False)()
     halo = halo_of(reading.filter, reading.params) + FLOOR_REACH
     alignment = alignment_of(reading.filter, reading.params)

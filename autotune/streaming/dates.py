@@ -7,16 +7,22 @@ from autotune.errors import InputError
 from autotune.rasters.grids import share_a_grid
 from autotune.rasters.open import BandOf, ImageLike, Raster, open_alike, open_raster
 from autotune.rasters.stack import MOST_DATES, Stack, evenly, find_stacks
+from autotune.rasters.whitened import whitened_if
 
 
 class Dates:
     """The images given together, which may be a stack. Each band's is found once, when needed."""
 
     def __init__(
-        self, images: Sequence[ImageLike | BandOf], stated: bool | None, *, strict: bool
+        self,
+        images: Sequence[ImageLike | BandOf],
+        stated: bool | None,
+        *,
+        strict: bool,
+        whiten: bool,
     ) -> None:
         """Unless `strict`, images that turn out to be no stack are measured one by one."""
-        self._strict = strict
+        self._strict, self._whiten = strict, whiten
         self._images, self._stated = [images[at] for at in evenly(len(images), MOST_DATES)], stated
         self._found: dict[int | str, tuple[list[Stack], list[str]]] = {}
 
@@ -44,7 +50,7 @@ class Dates:
         with ExitStack() as files:
             try:
                 opened = open_alike(self._images, domain=domain, band=band, nodata=nodata)
-                dates = [files.enter_context(date) for date in opened]
+                dates = [whitened_if(self._whiten, files.enter_context(date)) for date in opened]
                 found = find_stacks(dates, self._stated)
                 for date in dates:
                     date.forget_sample()

@@ -20,6 +20,7 @@ from autotune.rasters.survey import (
     speckle_warnings,
     taken_as_white,
 )
+from autotune.rasters.whitened import whitened_if
 from autotune.rasters.writing.layout import Layer
 from autotune.speckle.model import WHITE, SpeckleModel, Stated
 from autotune.streaming.dates import Dates
@@ -40,6 +41,7 @@ class Reading:
     params: Params
     stack: bool | None = None
     dates: Dates | None = None
+    whiten: bool = False
 
 
 @dataclass(frozen=True)
@@ -88,11 +90,12 @@ def filtered_band(
 ) -> FilteredBand:
     check_has_speckle(whole)
     repeats = find_repeats(whole) if reading.params["undo_repeats"] else None
-    raster = once_each(whole, repeats)
+    raster = once_each(whitened_if(reading.whiten, whole), repeats)
     speckle, of_speckle = _speckle(raster, reading, stack)
     doubts = reading.filter.warnings(speckle) if speckle else []
     every = [*raster.warnings, *border_warnings(raster), *warnings, *of_speckle, *doubts]
     raster.forget_sample()
+    whole.forget_sample()
     return FilteredBand(raster, whole.values, repeats, speckle, every)
 
 

@@ -19,6 +19,7 @@ from autotune.rasters.open import BandOf, ImageLike, Raster, opening, raster_of
 from autotune.rasters.sampling import sample_windows
 from autotune.rasters.stack import Stack, evenly, stack_of_series
 from autotune.rasters.survey import ImpossibleLooksError
+from autotune.rasters.whitened import whitened_if
 from autotune.rasters.writing.layout import Layer, Layout, still_true
 from autotune.streaming.filtered_band import FilteredBand, Reading, filtered_band
 
@@ -182,7 +183,9 @@ def _filtered_bands(
         if not series or reading.stack is False:
             return reading.dates.of(raster, reading.nodata) if reading.dates else (None, [])
         if series not in stacks:
-            stacks[series] = stack_of_series(bands, series, opened)
+            stacks[series] = stack_of_series(
+                bands, series, lambda band: whitened_if(reading.whiten, opened(band))
+            )
         return stacks[series]
 
     unclear = []

@@ -35,6 +35,8 @@ def guarded_command(request: Request, options: list[str]) -> str:
     flags = [f"--{key.replace('_', '-')}={value}" for key, value in stated.items()]
     if settings.stack is not None:
         flags.append("--stack" if settings.stack else "--no-stack")
+    if settings.whiten:
+        flags.append("--whiten")
     if request.space_file is not None:
         flags.append(f"--space={request.space_file}")
     if (names := tuple(subject.filter.name for subject in request.subjects)) != SHORT_LIST:

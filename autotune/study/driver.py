@@ -70,6 +70,7 @@ class StudyRun:
         if earlier and self._stored:
             self._keep_speckle(earlier["speckle"], model)
             undoes_repeats = earlier.get("undo_repeats", False)
+        self.speckle["whitened"] = settings.whiten
 
         self.searches = []
         for subject in request.subjects:
@@ -124,6 +125,7 @@ class StudyRun:
     ) -> Findings:
         settings = self.request.settings
         definition = {"objective": settings.objective, "seed": settings.seed}
+        definition |= {"whiten": True} if settings.whiten else {}
         dataset = Dataset.of(self.inputs.names, self.inputs.digests, self.speckle)
         logs = {
             search: FilterLog(mirror, search.filter.name, definition, dataset, self.folder.pictures)

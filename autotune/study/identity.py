@@ -25,6 +25,7 @@ _WORDS = {
 
 def study_identity(settings: Settings, inputs: Inputs) -> dict[str, Any]:
     kept = settings.model_dump(include=set(_KEPT_SETTINGS), by_alias=True)
+    kept |= {"whiten": True} if settings.whiten else {}
     return {"images": inputs.digests, "reference": inputs.reference_digests, **kept}
 
 

@@ -34,6 +34,7 @@ from autotune.rasters.raster import Raster
 from autotune.rasters.stack import Stack, evenly, find_stacks
 from autotune.rasters.survey import check_has_speckle, repeats_warning
 from autotune.rasters.together import Unsampled, survey_together
+from autotune.rasters.whitened import whitened_if
 from autotune.speckle.estimate import SpeckleEstimate
 from autotune.study.study_file import Settings
 
@@ -86,7 +87,7 @@ def read_inputs(
                 repeats = find_repeats(whole) if undo_repeats else None
                 warnings += filter(None, [repeats_warning(whole) if repeats else None])
                 undoes_repeats |= repeats is not None
-                raster, truth = once_each(whole, repeats), None
+                raster, truth = once_each(whitened_if(settings.whiten, whole), repeats), None
                 if references:
                     reference = references[at % len(references)]
                     truth = opened.enter_context(_beside(reference, whole, settings))

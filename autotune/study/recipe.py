@@ -43,6 +43,8 @@ class Recipe(BaseModel):
     version: int = RECIPE_VERSION
     filter: str
     params: dict[str, Any] = {}
+    # Left out unless it is true, so that a release without whitening refuses only those recipes.
+    whiten: bool = Field(default=False, exclude_if=lambda whiten: not whiten)
     speckle: RecipeSpeckle | None = None
     objective: str | None = None
     score: float | None = None

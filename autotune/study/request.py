@@ -97,6 +97,8 @@ def study_request(
     except InputError as error:
         raise InputError(f"{'' if stated.get('objective') else origin}{error}") from None
     _check_images(sources, references, settings.objective)
+    if settings.whiten and settings.for_tool:
+        raise InputError("neither Orfeo nor SNAP can whiten. Give --whiten or --for, not both.")
     named = dict.fromkeys(file.filters, origin) if not wanted else dict.fromkeys(wanted, "")
     subjects = _subjects(named, spaces, settings.for_tool, list(plugins))
     first = path or sources[0]

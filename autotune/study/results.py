@@ -147,6 +147,7 @@ def _recipe(study: StudyRun, findings: Findings, verdict: Verdict) -> Recipe:
     return Recipe(
         filter=verdict.name,
         params=verdict.chosen.record.params,
+        whiten=settings.whiten,
         speckle=RecipeSpeckle.of(findings.sample.model),
         objective=settings.objective,
         score=verdict.chosen.record.score,

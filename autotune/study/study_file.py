@@ -37,6 +37,7 @@ class Settings(BaseModel):
     band: int | str | None = None
     nodata: float | None = None
     stack: bool | None = None
+    whiten: bool = False
 
     @property
     def wants_stack(self) -> bool | None:

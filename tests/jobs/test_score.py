@@ -11,7 +11,7 @@ from autotune.indices.m import m_index
 from autotune.indices.ratio_edges import ratio_edges
 from autotune.rasters.open import open_raster
 from autotune.speckle.model import SpeckleModel
-from autotune.streaming.edge_map import write_edge_map
+from autotune.streaming.maps import write_edge_map
 
 FIGURES = ("m", "alpha_beta", "m_calibrated", "enl", "dei", "error_db", "psnr", "ssim")
 

@@ -48,6 +48,7 @@ def command(
     temporal: Annotated[
         bool, Option("--temporal", help="Filter the dates of a stack together (Quegan).")
     ] = False,
+    whiten: options.Whiten = None,
     plugins: options.Plugins = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
@@ -71,6 +72,7 @@ def command(
             nodata=nodata,
             stack=stack,
             temporal=temporal,
+            whiten=whiten,
             plugins=plugins or (),
             workers=workers,
             scheduler=scheduler,
@@ -85,7 +87,8 @@ def command(
             f"{band.domain}, {band.looks:.3g} looks" if band.looks else band.domain
             for band in image.bands
         ]
-        print(f"Wrote {image.output}: {result.filter} on {'; '.join(dict.fromkeys(read_as))}")
+        bands = "whitened " * result.whitened + "; ".join(dict.fromkeys(read_as))
+        print(f"Wrote {image.output}: {result.filter} on {bands}")
 
 
 @contextmanager

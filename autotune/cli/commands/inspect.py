@@ -27,12 +27,21 @@ def command(
     band: options.Band = None,
     nodata: options.Nodata = None,
     stack: options.Stack = None,
+    whiten: options.Whiten = None,
     json: options.Json = False,
 ) -> None:
     """Show an image's domain, looks, speckle correlation and valid fraction."""
     from autotune.jobs.inspect import inspect
 
-    found = inspect(images, domain=domain, looks=looks, band=band, nodata=nodata, stack=stack)
+    found = inspect(
+        images,
+        domain=domain,
+        looks=looks,
+        band=band,
+        nodata=nodata,
+        stack=stack,
+        whiten=bool(whiten),
+    )
     if json:
         print_json(found)
         return
@@ -43,7 +52,7 @@ def command(
         "image": f"{images[0]}, band {found.band}"
         + (f", and {len(images) - 1} more" if images[1:] else ""),
         "size": "{} rows x {} columns".format(*found.shape),
-        "domain": f"{found.domain} ({found.domain_basis})",
+        "domain": f"{found.domain} ({found.domain_basis})" + ", whitened" * found.whitened,
         "looks": f"{found.looks:.3g} ({_SOURCES[found.looks_from]}{doubt})",
         "measured looks": measured,
         "correlation, rows": _with_interval(lag_one.rows, intervals.rows),

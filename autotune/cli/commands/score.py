@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from autotune.cli.options import Band, Domain, Json, Looks, Nodata, Overwrite
+from autotune.cli.options import Band, Domain, Json, Looks, Nodata, Overwrite, Whiten
 from autotune.cli.output import print_json, print_table, progress_bar
 from autotune.result import Result
 
@@ -22,6 +22,9 @@ _AIMS = {
     "cv": "{cv_expected}",
     "tcr": "{tcr_noisy}, as before filtering",
     "dei": "lower; {dei_noisy} before filtering",
+    "structural_change_db": "near 0",
+    "m_additive": "lower",
+    "anderson_darling": "under 1.04 for a Gaussian residual",
     "error_db": "lower",
     "psnr": "higher",
     "ssim": "1",
@@ -49,11 +52,18 @@ def command(
     edge_map: Annotated[
         Path | None, Option(help="Write the edges left in the best image's ratio image here.")
     ] = None,
+    change_map: Annotated[
+        Path | None, Option(help="Write the best image's structural change here, in dB.")
+    ] = None,
+    additive: Annotated[
+        bool, Option("--additive", help="Also test noisy less filtered as Gaussian noise.")
+    ] = False,
     overwrite: Overwrite = False,
     domain: Domain = None,
     looks: Looks = None,
     band: Band = None,
     nodata: Nodata = None,
+    whiten: Whiten = None,
     json: Json = False,
 ) -> None:
     """Compute every quality index for the output of any tool."""
@@ -69,7 +79,10 @@ def command(
             looks=looks,
             band=band,
             nodata=nodata,
+            whiten=bool(whiten),
+            additive=additive,
             edge_map=edge_map,
+            change_map=change_map,
             overwrite=overwrite,
             progress=progress if len(filtered) > 1 else None,
         )
@@ -108,5 +121,7 @@ def _print_scores(result: Result) -> None:
     ]
     if result.edge_map:
         notes.append(f"Wrote the ratio edges of {result.filtered} to {result.edge_map}")
+    if result.change_map:
+        notes.append(f"Wrote the structural change of {result.filtered} to {result.change_map}")
     if notes:
         print("", *dict.fromkeys(notes), sep="\n")

@@ -21,6 +21,7 @@ from autotune.indices.false_detail import false_detail_db
 from autotune.indices.flat_ground import flat_ground
 from autotune.indices.ratio import Images, as_crops, ratio_crops
 from autotune.indices.ratio_edges import ratio_edges
+from autotune.indices.structural_change import StructuralChange
 from autotune.speckle.estimate import TILE
 from autotune.speckle.model import SpeckleModel
 from autotune.speckle.tiles import cut_tiles
@@ -65,6 +66,9 @@ class ClassicalIndices:
                 "cv": lambda: coefficient_of_variation(crops),
                 "tcr": lambda: self._target_to_clutter(crops),
                 "dei": lambda: dei(crops),
+                "structural_change_db": lambda: (
+                    StructuralChange(self.noisy, crops, self.model).mean_db
+                ),
             }
         )
 

@@ -62,6 +62,16 @@ class Values:
             values[marked] = np.nan
         return np.asarray(values)
 
+    def read_complex(self, rows: slice, cols: slice) -> NDArray[np.complex64]:
+        """The samples of a complex band."""
+        samples = np.ma.getdata(self.band.read(rows, cols))
+        scaled = np.asarray(samples * self.band.scale + self.band.offset, np.complex64)
+        scaled[np.isnan(self.read(rows, cols))] = np.nan
+        return scaled
+
+    def forget(self) -> None:
+        """Free what was kept of earlier reads. Plain values keep nothing."""
+
     def _physical(self, samples: NDArray[Any]) -> NDArray[np.float32]:
         scale, offset = self.band.scale, self.band.offset
         if (scale, offset) != (1, 0):

@@ -1,0 +1,87 @@
+"""Decorrelate the speckle of a block of complex samples, after Lapini and others (2014)."""
+
+import numpy as np
+import scipy
+
+from autotune.arrays import Image, Mask
+from autotune.speckle.spectrum import TAP_REACH, Samples, carrier, flattening_taps, power_spectrum
+
+MARGIN = 32
+"""The context that a block needs on each side."""
+FEWEST_SAMPLES = 1024
+
+_GROUND_WINDOW = 15
+_GAIN_WINDOW = 33
+_TARGET_OVER_GROUND = 15
+_EDGE_OVER_GROUND = 1.5
+_FIRST_SIDE_LOBE = 0.1
+
+
+def whitened_intensity(samples: Samples) -> Image:
+    """The intensity that `samples` would have under a flat spectrum. NaN is no data.
+
+    A flat spectrum has higher side lobes, which would light the dark ground beside anything bright.
+    So point targets, their crosses and strong edges stay as they are. The rest keeps its mean.
+    """
+    intensity = _power(samples)
+    lit = intensity > 0
+    if np.count_nonzero(lit) < FEWEST_SAMPLES:
+        return intensity
+    ground = _ground(intensity, lit)
+    targets = scipy.ndimage.maximum_filter(intensity > _TARGET_OVER_GROUND * ground, 3)
+    dimming = np.where(targets, np.sqrt(ground / np.fmax(intensity, ground)), np.float32(1))
+    clutter = np.where(lit, samples * dimming, 0)
+    edges = _valid_mean(_power(clutter), lit) > _EDGE_OVER_GROUND * ground
+    lobes = _side_lobes(np.where(targets & lit, intensity, np.float32(0))) > ground / 3
+    white = _power(_flattened(clutter, np.sqrt(ground)))
+    plain = lit & ~(targets | edges | lobes)
+    # Bright ground must not decide for dark, and the weights must favour neither image's speckle.
+    level = ground + _ground(white, lit & (white > 0))
+    before, after = (
+        _box_sums(np.where(plain, each / level, np.float32(0)), _GAIN_WINDOW)
+        for each in (intensity, white)
+    )
+    gain = np.divide(before, after, out=np.zeros_like(white), where=(after > 0) & (before > 0))
+    return np.where(plain, white * gain, intensity)
+
+
+def _power(samples: Samples) -> Image:
+    return np.square(samples.real) + np.square(samples.imag)
+
+
+def _side_lobes(targets: Image) -> Image:
+    """The power that a flat band would spread along each target's row and column."""
+    taps = _FIRST_SIDE_LOBE / np.maximum(np.arange(-MARGIN, MARGIN + 1) ** 2, 1)
+    down, across = (
+        scipy.ndimage.correlate1d(targets, taps, axis, mode="constant") for axis in (0, 1)
+    )
+    return np.asarray(down + across)
+
+
+def _flattened(clutter: Samples, amplitude: Image) -> Samples:
+    """The spectrum is that of `clutter` over its `amplitude`, so bright ground does not rule it."""
+    for _axis in range(2):
+        shift = carrier(clutter / amplitude)[:, None]
+        clutter = clutter * shift
+        taps = flattening_taps(power_spectrum(clutter / amplitude))
+        length = scipy.fft.next_fast_len(len(clutter) + 2 * TAP_REACH)
+        spectrum = scipy.fft.fft(clutter, length, axis=0) * scipy.fft.fft(taps, length)[:, None]
+        clutter = scipy.fft.ifft(spectrum, axis=0)[TAP_REACH:][: len(clutter)].T
+        amplitude = amplitude.T
+    return clutter
+
+
+def _ground(intensity: Image, lit: Mask) -> Image:
+    """The mean that the local geometric mean implies, which a point target hardly raises."""
+    logs = np.log(np.where(lit, intensity, np.float32(1)))
+    return np.exp(_valid_mean(logs, lit) + np.float32(np.euler_gamma))
+
+
+def _valid_mean(values: Image, valid: Mask) -> Image:
+    """`values` are zero where they are not `valid`."""
+    counts = _box_sums(valid.astype(np.float32), _GROUND_WINDOW)
+    return _box_sums(values, _GROUND_WINDOW) / np.maximum(counts, np.float32(1))
+
+
+def _box_sums(image: Image, side: int) -> Image:
+    return np.asarray(scipy.ndimage.uniform_filter(image, side, mode="constant") * side**2)
