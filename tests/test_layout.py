@@ -76,6 +76,16 @@ def test_every_public_name_exists():
 
 def test_filters_lists_each_default_and_range(cli):
     listed = json.loads(cli("filters", "--json").stdout)
-    assert len(listed) == 25
+    assert len(listed) == 38
     window = listed["lee"]["parameters"]["window"]
     assert (window["default"], window["search"]) == (7, "3 to 31 by 2")
+
+
+def test_filters_groups_them_and_marks_those_to_try_first(cli):
+    groups = cli("filters").stdout.split("\n\n")[:-1]
+    names = [line[3:].split()[0] for group in groups for line in group.splitlines()[1:]]
+    assert len(set(names)) == len(names) == 38
+    marked = [line.split()[1] for group in groups for line in group.splitlines() if line[1] == "*"]
+    assert marked == ["learned", "fans", "ppb", "lee-sigma"]
+    assert groups[1].startswith("Non-local")
+    assert " bnl " in groups[1]

@@ -18,6 +18,7 @@ _NAMES = {
     "lee": "Lee",
     "refined-lee": "Refined Lee",
     "lee-sigma": "Lee Sigma",
+    "idan": "IDAN",
 }
 _FORMATS = {".tif": "GeoTIFF-BigTIFF", ".tiff": "GeoTIFF-BigTIFF", ".dim": "BEAM-DIMAP"}
 
@@ -38,6 +39,10 @@ def translate(name: str, params: Params, looks: float) -> Translation:
     if name == "lee-sigma":
         parameters |= _lee_sigma(params, looks)
         warnings += _lee_sigma_warnings(params)
+    elif name == "idan":
+        if params["variant"] != "snap":
+            _check_range("the looks of IDAN", looks, 1, 4)
+        parameters |= {"numLooksStr": str(snap_looks(looks)), "anSize": str(params["size"])}
     elif name == "refined-lee":
         warnings.append("Refined Lee estimates the noise differently before SNAP 14.")
     else:

@@ -46,6 +46,10 @@ class Scene:
     def looks(self) -> float:
         return self.speckle.looks
 
+    def speckle_if(self, correlated: bool) -> SpeckleModel:
+        """The speckle, taken as white unless the filter is to allow for its correlation."""
+        return self.speckle if correlated else SpeckleModel(self.looks)
+
     @property
     def windows(self) -> list[Image]:
         """The sample, on the scale that filters see."""

@@ -6,11 +6,14 @@ from typing import Any
 from autotune.errors import unknown_name
 from autotune.filters.definition import Filter
 from autotune.filters.plugins import installed_plugins
-from autotune.filters.registry import FilterLike, find_filter, plugin_filters
+from autotune.filters.registry import FilterLike, builtin_filters, find_filter, plugin_filters
 from autotune.result import Result
 from autotune.search.ranges import describe
 from autotune.search.space import SearchSpace
 from autotune.search.space_files import shipped_spaces
+
+# Those with the least error in the regret benchmark, and the best of the quick window filters.
+SHORT_LIST = ("lee-sigma", "ppb", "fans", "learned")
 
 
 def catalogue(names: Sequence[str], tool: str | None, plugins: Iterable[FilterLike]) -> Result:
@@ -39,4 +42,16 @@ def _entry(filter_: Filter, space: SearchSpace) -> dict[str, Any]:
         }
         for name, parameter in filter_.parameters.items()
     }
-    return {"summary": filter_.summary, "parameters": parameters}
+    return {
+        "summary": filter_.summary,
+        "family": _family(filter_),
+        "try_first": filter_.name in SHORT_LIST,
+        "parameters": parameters,
+    }
+
+
+def _family(filter_: Filter) -> str:
+    """A built-in filter's is the folder that it lies in."""
+    if builtin_filters().get(filter_.name) is not filter_:
+        return "plugin"
+    return filter_.function.__module__.split(".")[-2].replace("_", "-")

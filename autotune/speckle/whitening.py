@@ -33,7 +33,7 @@ def whitened_intensity(samples: Samples) -> Image:
     clutter = np.where(lit, samples * dimming, 0)
     edges = _valid_mean(_power(clutter), lit) > _EDGE_OVER_GROUND * ground
     lobes = _side_lobes(np.where(targets & lit, intensity, np.float32(0))) > ground / 3
-    white = _power(_flattened(clutter, np.sqrt(ground)))
+    white = _power(_flattened(clutter, np.where(lit, np.sqrt(ground), np.float32(np.inf))))
     plain = lit & ~(targets | edges | lobes)
     # Bright ground must not decide for dark, and the weights must favour neither image's speckle.
     level = ground + _ground(white, lit & (white > 0))
@@ -74,13 +74,13 @@ def _flattened(clutter: Samples, amplitude: Image) -> Samples:
 def _ground(intensity: Image, lit: Mask) -> Image:
     """The mean that the local geometric mean implies, which a point target hardly raises."""
     logs = np.log(np.where(lit, intensity, np.float32(1)))
-    return np.exp(_valid_mean(logs, lit) + np.float32(np.euler_gamma))
+    return np.asarray(np.exp(_valid_mean(logs, lit) + np.euler_gamma), np.float32)
 
 
 def _valid_mean(values: Image, valid: Mask) -> Image:
     """`values` are zero where they are not `valid`."""
     counts = _box_sums(valid.astype(np.float32), _GROUND_WINDOW)
-    return _box_sums(values, _GROUND_WINDOW) / np.maximum(counts, np.float32(1))
+    return np.divide(_box_sums(values, _GROUND_WINDOW), np.maximum(counts, 1), dtype=np.float32)
 
 
 def _box_sums(image: Image, side: int) -> Image:

@@ -5,7 +5,8 @@ from os import PathLike
 from pathlib import Path
 
 from autotune.report.wording import command_line
-from autotune.study.request import SHORT_LIST, Request
+from autotune.search.catalogue import SHORT_LIST
+from autotune.study.request import Request
 
 
 def repeated_options(request: Request, plugins: Sequence[str]) -> list[str]:

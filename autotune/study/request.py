@@ -13,6 +13,7 @@ from autotune.errors import InputError, unknown_name
 from autotune.filters.definition import Filter
 from autotune.filters.registry import FilterLike, canonical_name, find_filter, plugin_filters
 from autotune.rasters.open import ImageLike
+from autotune.search.catalogue import SHORT_LIST
 from autotune.search.objectives import checked_objective
 from autotune.search.space import BASELINE, SearchSpace
 from autotune.search.space_files import Tables, by_filter_name, read_space_file, shipped_spaces
@@ -21,9 +22,6 @@ from autotune.speckle.speckled_scene import speckled_scene
 from autotune.study.study_file import Settings, StudyFile, read_study_file
 from autotune.study.workspace import checked_name
 from autotune.textfiles import validated
-
-# Those with the least error in the regret benchmark, and the best of the quick window filters.
-SHORT_LIST = ("lee-sigma", "ppb", "fans", "learned")
 
 Images: TypeAlias = ImageLike | Sequence[ImageLike]
 SpaceLike: TypeAlias = str | PathLike[str] | Mapping[str, Any]

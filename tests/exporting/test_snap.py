@@ -54,6 +54,12 @@ def sigma(looks, window, target_window, share):
             {"filter": "Frost", "dampingFactor": "3", **square(7)},
         ),
         ("refined-lee", {}, {"filter": "Refined Lee"}),
+        ("idan", {"looks": 2}, {"filter": "IDAN", "numLooksStr": "2", "anSize": "50"}),
+        (
+            "idan",
+            {"variant": "snap", "size": 200},
+            {"filter": "IDAN", "numLooksStr": "4", "anSize": "200"},
+        ),
         ("lee-sigma", {"looks": 2}, sigma("2", "7x7", "3x3", "0.9")),
         (
             "lee-sigma",

@@ -1,12 +1,15 @@
-"""Slow, literal window filters in float64, for the compiled ones to be checked against."""
+"""Slow, literal filters in float64, for the compiled ones to be checked against."""
 
 import numpy as np
 from hypothesis import strategies as st
+from scipy import ndimage
 
 seeds = st.integers(0, 2**32 - 1)
 shapes = st.tuples(st.integers(1, 14), st.integers(1, 22))
 windows = st.sampled_from([3, 5, 7, 11])
 looks = st.floats(0.5, 12)
+
+SPLINE = np.outer(*[[1, 4, 6, 4, 1]] * 2) / 256
 
 
 def speckled(shape, looks, seed, *, holes=True):
@@ -52,3 +55,13 @@ def decaying_mean(square, rate, distance=np.hypot):
     steps = np.abs(np.indices(square.shape) - len(square) // 2)
     valid = ~np.isnan(square)
     return np.average(square[valid], weights=np.exp(-rate * distance(*steps))[valid])
+
+
+def starlet(image, levels):
+    """The differences of ever wider blurs, and the last blur."""
+    blurs = [image.astype(float)]
+    for level in range(levels):
+        taps = np.zeros((4 * 2**level + 1,) * 2)
+        taps[:: 2**level, :: 2**level] = SPLINE
+        blurs.append(ndimage.convolve(blurs[-1], taps, mode="mirror"))
+    return np.array([*-np.diff(blurs, axis=0), blurs[-1]])

@@ -11,9 +11,16 @@ from autotune.indices.error_db import error_db
 from autotune.search.space_files import shipped_spaces
 from autotune.speckle.model import SpeckleModel, coefficient_variances
 
-every_filter = pytest.mark.parametrize(
-    "name", ["fans", "sar-bm3d", "udwt-lmmse", "udwt-map-lg", "udwt-map-gg"]
-)
+BAYESIAN = [
+    "fans",
+    "sar-bm3d",
+    "udwt-lmmse",
+    "udwt-map-lg",
+    "udwt-map-gg",
+    "udwt-map-lg-s",
+    "udwt-map-gg-s",
+]
+OTHERS = ["homomorphic-wavelet", "shearlet", "rlp", "l1-ffc"]
 
 
 @pytest.mark.parametrize(
@@ -27,7 +34,7 @@ def test_variances_are_those_of_simulated_noise(bases, rng):
     assert_allclose(coefficient_variances(bases, [0.9 * np.sqrt(0.19)]), measured, rtol=0.03)
 
 
-@every_filter
+@pytest.mark.parametrize("name", BAYESIAN)
 @pytest.mark.parametrize("correlation", [(0.6, 0.6), (0.7, 0.0), (0.0, 0.7)])
 def test_it_lowers_the_error_on_correlated_speckle(name, correlation):
     noisy, truth = autotune.simulate("fields", size=96, looks=3, correlation=correlation)
@@ -38,7 +45,17 @@ def test_it_lowers_the_error_on_correlated_speckle(name, correlation):
     assert error_db(aware, truth) < 0.9 * error_db(published, truth)
 
 
-@every_filter
+@pytest.mark.parametrize("name", OTHERS)
+def test_it_leaves_less_of_correlated_speckle(name):
+    noisy, _ = autotune.simulate("flat", size=96, looks=3, correlation=0.6)
+    published, aware = (
+        autotune.despeckle(noisy, name, correlated=c, looks=3, correlation=0.6)
+        for c in (False, True)
+    )
+    assert aware.std() < 0.7 * published.std()
+
+
+@pytest.mark.parametrize("name", BAYESIAN + OTHERS)
 def test_it_changes_nothing_on_white_speckle_and_is_searched(name):
     noisy, _ = autotune.simulate("fields", size=64, looks=3)
     assert_array_equal(

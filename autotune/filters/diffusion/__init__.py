@@ -1,1 +1,1 @@
-"""Diffusion and total variation."""
+"""Diffusion, and filters that minimise an energy."""

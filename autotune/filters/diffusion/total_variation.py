@@ -1,6 +1,6 @@
-"""Total variation of the log image, and the two solvers that minimise it.
+"""Total variation of the log image, and the solvers that minimise it.
 
-Both keep a dual field: a flow across the east and the south side of each pixel, of length at most
+They keep a dual field: a flow across the east and the south side of each pixel, of length at most
 `weight`. Each iteration sweeps the rows once, in place.
 """
 
@@ -42,6 +42,17 @@ class Chambolle:
         return self._estimate[1:-1, 1:-1]
 
 
+class TotalVariationFlows:
+    """The dual field alone, of length at most 1, for a solver that has other terms too."""
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self._east, self._south = np.zeros((2, shape[0] + 2, shape[1] + 2), np.float32)
+
+    def pull(self, estimate: Image, step: np.float32) -> Image:
+        """Step the field along the gradient of `estimate`, and return its divergence."""
+        return _pull(_bordered(estimate), self._east, self._south, step)
+
+
 def minimise_gamma_tv(log: Image, weight: float, iterations: int) -> Image:
     """Minimise sum(u + exp(log - u)) + weight x TV(u) by Chambolle and Pock's method."""
     data, estimate, ahead = _bordered(log), _bordered(log), _bordered(log)
@@ -76,6 +87,17 @@ def _push_flows(
 def _divergence(east: Image, south: Image, north: Image, col: int) -> np.float32:
     """At column `col` + 1, which is `col` of the image inside the border."""
     return (east[col + 1] - east[col]) + (south[col + 1] - north[col + 1])
+
+
+@kernel
+def _pull(estimate: Image, east: Image, south: Image, step: np.float32) -> Image:
+    pull = np.empty((estimate.shape[0] - 2, estimate.shape[1] - 2), np.float32)
+    for row in range(1, estimate.shape[0] - 1):
+        across, down, up, here = east[row], south[row], south[row - 1], pull[row - 1]
+        _push_flows(estimate[row], estimate[row + 1], across, down, step, np.float32(1))
+        for col in range(here.size):
+            here[col] = _divergence(across, down, up, col)
+    return pull
 
 
 @kernel

@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 from scipy import special
 
 from autotune.arrays import Image
+from autotune.filters.kernels.logarithm import BRIGHTEST, DIMMEST, positive, zero_level
 from autotune.filters.non_local.block_matching import BlockGrid, Matches, grid_step, match_blocks
 from autotune.filters.non_local.group_filtering import wiener_groups
-from autotune.filters.non_local.patches import BRIGHTEST, DIMMEST, box_sums, positive, zero_level
+from autotune.filters.non_local.patches import box_sums
 from autotune.filters.parameters import Params, Rule
 from autotune.filters.scene import Scene
 from autotune.speckle.model import WHITE, SpeckleModel

@@ -20,16 +20,16 @@ from autotune.filters.kernels.lanes import (
     store,
     whole_lanes,
 )
+from autotune.filters.kernels.logarithm import BRIGHTEST, positive
 from autotune.filters.kernels.sigma_range import sigma_range
 from autotune.filters.non_local.patches import (
-    BRIGHTEST,
     SUM_SLACK,
+    MeanRatio,
     Patch,
     Search,
     box_sums,
     completed,
     padded,
-    positive,
     sum_shifted,
 )
 from autotune.filters.parameters import Params, Rule
@@ -56,9 +56,7 @@ def ebnl(
     smoothing: Annotated[
         float, Rule("The paper's k, which flattens the weights. Higher smooths more.", 0.1, 100)
     ] = 2.0,
-    mean_ratio: Annotated[
-        float, Rule("Least ratio of the means of two patches. Lower smooths more.", 0.01, 0.999)
-    ] = 0.8,
+    mean_ratio: MeanRatio = 0.8,
     probability: Annotated[
         float, Rule("Share of speckle in the range that a bright pixel averages over.", 0.5, 0.999)
     ] = 0.95,

@@ -8,6 +8,7 @@ from scipy import special
 
 from autotune.arrays import Image, Mask
 from autotune.filters.definition import Correlated, speckle_filter, when_correlated
+from autotune.filters.kernels.logarithm import positive
 from autotune.filters.non_local.block_bases import WAVELETS
 from autotune.filters.non_local.collaborative import (
     Block,
@@ -17,7 +18,7 @@ from autotune.filters.non_local.collaborative import (
     speckle_share,
 )
 from autotune.filters.non_local.group_filtering import threshold_groups
-from autotune.filters.non_local.patches import box_sums, positive
+from autotune.filters.non_local.patches import box_sums
 from autotune.filters.parameters import Rule
 from autotune.filters.scene import Scene
 

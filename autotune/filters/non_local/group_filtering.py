@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from autotune.arrays import Image
 from autotune.compiled import exact_kernel
 from autotune.filters.kernels.lanes import LANES, Floats, load, multiply_add, spread, store, total
+from autotune.filters.kernels.logarithm import DIMMEST
 from autotune.filters.non_local.block_bases import basis, subband_shares
 from autotune.filters.non_local.block_matching import (
     MARGIN,
@@ -23,7 +24,6 @@ from autotune.filters.non_local.group_transforms import (
     shrink_subbands,
     wiener,
 )
-from autotune.filters.non_local.patches import DIMMEST
 from autotune.speckle.model import WHITE, SpeckleModel, coefficient_variances
 
 _THRESHOLD, _SUBBANDS, _WIENER = range(3)

@@ -8,7 +8,6 @@ from autotune.arrays import Image
 from autotune.compiled import exact_kernel
 from autotune.filters.kernels.lanes import LANES, Floats, load, store, whole_lanes
 from autotune.filters.parameters import Rule
-from autotune.filters.scene import Scene
 
 Patch = Annotated[
     int, Rule("Full width of the patches compared. Wider is more selective.", 1, 31, odd=True)
@@ -16,22 +15,13 @@ Patch = Annotated[
 Search = Annotated[
     int, Rule("Full width of the area searched. Wider smooths more, and costs.", 3, 61, odd=True)
 ]
+MeanRatio = Annotated[
+    float, Rule("Least ratio of the means of two patches. Lower smooths more.", 0.01, 0.999)
+]
 
 # Lanes run past the end of a row, so a padded plane has this many spare columns on its right.
 SPARE_COLUMNS = 2 * LANES
 SUM_SLACK = 8 * LANES
-# 150 dB either side of the scene's level: products of two intensities stay within float32.
-DIMMEST, BRIGHTEST = np.float32(1e-15), np.float32(1e15)
-
-
-def zero_level(scene: Scene) -> np.float32:
-    """What a zero counts as in a ratio: darker than nearly all of the scene."""
-    return np.float32(scene.percentile(0.1) / 4)
-
-
-def positive(image: Image, scene: Scene) -> Image:
-    """`image` made safe for ratios and logarithms."""
-    return np.clip(np.where(image == 0, zero_level(scene), image), DIMMEST, BRIGHTEST)
 
 
 def padded(image: Image, margin: int, value: float | np.float32 = 0) -> Image:

@@ -23,14 +23,13 @@ from autotune.filters.kernels.lanes import (
     store,
     whole_lanes,
 )
+from autotune.filters.kernels.logarithm import BRIGHTEST, positive
 from autotune.filters.non_local.patches import (
-    BRIGHTEST,
     SUM_SLACK,
     Patch,
     Search,
     completed,
     padded,
-    positive,
     sum_shifted,
 )
 from autotune.filters.parameters import Params, Rule

@@ -1,1 +1,1 @@
-"""Shrinkage of wavelet coefficients."""
+"""Filters on wavelets and pyramids."""

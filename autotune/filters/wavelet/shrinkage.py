@@ -13,6 +13,7 @@ from autotune.arrays import Image
 from autotune.compiled import exact_kernel
 
 SHAPES = np.linspace(0.4, 2.0, 65)
+LAPLACIAN_KURTOSIS = 6
 _LOG_PENALTIES = np.linspace(-12.0, 8.0, 2001)
 
 
@@ -36,10 +37,32 @@ def laplacian_estimate(band: Image, signal: Image, noise: Image) -> Image:
     return band
 
 
+@exact_kernel
+def thresholded(band: Image, limit: np.float32, soft: bool) -> Image:
+    """Zero up to `limit`. Beyond it, a `soft` threshold takes `limit` off."""
+    values, taken = band.ravel(), limit if soft else np.float32(0)
+    for at in range(values.size):
+        size = abs(values[at])
+        values[at] = np.copysign(size - taken, values[at]) if size > limit else np.float32(0)
+    return band
+
+
 def generalised_estimate(band: Image, signal: Image, noise: Image, kurtosis: Image) -> Image:
     """The most probable value of a generalised Gaussian signal of that kurtosis: equation 31."""
     _look_up(band.ravel(), signal.ravel(), noise.ravel(), kurtosis.ravel(), *_tables())
     return band
+
+
+def kurtosis_terms(band: Image, signal: Image, noise: Image) -> tuple[Image, Image]:
+    """Two terms whose sums have the signal's kurtosis as their ratio.
+
+    The signal's fourth moment is the band's, less what Gaussian noise adds to it. A signal under
+    the noise shows no shape, so there the kurtosis tends to a Laplacian's.
+    """
+    squared = band * band
+    fourth = squared * squared - noise * (6 * squared - 3 * noise)
+    doubt = noise * noise
+    return fourth + LAPLACIAN_KURTOSIS * doubt, signal * signal + doubt
 
 
 def kurtosis_of(shape: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -12,11 +12,11 @@ import numpy as np
 from autotune.arrays import Image
 from autotune.compiled import exact_kernel, inlined
 from autotune.filters.definition import half_window, speckle_filter
+from autotune.filters.kernels.linear import mmse_estimate
 from autotune.filters.kernels.moments import map_windows
 from autotune.filters.parameters import Rule, Window
 from autotune.filters.scene import Scene
 from autotune.filters.window.frost import Damping, decaying_mean
-from autotune.filters.window.lee import mmse_estimate
 
 CmaxScale = Annotated[
     float,

@@ -10,11 +10,11 @@ from autotune.arrays import Image, Mask
 from autotune.compiled import exact_kernel, inlined
 from autotune.errors import InputError
 from autotune.filters.definition import half_window, speckle_filter
+from autotune.filters.kernels.linear import mmse, mmse_estimate
 from autotune.filters.kernels.moments import variation_of
 from autotune.filters.kernels.sigma_range import SigmaRange, sigma_range
 from autotune.filters.parameters import Params, Rule, Window
 from autotune.filters.scene import Scene
-from autotune.filters.window.lee import mmse, mmse_estimate
 from autotune.filters.window.neighbours import CHUNK, FlatLayout, Offsets, Span, add_if, four_starts
 
 _BRIGHT_PERCENTILE = 98

@@ -17,7 +17,7 @@ from autotune.filters.window.neighbours import CHUNK, FlatLayout, Offsets, Span,
 @speckle_filter("median", halo=half_window, uses_looks=False)
 def median(image: Image, scene: Scene, *, window: Window = 7) -> Image:
     """The median of the window. It keeps edges, removes targets, and is biased low."""
-    return _median_within(image, window, np.zeros_like(image), np.full_like(image, np.inf))
+    return window_medians(image, window)
 
 
 @speckle_filter(
@@ -46,6 +46,10 @@ def adaptive_median(
         medians = _median_within(image, window, low, high)
         image = np.where(((image < low) | (image >= high)) & ~np.isnan(medians), medians, image)
     return image
+
+
+def window_medians(image: Image, window: int) -> Image:
+    return _median_within(image, window, np.zeros_like(image), np.full_like(image, np.inf))
 
 
 def _median_within(image: Image, window: int, low: Image, high: Image) -> Image:

@@ -7,9 +7,9 @@ from autotune.arrays import Image
 from autotune.compiled import exact_kernel
 from autotune.filters.definition import speckle_filter
 from autotune.filters.kernels.lanes import Floats
+from autotune.filters.kernels.linear import mmse_estimate
 from autotune.filters.kernels.moments import variation_of
 from autotune.filters.scene import Scene
-from autotune.filters.window.lee import mmse_estimate
 from autotune.filters.window.neighbours import FlatLayout, Offsets, Span, add_if
 
 _WINDOW = 7

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import ndimage, special
 
+from autotune.filters.wavelet.amplitude import Shrinkage
 from autotune.filters.wavelet.shrinkage import (
     SHAPES,
     gaussian_estimate,
@@ -14,13 +15,14 @@ from autotune.filters.wavelet.shrinkage import (
     laplacian_estimate,
 )
 from autotune.filters.wavelet.stationary_wavelet import shrink_details
-from autotune.filters.wavelet.udwt import shrink_amplitude
 from autotune.speckle.model import SpeckleModel
 from autotune.speckle.simulate import draw_speckle
 from tests.filters.camera import camera_psnr, despeckled
 from tests.filters.halos import tile_error
 
-every_filter = pytest.mark.parametrize("name", ["udwt-lmmse", "udwt-map-lg", "udwt-map-gg"])
+every_filter = pytest.mark.parametrize(
+    "name", ["udwt-lmmse", "udwt-map-lg", "udwt-map-gg", "udwt-map-lg-s", "udwt-map-gg-s"]
+)
 
 
 def linear(band, clean, noise):
@@ -69,7 +71,9 @@ def test_the_transform_inverts_at_any_size(rows, cols, levels):
 def test_agrees_with_the_formulas_on_pywavelets_transform(rng, estimate, rule):
     amplitude = np.sqrt(rng.gamma(2, 0.5, (192, 192)))
     amplitude[80:110, 90:100] *= 4
-    found = shrink_amplitude(amplitude.astype(np.float32), 2, estimate, 3, 9)
+    found = Shrinkage(SpeckleModel(2), 3, 9).shrink(
+        amplitude.astype(np.float32), lambda _: estimate
+    )
     expected = literal_shrinkage(amplitude, 2, rule, 3, 9)
     assert_allclose(found[64:-64, 64:-64], expected[64:-64, 64:-64], atol=0.01)
 
