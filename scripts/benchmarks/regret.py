@@ -6,7 +6,6 @@ Each tuning is a line of the results file, so a stopped run goes on, and a finis
 """
 
 import argparse
-import json
 import sys
 from itertools import product
 from pathlib import Path
@@ -14,6 +13,7 @@ from pathlib import Path
 from regret_cases import ALL_GROUPS, cases
 from regret_run import CaseRun
 from regret_tables import tables
+from result_files import ResultFile
 
 from autotune.filters.registry import builtin_filters
 from autotune.search.objectives import DEFAULT_OBJECTIVE, OBJECTIVES
@@ -44,19 +44,16 @@ def main() -> None:
         if objective in (DEFAULT_OBJECTIVE, "reference") or name in QUICK or filters != FILTERS
     ]
 
-    given.results.touch()
-    rows = [json.loads(line) for line in given.results.read_text().splitlines()]
-    done = {(row["case"], row["objective"], row["filter"]) for row in rows}
+    results = ResultFile(given.results)
+    done = {(row["case"], row["objective"], row["filter"]) for row in results.rows}
     for case in cases(given.data, given.size, given.seed):
         missing = [pair for pair in wanted if (case.name, *pair) not in done]
         if missing and case.group in given.groups and case.name in (given.only or [case.name]):
             print(case.name, file=sys.stderr)
             run = CaseRun(case)
             for objective, name in missing:
-                rows.append(run.tune(name, objective, given.trials))
-                with given.results.open("a") as file:
-                    file.write(json.dumps(rows[-1]) + "\n")
-    print(tables(rows, QUICK))
+                results.add(run.tune(name, objective, given.trials))
+    print(tables(results.rows, FILTERS, QUICK))
 
 
 if __name__ == "__main__":

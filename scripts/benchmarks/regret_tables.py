@@ -1,47 +1,61 @@
 """The regret benchmark's results as Markdown. A cell is the mean, then the worst, in per cent."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import numpy as np
+from result_files import Row, markdown_table, matching
 
 from autotune.search.objectives import DEFAULT_OBJECTIVE
 
-Row = dict[str, Any]
 _HEADER = ["tunings", "regret", "between filters", "against default", "winner, dB"]
 
 
-def tables(rows: Sequence[Row], quick: Sequence[str]) -> str:
-    best = {(row["case"], row["filter"]): row["error"] for row in _of(rows, objective="reference")}
+def tables(rows: Sequence[Row], chief: Sequence[str], quick: Sequence[str]) -> str:
+    """Groups are compared on the `chief` filters, objectives on the `quick`, and filters on all."""
+    best = {
+        (row["case"], row["filter"]): row["error"] for row in matching(rows, objective="reference")
+    }
     rows = [
         {**row, "best": best[row["case"], row["filter"]]}
         for row in rows
         if row["error"] and (row["case"], row["filter"]) in best
     ]
-    default = _of(rows, objective=DEFAULT_OBJECTIVE)
+    every = matching(rows, objective=DEFAULT_OBJECTIVE)
+    default = [row for row in every if row["filter"] in chief]
     on_quick = [row for row in rows if row["filter"] in quick]
-    by_group = [[group, *_cells(_of(default, group=group))] for group in _values(default, "group")]
+    by_group = [
+        [group, *_cells(matching(default, group=group))] for group in _values(default, "group")
+    ]
     by_objective = [
-        [f"`{name}`", *_cells(own := _of(on_quick, objective=name)), *_indices(own, default)]
+        [f"`{name}`", *_cells(own := matching(on_quick, objective=name)), *_indices(own, default)]
         for name in _values(on_quick, "objective")
     ]
-    by_filter = [_filter_cells(name, default) for name in _values(default, "filter")]
+    by_filter = [_filter_cells(name, every) for name in _values(every, "filter")]
     return "\n\n".join(
         [
-            _table(["group", *_HEADER], [*by_group, ["all", *_cells(default)]]),
-            _table(["objective", *_HEADER, "M", "αβ"], by_objective),
-            _table(
-                ["filter", "default, dB", "tuned, dB", "regret", "false detail, dB", "wins"],
+            markdown_table(["group", *_HEADER], [*by_group, ["all", *_cells(default)]]),
+            markdown_table(["objective", *_HEADER, "M", "αβ"], by_objective),
+            markdown_table(
+                [
+                    "filter",
+                    "default, dB",
+                    "tuned, dB",
+                    "regret",
+                    "false detail, dB",
+                    "breaks",
+                    "wins",
+                ],
                 sorted(by_filter, key=lambda cells: float(cells[2])),
             ),
             _constraints(_winners(default)),
+            markdown_table(["filters", *_HEADER], [["all", *_cells(every)]]),
         ]
     )
 
 
 def _cells(rows: Sequence[Row]) -> list[str]:
     winners = _winners(rows)
-    least = [min(row["best"] for row in _of(rows, case=winner["case"])) for winner in winners]
+    least = [min(row["best"] for row in matching(rows, case=winner["case"])) for winner in winners]
     return [
         str(len(rows)),
         _mean_and_worst(row["error"] / row["best"] for row in rows),
@@ -63,13 +77,14 @@ def _indices(rows: Sequence[Row], default: Sequence[Row]) -> list[str]:
 
 
 def _filter_cells(name: str, rows: Sequence[Row]) -> list[str]:
-    own = _of(rows, filter=name)
+    own = matching(rows, filter=name)
     return [
         f"`{name}`",
         *(f"{np.mean([row[key] for row in own]):.3f}" for key in ("default_error", "error")),
         _mean_and_worst(row["error"] / row["best"] for row in own),
         f"{np.median([row['false_detail_db'] for row in own]):.2f}",
-        str(len(_of(_winners(rows), filter=name))),
+        str(sum(bool(row["breaks"]) for row in own)),
+        str(len(matching(_winners(rows), filter=name))),
     ]
 
 
@@ -85,12 +100,9 @@ def _constraints(winners: Sequence[Row]) -> str:
 
 def _winners(rows: Sequence[Row]) -> list[Row]:
     return [
-        min(_of(rows, case=case), key=lambda row: row["rank"]) for case in _values(rows, "case")
+        min(matching(rows, case=case), key=lambda row: row["rank"])
+        for case in _values(rows, "case")
     ]
-
-
-def _of(rows: Sequence[Row], **wanted: str) -> list[Row]:
-    return [row for row in rows if wanted.items() <= {key: row[key] for key in wanted}.items()]
 
 
 def _values(rows: Sequence[Row], key: str) -> list[str]:
@@ -100,7 +112,3 @@ def _values(rows: Sequence[Row], key: str) -> list[str]:
 def _mean_and_worst(ratios: Iterable[float]) -> str:
     values = 100 * (np.array(list(ratios)) - 1)
     return f"{values.mean():.1f} / {values.max():.1f}" if values.size else ""
-
-
-def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows])

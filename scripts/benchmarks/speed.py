@@ -19,10 +19,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from result_files import markdown_table
 from speed_rows import ROWS, Comparison, Contender, Row
 from speed_vectors import vector_table
 
-VECTORS = "vectors"
+import autotune
+from autotune.filters.registry import builtin_filters
+
+VECTORS, DEFAULTS = "vectors", "defaults"
 WARM_UP_SIDE = 128
 HEADER = (
     "| ours | peer | size | ours, s | peer, s | peer / ours | target | met | our result "
@@ -76,6 +80,22 @@ def run_row(row: Row, scale: float, repeats: int) -> list[str]:
     return [table_line(pair, side, measured) for pair in comparisons]
 
 
+def defaults_table(repeats: int) -> str:
+    """Every filter at its defaults, on 512 x 512. The first round also compiles."""
+    noisy, _ = autotune.simulate("camera")
+    seconds = dict.fromkeys(builtin_filters(), math.inf)
+    for _ in range(repeats + 1):
+        for name, best in seconds.items():
+            start = cpu_seconds()
+            autotune.despeckle(noisy, name, looks=1, correlation=0, workers=1)
+            seconds[name] = min(best, cpu_seconds() - start)
+    rows = [
+        [f"`{name}`", f"{own * 1e6 / noisy.size:.2g}", f"{own / seconds['fans']:.2g}"]
+        for name, own in sorted(seconds.items(), key=lambda item: item[1])
+    ]
+    return markdown_table(["filter", "seconds a megapixel", "over `fans`"], rows)
+
+
 def processor() -> str:
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []
@@ -84,7 +104,7 @@ def processor() -> str:
 
 
 def main() -> None:
-    names = [*ROWS, VECTORS]
+    names = [*ROWS, DEFAULTS, VECTORS]
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
@@ -99,11 +119,13 @@ def main() -> None:
     chosen = options.rows or names
 
     print(f"{processor()}, {os.cpu_count()} cores. CPU seconds, best of {options.repeats}.")
-    if timed := [name for name in chosen if name != VECTORS]:
+    if timed := [name for name in chosen if name in ROWS]:
         print(f"Results are PSNR on amplitude, from single-look speckle.\n\n{HEADER}", flush=True)
     for name in timed:
         print(f"timing {name}", file=sys.stderr)
         print(*run_row(ROWS[name], options.scale, options.repeats), sep="\n", flush=True)
+    if DEFAULTS in chosen:
+        print(f"\n{defaults_table(options.repeats)}")
     if VECTORS in chosen:
         print("compiling every kernel afresh", file=sys.stderr)
         print(f"\n{vector_table()}")

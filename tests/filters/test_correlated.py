@@ -20,7 +20,7 @@ BAYESIAN = [
     "udwt-map-lg-s",
     "udwt-map-gg-s",
 ]
-OTHERS = ["homomorphic-wavelet", "shearlet", "rlp", "l1-ffc"]
+OTHERS = ["homomorphic-wavelet", "shearlet", "rlp"]
 
 
 @pytest.mark.parametrize(
@@ -48,9 +48,9 @@ def test_it_lowers_the_error_on_correlated_speckle(name, correlation):
 @pytest.mark.parametrize("name", OTHERS)
 def test_it_leaves_less_of_correlated_speckle(name):
     noisy, _ = autotune.simulate("flat", size=96, looks=3, correlation=0.6)
+    told = {"looks": 3, "correlation": 0.6}
     published, aware = (
-        autotune.despeckle(noisy, name, correlated=c, looks=3, correlation=0.6)
-        for c in (False, True)
+        autotune.despeckle(noisy, name, correlated=c, **told) for c in (False, True)
     )
     assert aware.std() < 0.7 * published.std()
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from autotune.arrays import Image
 from autotune.compiled import exact_kernel
-from autotune.filters.definition import Correlated, speckle_filter, when_correlated
+from autotune.filters.definition import speckle_filter
 from autotune.filters.diffusion.total_variation import TotalVariationFlows
 from autotune.filters.kernels.logarithm import (
     LOG_REACH,
@@ -38,9 +38,7 @@ def _halo(params: Params) -> int:
     return int(4 * starlet_reach(params["levels"]) + params["iterations"] + LOG_REACH)
 
 
-@speckle_filter(
-    "l1-ffc", halo=_halo, alignment=cell_alignment, costly=True, uses_correlation=when_correlated
-)
+@speckle_filter("l1-ffc", halo=_halo, alignment=cell_alignment, costly=True)
 def l1_ffc(
     image: Image,
     scene: Scene,
@@ -57,10 +55,9 @@ def l1_ffc(
     ] = 0.3,
     iterations: Annotated[int, Rule("Steps of the solver.", 1, MAX_ITERATIONS)] = 40,
     deepest_fade: DeepestFade = 8.0,
-    correlated: Correlated = False,
 ) -> Image:
     """Total variation of the log image, held in the L1 norm to its thresholded coefficients."""
-    speckle = scene.speckle_if(correlated)
+    speckle = scene.speckle_if(correlated=False)
     limits = [threshold * log_noise_in(band, speckle) for band in starlet_responses(levels)[:-1]]
     step = _PRIMAL_STEP * log_deviation(scene.looks)
 
