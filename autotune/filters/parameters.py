@@ -56,7 +56,7 @@ class Parameter:
             return "any value"
         whole = "an odd whole number" if self.rule.odd else "a whole number"
         bounded = math.isfinite(self.rule.low) or math.isfinite(self.rule.high)
-        bounds = f" from {self.rule.low:g} to {self.rule.high:g}" if bounded else ""
+        bounds = f" from {self.rule.low:.10g} to {self.rule.high:.10g}" if bounded else ""
         return (whole if self.kind is int else "a number") + bounds
 
     def checked(self, value: Any, *, owner: str) -> Any:

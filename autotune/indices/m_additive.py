@@ -22,14 +22,16 @@ _VARIANCE_TOLERANCE = 1.15
 def additive_indices(noisy: Sequence[Image], filtered: Sequence[Image]) -> Figures:
     """The images are values to which noise was added, and may be negative."""
     residuals = [before - after for before, after in zip(noisy, filtered, strict=True)]
+    values = np.concatenate([residual[~np.isnan(residual)] for residual in residuals])
     figures = Figures()
     with figures.attempt("m_additive", "m_additive_first_order", "m_additive_delta_h"):
+        if not values.max() > values.min():
+            raise UndefinedIndexError("the residual is constant")
         first, second = _first_order(noisy, residuals), delta_h(residuals, LEVELS, DISTANCE)
         figures.values.update(
             m_additive=(first + second) / 2, m_additive_first_order=first, m_additive_delta_h=second
         )
     with figures.attempt("anderson_darling"):
-        values = np.concatenate([residual[~np.isnan(residual)] for residual in residuals])
         figures.values["anderson_darling"] = anderson_darling(values)
     return figures
 

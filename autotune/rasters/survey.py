@@ -75,7 +75,7 @@ def measure_speckle(
 def settled(found: SpeckleEstimate, raster: Raster, looks: float | None) -> SpeckleEstimate:
     """A measurement, checked against what the product and the user say."""
     if mode := mode_of(raster.source.name, raster.band):
-        found = _within_product(found, mode)
+        found = _within_product(found, mode, raster.values.is_whitened)
     if looks is None and found.measured_looks < _FEWEST_LOOKS and found.source != "product":
         raise ImpossibleLooksError(_impossible(raster, found))
     return found.with_stated(looks)
@@ -96,14 +96,21 @@ def _from_image(raster: Raster) -> SpeckleEstimate:
         raise InputError(f"{raster.name} has {error} Check --band and --nodata.") from None
 
 
-def _within_product(found: SpeckleEstimate, mode: Mode) -> SpeckleEstimate:
-    """The product settles looks that are unsure, and those that dates give by sharing speckle."""
+def _within_product(found: SpeckleEstimate, mode: Mode, whitened: bool) -> SpeckleEstimate:
+    """The product settles looks that are unsure, and those that dates give by sharing speckle.
+
+    The faint, long correlation that whitening leaves would be read as more looks.
+    """
     fewest, usual, most = mode.looks
     low, high = max(found.looks_interval[0], fewest), min(found.looks_interval[1], most)
     disagrees = not fewest / _PRODUCT_TOLERANCE <= found.measured_looks <= most * _PRODUCT_TOLERANCE
     coherent = found.source == "dates" and disagrees and found.measured_looks > most
     textured = found.source == "image" and found.measured_looks != found.flat_looks
-    if coherent or (mode is SINGLE_LOOK and (disagrees or textured or not found.is_sure)):
+    if (
+        coherent
+        or whitened
+        or (mode is SINGLE_LOOK and (disagrees or textured or not found.is_sure))
+    ):
         low, high = fewest, most
     elif found.is_sure or low > high:
         return found

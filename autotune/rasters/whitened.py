@@ -56,6 +56,8 @@ def was_whitened(filtered: Raster) -> bool | None:
 class _WhitenedValues(Values):
     """Each block of a fixed grid is whitened by its own spectrum, so all windows agree."""
 
+    is_whitened = True
+
     def __init__(self, plain: Values) -> None:
         super().__init__(plain.band, plain.nodata, plain.finds_untagged)
         self._plain = plain

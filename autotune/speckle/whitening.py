@@ -12,6 +12,7 @@ FEWEST_SAMPLES = 1024
 
 _GROUND_WINDOW = 15
 _GAIN_WINDOW = 33
+_RIM_WINDOW = 7
 _TARGET_OVER_GROUND = 15
 _EDGE_OVER_GROUND = 1.5
 _FIRST_SIDE_LOBE = 0.1
@@ -34,7 +35,7 @@ def whitened_intensity(samples: Samples) -> Image:
     edges = _valid_mean(_power(clutter), lit) > _EDGE_OVER_GROUND * ground
     lobes = _side_lobes(np.where(targets & lit, intensity, np.float32(0))) > ground / 3
     white = _power(_flattened(clutter, np.where(lit, np.sqrt(ground), np.float32(np.inf))))
-    plain = lit & ~(targets | edges | lobes)
+    plain = lit & ~(targets | edges | lobes | _rim(lit))
     # Bright ground must not decide for dark, and the weights must favour neither image's speckle.
     level = ground + _ground(white, lit & (white > 0))
     before, after = (
@@ -47,6 +48,12 @@ def whitened_intensity(samples: Samples) -> Image:
 
 def _power(samples: Samples) -> Image:
     return np.square(samples.real) + np.square(samples.imag)
+
+
+def _rim(lit: Mask) -> Mask:
+    """Beside a line or more without data, the filter lacks the samples that it would cancel."""
+    missing = _RIM_WINDOW**2 - _box_sums(lit.astype(np.float32), _RIM_WINDOW)
+    return missing > _RIM_WINDOW - 0.5
 
 
 def _side_lobes(targets: Image) -> Image:

@@ -27,10 +27,10 @@ from autotune.study.study_file import Settings
 
 
 class CaseRun:
-    def __init__(self, case: Case) -> None:
+    def __init__(self, case: Case, looks: float | None = None) -> None:
         self.case = case
         self.noisy, self.truth = case.load()
-        inputs = read_inputs([self.noisy], [self.truth], Settings(domain="intensity"))
+        inputs = read_inputs([self.noisy], [self.truth], Settings(domain="intensity", looks=looks))
         self.speckle = inputs.speckle
         self.bench = Bench(Sample.prepare(inputs.search, inputs.held_out, self.speckle, 1))
         self._defaults: dict[str, float] = {}

@@ -62,7 +62,8 @@ def main() -> None:
     for sensor, scene, whiten in product(SENSORS, SCENES, (False, True)):
         key = {"sensor": sensor, "scene": scene, "whiten": whiten}
         if missing := [name for name in FILTERS if not results.where(**key, filter=name)]:
-            run = CaseRun(Case("", scene, sensor, None, partial(_loaded, scene, sensor, whiten)))
+            case = Case("", scene, sensor, None, partial(_loaded, scene, sensor, whiten))
+            run = CaseRun(case, looks=1)
             for name in missing:
                 error = run.tune(name, DEFAULT_OBJECTIVE, DEFAULT_TRIALS)["error"]
                 lag_one = float(np.mean(run.speckle.model.lag_one))

@@ -149,6 +149,14 @@ def test_extreme_looks(name, looks):
     assert_sound(despeckled(name, image, looks), image)
 
 
+@pytest.mark.parametrize("name", [name for name in FILTERS if FILTERS[name].uses_looks])
+@pytest.mark.parametrize("looks_scale", [0.01, 100])
+def test_wrong_looks_do_not_move_the_level(name, looks_scale):
+    image = flat_ground((48, 48))
+    filtered = despeckled(name, image, LOOKS, looks_scale=looks_scale)
+    assert filtered.mean() == pytest.approx(image.mean(), rel=0.25)
+
+
 @every_setting
 @pytest.mark.parametrize("axis", [0, 1])
 def test_a_bright_target_leaves_no_trace_beyond_the_halo(name, given, axis):

@@ -38,4 +38,4 @@ def test_score_ranks_by_the_residual_in_the_files_own_values():
 def test_a_filter_that_does_nothing_has_no_score():
     found = additive_indices([NOISY], [NOISY])
     assert set(found.values.values()) == {None}
-    assert "constant" in found.reasons["m_additive"]
+    assert "residual is constant" in found.reasons["m_additive"]

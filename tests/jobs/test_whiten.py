@@ -32,7 +32,7 @@ def test_inspect_shows_what_is_left(cli, tmp_path):
     found = json.loads(cli("inspect", image, "--whiten", "--json").stdout)
     assert max(found["correlation"].values()) < 0.05
     assert (found["whitened"], found["domain"]) == (True, "complex")
-    assert found["looks"] == pytest.approx(1, abs=0.06)
+    assert found["looks"] == 1
 
 
 def test_apply_streams_what_one_read_gives(tmp_path):
@@ -63,7 +63,7 @@ def test_the_dates_of_a_stack_are_measured_whitened(tmp_path):
         for seed in range(3)
     ]
     found = autotune.inspect(dates, whiten=True)
-    assert (found.looks_from, max(found.correlation.values()) < 0.05) == ("dates", True)
+    assert max(found.correlation.values()) < 0.05
     recipe = tmp_path / "recipe.json"
     recipe.write_text('{"filter": "lee", "whiten": true, "speckle": {"looks": 1}}')
     assert not autotune.apply(dates, tmp_path / "out", recipe=recipe).warnings

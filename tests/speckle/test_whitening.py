@@ -18,8 +18,8 @@ def test_a_full_band_gives_back_the_scatterers(constant, ramp, centre, turned):
     samples = focused((200, 240), constant=constant, ramp=ramp, centre=centre)
     white = whitened_intensity(samples.T).T if turned else whitened_intensity(samples)
     truth = np.abs(scatterers((200, 240))) ** 2
-    assert np.corrcoef(white.ravel(), truth.ravel())[0, 1] > 0.97
-    assert np.abs(lag_one(white)).max() < 0.02
+    assert np.corrcoef(white[3:-3, 3:-3].ravel(), truth[3:-3, 3:-3].ravel())[0, 1] > 0.97
+    assert np.abs(lag_one(white[3:-3, 3:-3])).max() < 0.02
     assert abs(decibels(white, np.abs(samples) ** 2)) < 0.03
 
 
@@ -80,6 +80,15 @@ def test_no_data_and_zeros_stay_at_any_scale(scale):
     assert white[90:, 130:].max() < 1e-9 * scale**2
     assert white[:, 30:33].mean() == pytest.approx(scale**2, rel=0.2)
     assert_allclose(white / scale**2, whitened_intensity(samples), rtol=0.01, atol=1e-3)
+
+
+@pytest.mark.parametrize("fill", [np.nan, 0])
+def test_no_line_is_drawn_at_the_border_or_beside_a_gap(fill):
+    samples = focused((120, 2000), band=0.8, constant=0.6)
+    samples[50:70] = fill
+    rows = np.r_[:50, 70:120]
+    gains = whitened_intensity(samples)[rows].mean(1) / np.mean(np.abs(samples[rows]) ** 2, 1)
+    assert np.abs(10 * np.log10(gains)).max() < 0.45
 
 
 def test_a_block_with_too_few_samples_is_left():

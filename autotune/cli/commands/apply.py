@@ -87,8 +87,8 @@ def command(
             f"{band.domain}, {band.looks:.3g} looks" if band.looks else band.domain
             for band in image.bands
         ]
-        bands = "whitened " * result.whitened + "; ".join(dict.fromkeys(read_as))
-        print(f"Wrote {image.output}: {result.filter} on {bands}")
+        steps = "whitening, then " * result.whitened + result.filter
+        print(f"Wrote {image.output}: {steps} on {'; '.join(dict.fromkeys(read_as))}")
 
 
 @contextmanager

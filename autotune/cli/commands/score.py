@@ -22,7 +22,7 @@ _AIMS = {
     "cv": "{cv_expected}",
     "tcr": "{tcr_noisy}, as before filtering",
     "dei": "lower; {dei_noisy} before filtering",
-    "structural_change_db": "near 0",
+    "structural_change_db": "under about 0.15, which speckle alone can give",
     "m_additive": "lower",
     "anderson_darling": "under 1.04 for a Gaussian residual",
     "error_db": "lower",

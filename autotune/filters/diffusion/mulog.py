@@ -23,6 +23,8 @@ from autotune.filters.wavelet.homomorphic import threshold_wavelets
 from autotune.speckle.model import WHITE
 
 _NEWTON_STEPS = 10
+# Told fewer looks, to smooth more, it must not undo a bias that no image has.
+_FEWEST_REAL_LOOKS = 1.0
 _LARGEST_EXPONENT = np.float32(30)
 _TV_ITERATIONS = 40
 _WAVELET_LEVELS, _WAVELET_THRESHOLD = 4, 2.5
@@ -75,7 +77,8 @@ def plug_and_play(
     """The alternating direction method, on the logarithm scaled to unit noise."""
     sigma, beta = log_deviation(looks), 1 + 2 / looks
     data = log / sigma
-    unbiased = data + float(math.log(looks) - special.digamma(looks)) / sigma
+    real_looks = max(looks, _FEWEST_REAL_LOOKS)
+    unbiased = data + float(math.log(real_looks) - special.digamma(real_looks)) / sigma
     denoised = denoise(unbiased, 1.0)
     gap = denoised - unbiased
     for left in reversed(range(rounds)):

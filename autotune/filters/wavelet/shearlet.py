@@ -73,16 +73,19 @@ def shearlet(
 
 
 def by_direction(band: Image, directions: int, step: int) -> Iterator[Image]:
-    """Parts that sum to `band`, which is mirrored at its edges."""
+    """Parts that sum to `band`, which is mirrored at its edges.
+
+    In single precision, the FFT's rounding would tip a threshold in one tile and not in another.
+    """
     margin, (rows, cols) = _RADIUS * step, band.shape
     shape = [scipy.fft.next_fast_len(side + 2 * margin, real=True) for side in band.shape]
-    spectrum = scipy.fft.rfft2(np.pad(band, margin, mode="reflect"), shape)
+    spectrum = scipy.fft.rfft2(np.pad(band.astype(float), margin, mode="reflect"), shape)
     for taps in shear_filters(directions):
-        spread = np.zeros((2 * margin + 1,) * 2, np.float32)
+        spread = np.zeros((2 * margin + 1,) * 2)
         spread[::step, ::step] = taps
         response = scipy.fft.fft(scipy.fft.rfft(spread, shape[1]), shape[0], axis=0)
         part = scipy.fft.irfft2(spectrum * response, shape)
-        yield np.ascontiguousarray(part[2 * margin :, 2 * margin :][:rows, :cols])
+        yield np.ascontiguousarray(part[2 * margin :, 2 * margin :][:rows, :cols], np.float32)
 
 
 @cache

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +21,8 @@ class Values:
 
     With `finds_untagged`, a border of zeros and the usual fill values are no data as well.
     """
+
+    is_whitened: ClassVar[bool] = False
 
     band: Band
     nodata: float | None
@@ -65,7 +67,8 @@ class Values:
     def read_complex(self, rows: slice, cols: slice) -> NDArray[np.complex64]:
         """The samples of a complex band."""
         samples = np.ma.getdata(self.band.read(rows, cols))
-        scaled = np.asarray(samples * self.band.scale + self.band.offset, np.complex64)
+        with np.errstate(over="ignore", invalid="ignore"):
+            scaled = np.asarray(samples * self.band.scale + self.band.offset, np.complex64)
         scaled[np.isnan(self.read(rows, cols))] = np.nan
         return scaled
 
