@@ -12,7 +12,7 @@ from autotune.search.ranges import describe
 from autotune.search.space import SearchSpace
 from autotune.search.space_files import shipped_spaces
 
-# Those with the least error in the regret benchmark, and the best of the quick window filters.
+# Those with the least error for their cost in the regret benchmark, and a quick window filter.
 SHORT_LIST = ("lee-sigma", "ppb", "fans", "learned")
 
 
