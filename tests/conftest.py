@@ -1,3 +1,4 @@
+import gc
 import os
 import subprocess
 import sys
@@ -9,6 +10,9 @@ from hypothesis import settings
 
 settings.register_profile("quick", max_examples=20, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
+
+# As the command line does: the libraries hold a million objects, which are slow to go through.
+gc.set_threshold(100_000)
 
 for _variable in ("MLFLOW_TRACKING_URI", "AUTOTUNE_WORKSPACE", "AUTOTUNE_COMMAND"):
     os.environ.pop(_variable, None)

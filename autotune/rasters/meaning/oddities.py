@@ -37,6 +37,12 @@ def subtracted_floor(intensities: _Windows) -> float:
 
 def has_faint_border(shape: tuple[int, int], read: Callable[[slice, slice], Image]) -> bool:
     """Whether, in from an edge, the image is darker than any ground and then jumps to its level."""
+    if max(shape) <= _PROBE_DEPTH:  # as the dates of a cube may be, where each read is slow
+        whole = read(slice(0, shape[0]), slice(0, shape[1]))
+
+        def read(rows: slice, cols: slice) -> Image:
+            return whole[rows, cols]
+
     found = 0
     for axis in (0, 1):
         depth, along = min(shape[axis], _PROBE_DEPTH), shape[1 - axis]
