@@ -3,7 +3,7 @@
 import json
 from contextlib import suppress
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import product
 
 import numpy as np
@@ -62,7 +62,8 @@ class _WhitenedValues(Values):
         super().__init__(plain.band, plain.nodata, plain.finds_untagged)
         self._plain = plain
         self._edges = [_block_edges(size) for size in plain.band.shape]
-        self._block = lru_cache(_BLOCKS_KEPT)(self._whiten_block)
+        # Not a method: the cycle would keep the blocks until the garbage collector next runs.
+        self._block = lru_cache(_BLOCKS_KEPT)(partial(_whitened_block, plain, self._edges))
 
     def read_with_lowest(self, rows: slice, cols: slice) -> tuple[NDArray[np.float32], float]:
         pixels = np.empty((rows.stop - rows.start, cols.stop - cols.start), np.float32)
@@ -77,13 +78,14 @@ class _WhitenedValues(Values):
     def forget(self) -> None:
         self._block.cache_clear()
 
-    def _whiten_block(self, *place: int) -> Image:
-        padded, core = [], []
-        for at, edges in zip(place, self._edges, strict=True):
-            start = max(edges[at] - MARGIN, 0)
-            padded.append(slice(start, min(edges[at + 1] + MARGIN, edges[-1])))
-            core.append(slice(edges[at] - start, edges[at + 1] - start))
-        return whitened_intensity(self._plain.read_complex(*padded))[tuple(core)].copy()
+
+def _whitened_block(plain: Values, grid: list[list[int]], *place: int) -> Image:
+    padded, core = [], []
+    for at, edges in zip(place, grid, strict=True):
+        start = max(edges[at] - MARGIN, 0)
+        padded.append(slice(start, min(edges[at + 1] + MARGIN, edges[-1])))
+        core.append(slice(edges[at] - start, edges[at + 1] - start))
+    return whitened_intensity(plain.read_complex(*padded))[tuple(core)].copy()
 
 
 def _block_edges(size: int) -> list[int]:

@@ -1,6 +1,7 @@
 """--whiten, through each command."""
 
 import json
+import weakref
 from pathlib import Path
 
 import numpy as np
@@ -46,6 +47,14 @@ def test_apply_streams_what_one_read_gives(tmp_path):
     result = autotune.apply(image, tmp_path / "out.tif", filter="lee", looks=1, whiten=True)
     assert result.whitened
     assert_allclose(read(tmp_path / "out.tif"), autotune.despeckle(white, "lee", looks=1), 1e-5)
+
+
+def test_whitened_blocks_are_freed_with_their_raster():
+    raster = whitened(open_raster(SLC))
+    raster.read()
+    values = weakref.ref(raster.values)
+    del raster
+    assert values() is None
 
 
 def test_despeckle_whitens_arrays_that_it_holds_whole():
