@@ -8,11 +8,11 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage, special
+from scipy import ndimage
 
 from autotune.arrays import Image
 from autotune.indices.undefined import UndefinedIndexError
-from autotune.speckle.model import SpeckleModel
+from autotune.speckle.model import SpeckleModel, log_deviation
 
 WINDOW = 5
 
@@ -90,7 +90,7 @@ class StructuralChange:
 def bandwidth_db(model: SpeckleModel) -> float:
     """The standard deviation that speckle gives a local mean."""
     looks = model.looks * model.samples_in(WINDOW, WINDOW)
-    return max(10 / math.log(10) * math.sqrt(special.polygamma(1, looks)), _LEAST_BANDWIDTH_DB)
+    return max(10 / math.log(10) * log_deviation(looks), _LEAST_BANDWIDTH_DB)
 
 
 def scatter_points(noisy: Image, filtered: Image) -> _Points:

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 
 from autotune.arguments import as_images
+from autotune.arrays import evenly
 from autotune.errors import InputError
 from autotune.rasters.layers import single_images
 from autotune.rasters.open import ImageLike, open_alike
-from autotune.rasters.stack import MOST_DATES, evenly, find_stacks
+from autotune.rasters.stack import MOST_DATES, find_stacks
 from autotune.rasters.survey import speckle_summary
 from autotune.rasters.together import survey_together
 from autotune.rasters.whitened import whitened_if

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 import PIL.Image
 from numpy.typing import NDArray
-from scipy import special
 
 from autotune.arrays import Image
 from autotune.indices.ratio import ratio_image
 from autotune.measuring.sample import Sample
+from autotune.speckle.model import log_deviation
 
 _GAP = 2
 _GREYS = np.arange(256).repeat(3).tolist()
@@ -52,7 +52,7 @@ def log_limits(smooth: Image) -> tuple[float, float]:
 
 
 def ratio_grey(ratio: Image, looks: float) -> Grey:
-    reach = _RATIO_DEVIATIONS * math.sqrt(special.polygamma(1, looks))
+    reach = _RATIO_DEVIATIONS * log_deviation(looks)
     return log_grey(ratio, (-reach, reach))
 
 

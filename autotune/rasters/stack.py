@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from autotune.arrays import Image
+from autotune.arrays import Image, evenly
 from autotune.errors import InputError
 from autotune.rasters.grids import check_same_grid, share_a_grid
 from autotune.rasters.meaning.bands import Band
@@ -59,11 +59,6 @@ class Stack:
             return None
         scaled = [self.dates[at].read(rows, cols) / np.float32(self.means[at]) for at in apart]
         return valid_mean(np.stack(scaled), 0).astype(np.float32)
-
-
-def evenly(count: int, most: int) -> list[int]:
-    """Up to `most` of so many places, evenly spread."""
-    return np.linspace(0, count - 1, min(most, count)).round().astype(int).tolist()
 
 
 def find_stacks(rasters: Sequence[Raster], stated: bool | None) -> tuple[list[Stack], list[str]]:

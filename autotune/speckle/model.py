@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 from numbers import Real
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 
 from autotune.errors import InputError
 
 LOOKS_RANGE = (0.1, 10_000.0)
 _NEGLIGIBLE_CORRELATION = 0.005
-_LEAST_VARIANCE = 0.05
+_LEAST_VARIANCE = 0.05  # a measured correlation need not be positive definite
 _UNLIKE_LOOKS = 1.4
 _UNLIKE_CORRELATION = 0.15
 
@@ -115,6 +116,23 @@ def checked_correlation(given: float | Sequence[float]) -> SpeckleModel:
     return SpeckleModel.from_lag_one(1, float(lag_one[0]), float(lag_one[-1]))
 
 
+def speckle_share(looks: float) -> float:
+    """The share of the mean squared amplitude of flat ground that is speckle."""
+    return float(1 - scipy.special.poch(looks, 0.5) ** 2 / looks)
+
+
+def log_deviation(looks: float) -> float:
+    """The standard deviation of the logarithm of speckle."""
+    return math.sqrt(scipy.special.polygamma(1, looks))
+
+
+def variance_gain(response: NDArray[np.floating], speckle: SpeckleModel) -> float:
+    """The variance that a filter leaves of unit noise with this speckle's correlation."""
+    correlation = speckle.correlation(max(len(speckle.rows), len(speckle.cols)))
+    coloured = np.sum(response * scipy.signal.fftconvolve(response, correlation, "same"))
+    return float(max(coloured, _LEAST_VARIANCE * np.sum(response**2)))
+
+
 def coefficient_variances(
     bases: NDArray[np.floating], profile: Sequence[float]
 ) -> NDArray[np.float64]:
@@ -123,7 +141,6 @@ def coefficient_variances(
     lags = np.arange(bases.shape[1])
     covariance = column[np.abs(lags[:, None] - lags)]
     variances = np.sum(bases @ covariance * bases, axis=1) / np.sum(bases**2, axis=1)
-    # A measured correlation need not be positive definite.
     return np.maximum(variances, _LEAST_VARIANCE)
 
 

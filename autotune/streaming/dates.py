@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 
+from autotune.arrays import evenly
 from autotune.errors import InputError
 from autotune.rasters.grids import share_a_grid
 from autotune.rasters.open import BandOf, ImageLike, Raster, open_alike, open_raster
-from autotune.rasters.stack import MOST_DATES, Stack, evenly, find_stacks
+from autotune.rasters.stack import MOST_DATES, Stack, find_stacks
 from autotune.rasters.whitened import whitened_if
 
 

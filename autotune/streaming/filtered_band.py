@@ -43,6 +43,11 @@ class Reading:
     dates: Dates | None = None
     whiten: bool = False
 
+    def prepared(self, whole: Raster) -> tuple[Raster, Repeats | None]:
+        """The raster that the filter is given, and the repeats that were left out of it."""
+        repeats = find_repeats(whole) if self.params["undo_repeats"] else None
+        return once_each(whitened_if(self.whiten, whole), repeats), repeats
+
 
 @dataclass(frozen=True)
 class FilteredBand:
@@ -89,8 +94,7 @@ def filtered_band(
     whole: Raster, reading: Reading, stack: Stack | None = None, warnings: Sequence[str] = ()
 ) -> FilteredBand:
     check_has_speckle(whole)
-    repeats = find_repeats(whole) if reading.params["undo_repeats"] else None
-    raster = once_each(whitened_if(reading.whiten, whole), repeats)
+    raster, repeats = reading.prepared(whole)
     speckle, of_speckle = _speckle(raster, reading, stack)
     doubts = reading.filter.warnings(speckle) if speckle else []
     every = [*raster.warnings, *border_warnings(raster), *warnings, *of_speckle, *doubts]

@@ -6,10 +6,9 @@ import numpy as np
 
 from autotune.arrays import Image
 from autotune.errors import InputError
-from autotune.rasters.open import Raster, find_repeats, once_each
+from autotune.rasters.open import Raster
 from autotune.rasters.stack import Stack
 from autotune.rasters.survey import measure_speckle, speckle_warnings, taken_as_white
-from autotune.rasters.whitened import whitened_if
 from autotune.speckle.model import WHITE, SpeckleModel
 from autotune.streaming.filtered_band import FilteredBand, Reading
 from autotune.streaming.tiled import TileWork, Workers
@@ -17,8 +16,7 @@ from autotune.streaming.tiled import TileWork, Workers
 
 def band_in_memory(whole: Raster, reading: Reading, stack: Stack | None = None) -> FilteredBand:
     """Unlike `apply`, this measures nothing that the filter does not use, and takes a constant."""
-    repeats = find_repeats(whole) if reading.params["undo_repeats"] else None
-    raster = once_each(whitened_if(reading.whiten, whole), repeats)
+    raster, repeats = reading.prepared(whole)
     speckle, warnings = _speckle(raster, reading, stack)
     every = [*whole.warnings, *warnings, *reading.filter.warnings(speckle)]
     return FilteredBand(raster, whole.values, repeats, speckle, every)

@@ -9,6 +9,7 @@ from pathlib import PurePath
 
 import numpy as np
 
+from autotune.arrays import evenly
 from autotune.errors import InputError
 from autotune.rasters.meaning.backscatter import among_kinds, sort_bands
 from autotune.rasters.meaning.bands import Band, Header, Source, check_complete
@@ -17,7 +18,7 @@ from autotune.rasters.meaning.names import is_off_diagonal
 from autotune.rasters.meaning.values import Values
 from autotune.rasters.open import BandOf, ImageLike, Raster, opening, raster_of
 from autotune.rasters.sampling import sample_windows
-from autotune.rasters.stack import Stack, evenly, stack_of_series
+from autotune.rasters.stack import Stack, stack_of_series
 from autotune.rasters.survey import ImpossibleLooksError
 from autotune.rasters.whitened import whitened_if
 from autotune.rasters.writing.layout import Layer, Layout, still_true

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from autotune.arrays import Image
+from autotune.arrays import Image, evenly
 from autotune.errors import InputError
 from autotune.measuring.crops import (
     Cell,
@@ -31,7 +31,7 @@ from autotune.rasters.open import (
     open_beside,
 )
 from autotune.rasters.raster import Raster
-from autotune.rasters.stack import Stack, evenly, find_stacks
+from autotune.rasters.stack import Stack, find_stacks
 from autotune.rasters.survey import check_has_speckle, repeats_warning
 from autotune.rasters.together import Unsampled, survey_together
 from autotune.rasters.whitened import whitened_if

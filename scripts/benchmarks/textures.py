@@ -22,12 +22,16 @@ def textured_ground(kind: str, size: int, strength_db: float, rng: np.random.Gen
     return (10 ** (strength_db / 10 * (field - field.mean()) / field.std())).astype(np.float32)
 
 
+def hamming_window(places: np.ndarray, constant: float) -> np.ndarray:
+    """The band runs from -0.5 to 0.5."""
+    return (constant + (1 - constant) * np.cos(2 * np.pi * places)) * (np.abs(places) <= 0.5)
+
+
 def hamming_speckle(
     size: int, band: tuple[float, float], looks: int, rng: np.random.Generator
 ) -> Image:
     """Speckle that fills a share of each axis's spectrum, under a Hamming window of 0.75."""
-    shares = [fft.fftfreq(size) / share for share in band]
-    rows, cols = ((0.75 + 0.25 * np.cos(2 * np.pi * f)) * (np.abs(f) <= 0.5) for f in shares)
+    rows, cols = (hamming_window(fft.fftfreq(size) / share, 0.75) for share in band)
     white = rng.standard_normal((looks, size, 2 * size)).view(complex)
     intensity = np.sum(np.abs(fft.ifft2(white * np.outer(rows, cols))) ** 2, axis=0)
     return (intensity / intensity.mean()).astype(np.float32)

@@ -15,6 +15,7 @@ from regret_cases import Case
 from regret_run import CaseRun
 from result_files import ResultFile, markdown_table
 from scipy import fft
+from textures import hamming_window
 
 import autotune
 from autotune.arrays import Image
@@ -42,8 +43,7 @@ def complex_scene(scene: str, sensor: str, seed: int) -> tuple[np.ndarray, Image
     _, truth = autotune.simulate(scene, size=_SIZE, seed=seed)
     ground = truth.repeat(_FINER, 0).repeat(_FINER, 1)
     scatterers = np.random.default_rng(seed).standard_normal((side, 2 * side)).view(complex)
-    place = fft.fftfreq(side) * _FINER / band
-    window = (constant + (1 - constant) * np.cos(2 * np.pi * place)) * (np.abs(place) <= 0.5)
+    window = hamming_window(fft.fftfreq(side) * _FINER / band, constant)
     window /= np.sqrt(np.mean(window**2))
     focused = fft.ifft2(fft.fft2(scatterers * np.sqrt(ground / 2)) * np.outer(window, window))
     chirp = np.exp(0.5j * ramp * np.arange(_SIZE) ** 2)[:, None]

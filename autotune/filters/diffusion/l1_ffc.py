@@ -8,13 +8,7 @@ from autotune.arrays import Image
 from autotune.compiled import exact_kernel
 from autotune.filters.definition import speckle_filter
 from autotune.filters.diffusion.total_variation import TotalVariationFlows
-from autotune.filters.kernels.logarithm import (
-    LOG_REACH,
-    DeepestFade,
-    cell_alignment,
-    homomorphic,
-    log_deviation,
-)
+from autotune.filters.kernels.logarithm import LOG_REACH, DeepestFade, cell_alignment, homomorphic
 from autotune.filters.kernels.separable import filled, filter_both
 from autotune.filters.kernels.starlet import (
     SPLINE,
@@ -27,6 +21,7 @@ from autotune.filters.kernels.starlet import (
 )
 from autotune.filters.parameters import MAX_ITERATIONS, Params, Rule
 from autotune.filters.scene import Scene
+from autotune.speckle.model import log_deviation
 
 # The product of the primal and dual steps must not pass 1 / (8 + 1): gradient and frame.
 _STEP_PRODUCT = 1 / 9

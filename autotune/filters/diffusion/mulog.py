@@ -11,16 +11,11 @@ from autotune.arrays import Image
 from autotune.compiled import exact_kernel
 from autotune.filters.definition import speckle_filter
 from autotune.filters.diffusion.total_variation import Chambolle
-from autotune.filters.kernels.logarithm import (
-    LOG_REACH,
-    cell_alignment,
-    homomorphic,
-    log_deviation,
-)
+from autotune.filters.kernels.logarithm import LOG_REACH, cell_alignment, homomorphic
 from autotune.filters.parameters import Params, Rule
 from autotune.filters.scene import Scene
 from autotune.filters.wavelet.homomorphic import threshold_wavelets
-from autotune.speckle.model import WHITE
+from autotune.speckle.model import WHITE, log_deviation
 
 _NEWTON_STEPS = 10
 # Told fewer looks, to smooth more, it must not undo a bias that no image has.

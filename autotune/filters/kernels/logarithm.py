@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import Annotated
 
 import numpy as np
-from scipy import special
 
 from autotune.arrays import Image
 from autotune.filters.kernels.local_mean import CELL, GAIN_REACH, mean_gain
@@ -31,11 +30,6 @@ def zero_level(scene: Scene) -> np.float32:
 def positive(image: Image, scene: Scene) -> Image:
     """`image` made safe for ratios and logarithms."""
     return np.clip(np.where(image == 0, zero_level(scene), image), DIMMEST, BRIGHTEST)
-
-
-def log_deviation(looks: float) -> float:
-    """The standard deviation of the logarithm of speckle."""
-    return math.sqrt(special.polygamma(1, looks))
 
 
 def cell_alignment(params: Params) -> int:

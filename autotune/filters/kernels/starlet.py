@@ -6,14 +6,12 @@ from functools import cache
 from typing import Annotated
 
 import numpy as np
-import scipy
 from numpy.typing import NDArray
 
 from autotune.arrays import Image
-from autotune.filters.kernels.logarithm import log_deviation
 from autotune.filters.kernels.separable import filter_both
 from autotune.filters.parameters import Rule
-from autotune.speckle.model import SpeckleModel
+from autotune.speckle.model import SpeckleModel, log_deviation, variance_gain
 
 Levels = Annotated[int, Rule("Levels of the transform. More smooth flat ground further.", 1, 6)]
 Threshold = Annotated[
@@ -21,7 +19,6 @@ Threshold = Annotated[
 ]
 
 SPLINE = np.array([6 / 16, 4 / 16, 1 / 16], np.float32)
-_LEAST_VARIANCE_SHARE = 0.05
 
 
 def starlet_bands(image: Image, levels: int) -> Iterator[Image]:
@@ -42,14 +39,6 @@ def starlet_responses(levels: int) -> list[Image]:
     """What each band makes of a single pixel."""
     impulse = np.pad(np.ones((1, 1), np.float32), starlet_reach(levels) + 1)
     return list(starlet_bands(impulse, levels))
-
-
-def variance_gain(response: NDArray[np.floating], speckle: SpeckleModel) -> float:
-    """The variance that a filter leaves of unit noise with this speckle's correlation."""
-    correlation = speckle.correlation(max(len(speckle.rows), len(speckle.cols)))
-    coloured = np.sum(response * scipy.signal.fftconvolve(response, correlation, "same"))
-    # A measured correlation need not be positive definite.
-    return float(max(coloured, _LEAST_VARIANCE_SHARE * np.sum(response**2)))
 
 
 def log_noise_in(response: NDArray[np.floating], speckle: SpeckleModel) -> float:

@@ -1,6 +1,5 @@
 """Block-wise Bayesian non-local means (Coupé and others, 2009), for multiplicative noise."""
 
-import math
 from typing import Annotated
 
 import numpy as np
@@ -10,10 +9,10 @@ from autotune.compiled import exact_kernel
 from autotune.filters.definition import speckle_filter
 from autotune.filters.kernels.lanes import LANES, Floats, load, multiply_add, spread, store, total
 from autotune.filters.kernels.logarithm import positive
-from autotune.filters.non_local.collaborative import speckle_share
 from autotune.filters.non_local.patches import MeanRatio, Search, box_sums, completed, padded
 from autotune.filters.parameters import Params, Rule
 from autotune.filters.scene import Scene
+from autotune.speckle.model import speckle_share
 
 _STEP = 2
 
@@ -37,7 +36,7 @@ def bnl(
 ) -> Image:
     """Bayesian non-local means: restores whole blocks from those at a small Pearson distance."""
     radius = patch // 2
-    margin = _STEP * math.ceil((search // 2 + 2 * radius) / _STEP)
+    margin = search // 2 + 2 * radius
     intensity = completed(image, margin, 2 * radius)
     amplitude = np.sqrt(positive(intensity, scene))
     means = np.ascontiguousarray(box_sums(amplitude, patch)) / np.float32(patch**2)

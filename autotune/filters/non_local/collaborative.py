@@ -5,7 +5,6 @@ from typing import Annotated
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
 
 from autotune.arrays import Image
 from autotune.filters.kernels.logarithm import BRIGHTEST, DIMMEST, positive, zero_level
@@ -14,7 +13,7 @@ from autotune.filters.non_local.group_filtering import wiener_groups
 from autotune.filters.non_local.patches import box_sums
 from autotune.filters.parameters import Params, Rule
 from autotune.filters.scene import Scene
-from autotune.speckle.model import WHITE, SpeckleModel
+from autotune.speckle.model import SpeckleModel
 
 Block = Annotated[int, Rule("Side of the blocks that are matched and transformed.", 4, 16)]
 
@@ -33,11 +32,6 @@ def collaborative_halo(block: int, reach: int) -> int:
     """In each pass a block's group reaches one search further than its own search does."""
     mirrored = 2 * (block - 1)
     return 2 * (2 * reach + block) + mirrored + _POWER_WINDOW // 2 + _GAIN_WINDOW // 2
-
-
-def speckle_share(looks: float) -> float:
-    """The share of the mean squared amplitude of flat ground that is speckle."""
-    return float(1 - special.poch(looks, 0.5) ** 2 / looks)
 
 
 @dataclass(frozen=True)
@@ -60,9 +54,7 @@ class Blocks:
         whole = np.pad(np.minimum(image, BRIGHTEST), shortfall, constant_values=np.nan)
         grid = BlockGrid.over(~np.isnan(whole), block)
         amplitude = grid.plane(np.sqrt(positive(whole, scene)))
-        return cls(
-            scene, image.shape, grid, whole, amplitude, scene.speckle if correlated else WHITE
-        )
+        return cls(scene, image.shape, grid, whole, amplitude, scene.speckle_if(correlated))
 
     def pilot_matches(self, reach: int | NDArray[np.int64]) -> Matches:
         """The groups of the first pass. A study finds them once for each distance searched."""

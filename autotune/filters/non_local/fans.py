@@ -15,12 +15,12 @@ from autotune.filters.non_local.collaborative import (
     Blocks,
     block_alignment,
     collaborative_halo,
-    speckle_share,
 )
 from autotune.filters.non_local.group_filtering import threshold_groups
 from autotune.filters.non_local.patches import box_sums
 from autotune.filters.parameters import Rule
 from autotune.filters.scene import Scene
+from autotune.speckle.model import speckle_share
 
 FLAT_REACH, ACTIVE_REACH = 9, 19
 

@@ -10,11 +10,11 @@ from autotune.filters.non_local.collaborative import (
     Blocks,
     block_alignment,
     collaborative_halo,
-    speckle_share,
 )
 from autotune.filters.non_local.group_filtering import shrink_group_subbands
 from autotune.filters.parameters import Rule
 from autotune.filters.scene import Scene
+from autotune.speckle.model import speckle_share
 
 
 @speckle_filter(

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Annotated, TypeAlias
 
 import numpy as np
-from scipy import special
 
 from autotune.arrays import Image, Mask
 from autotune.filters.kernels.moments import window_means
@@ -22,7 +21,7 @@ from autotune.filters.wavelet.stationary_wavelet import (
     reach,
     shrink_details,
 )
-from autotune.speckle.model import SpeckleModel
+from autotune.speckle.model import SpeckleModel, speckle_share
 
 VarianceWindow = Annotated[
     int,
@@ -81,7 +80,7 @@ class Shrinkage:
     def shrink(self, amplitude: Image, estimator_for: Callable[[Subband], Estimator]) -> Image:
         """`amplitude`, which has no NaN, less its speckle."""
         speckle = self.speckle
-        noise_share = np.float32(1 - special.poch(speckle.looks, 0.5) ** 2 / speckle.looks)
+        noise_share = np.float32(speckle_share(speckle.looks))
         noise_power = noise_share * amplitude * amplitude
 
         def shrinker_at(level: int) -> Shrinker:

@@ -7,13 +7,7 @@ import numpy as np
 
 from autotune.arrays import Image
 from autotune.filters.definition import Correlated, speckle_filter, when_correlated
-from autotune.filters.kernels.logarithm import (
-    LOG_REACH,
-    DeepestFade,
-    cell_alignment,
-    homomorphic,
-    log_deviation,
-)
+from autotune.filters.kernels.logarithm import LOG_REACH, DeepestFade, cell_alignment, homomorphic
 from autotune.filters.kernels.separable import filled
 from autotune.filters.kernels.starlet import Levels, Threshold
 from autotune.filters.parameters import Rule
@@ -26,7 +20,7 @@ from autotune.filters.wavelet.stationary_wavelet import (
     reach,
     shrink_details,
 )
-from autotune.speckle.model import SpeckleModel
+from autotune.speckle.model import SpeckleModel, log_deviation
 
 
 @speckle_filter(

@@ -9,10 +9,10 @@ from autotune.filters.definition import Correlated, speckle_filter, when_correla
 from autotune.filters.kernels.linear import mmse
 from autotune.filters.kernels.local_mean import CELL, GAIN_REACH, mean_gain
 from autotune.filters.kernels.separable import filter_both
-from autotune.filters.kernels.starlet import SPLINE, Levels, starlet_responses, variance_gain
+from autotune.filters.kernels.starlet import SPLINE, Levels, starlet_responses
 from autotune.filters.parameters import Params, Window
 from autotune.filters.scene import Scene
-from autotune.speckle.model import SpeckleModel
+from autotune.speckle.model import SpeckleModel, variance_gain
 
 
 def _halo(params: Params) -> int:

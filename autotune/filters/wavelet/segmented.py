@@ -11,7 +11,7 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import NDArray
 
-from autotune.arrays import Image
+from autotune.arrays import Image, evenly
 from autotune.filters.definition import Correlated, speckle_filter, when_correlated
 from autotune.filters.kernels.separable import filled
 from autotune.filters.kernels.starlet import Levels
@@ -136,5 +136,4 @@ def _pieces(windows: list[Image]) -> list[Image]:
         for top, left in product(*(range(0, max(n - _PIECE, 0) + 1, _PIECE) for n in window.shape))
     ]
     squares = [square for square in squares if (square > 0).any()] or squares
-    chosen = np.linspace(0, len(squares) - 1, min(_PIECES, len(squares))).round().astype(int)
-    return [np.ascontiguousarray(squares[at]) for at in chosen]
+    return [np.ascontiguousarray(squares[at]) for at in evenly(len(squares), _PIECES)]

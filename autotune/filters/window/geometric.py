@@ -8,16 +8,11 @@ from autotune.arrays import Image
 from autotune.compiled import exact_kernel
 from autotune.filters.definition import speckle_filter
 from autotune.filters.kernels.lanes import Floats
-from autotune.filters.kernels.logarithm import (
-    LOG_REACH,
-    DeepestFade,
-    cell_alignment,
-    homomorphic,
-    log_deviation,
-)
+from autotune.filters.kernels.logarithm import LOG_REACH, DeepestFade, cell_alignment, homomorphic
 from autotune.filters.parameters import Params, Rule
 from autotune.filters.scene import Scene
 from autotune.filters.window.neighbours import FlatLayout, Span
+from autotune.speckle.model import log_deviation
 
 
 def _halo(params: Params) -> int:
