@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from ground import SIDE, Field, Random
+from ground import SIDE, Field, Random, log_uniform
 from scipy import fft, ndimage
 
 from autotune.speckle.model import SpeckleModel
@@ -33,10 +33,6 @@ def draw_chain(rng: Random) -> Speckle:
         speckle = _measured(chain(rng))
         if speckle.looks <= MOST_LOOKS and speckle.lags.max() <= MOST_CORRELATION:
             return speckle
-
-
-def log_uniform(low: float, high: float, rng: Random) -> float:
-    return math.exp(rng.uniform(math.log(low), math.log(high)))
 
 
 def _modelled(rng: Random) -> Field:

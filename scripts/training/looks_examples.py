@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from chains import Speckle, log_uniform
-from ground import SIDE, Field, Random, draw_ground
+from chains import Speckle
+from ground import SIDE, Field, Random, draw_ground, log_uniform
 from scipy import fft, ndimage
 
 from autotune.speckle.flatness import TILE

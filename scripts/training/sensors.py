@@ -4,13 +4,14 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from ground import SIDE, Field, Random
+from chains import draw_chain
+from ground import SIDE, Field, Random, log_uniform
 from scipy import fft, ndimage, special
 
 from autotune.speckle.model import SpeckleModel
 from autotune.speckle.simulate import draw_speckle
 
-MOST_LOOKS = 30
+MOST_LOOKS = 72
 MOST_CORRELATION = 0.9
 RESPONSE_REACH = 24
 RESPONSE_STEPS = 8
@@ -35,8 +36,9 @@ class Sensor:
 
 def draw_sensor(rng: Random) -> Sensor:
     while True:
-        looks = 1.0 if rng.random() < 0.4 else math.exp(rng.uniform(0, math.log(MOST_LOOKS)))
-        sensor = (_modelled if rng.random() < 0.3 else _focused)(looks, rng)
+        kind = rng.random()
+        looks = 1.0 if rng.random() < 0.4 else log_uniform(1, rng.choice([12, MOST_LOOKS]), rng)
+        sensor = (_modelled if kind < 0.36 else _focused if kind < 0.75 else _delivered)(looks, rng)
         if sensor.looks <= MOST_LOOKS and max(sensor.lag_one) <= MOST_CORRELATION:
             return sensor
 
@@ -47,9 +49,19 @@ def _modelled(looks: float, rng: Random) -> Sensor:
     wanted = np.clip(common + rng.normal(0, rng.choice([0.03, 0.2]), 2), 0, MOST_CORRELATION)
     looks *= rng.uniform(0.6, 1) if rng.random() < 0.1 else 1
     speckle = draw_speckle((SIDE, SIDE), SpeckleModel.from_lag_one(looks, *wanted), rng)
+    return _without_sidelobes(speckle, looks, wanted, rng)
+
+
+def _delivered(_: float, rng: Random) -> Sensor:
+    """The speckle of a ground-range or terrain-corrected product, whose chain sets its looks."""
+    chain = draw_chain(rng)
+    return _without_sidelobes(chain.field, chain.looks, chain.lags[::2], rng)
+
+
+def _without_sidelobes(speckle: Field, looks: float, lag_one: np.ndarray, rng: Random) -> Sensor:
     in_phase = np.sqrt(speckle / looks) * np.cos(rng.uniform(0, math.pi, speckle.shape))
     offsets = np.arange(-RESPONSE_REACH, RESPONSE_REACH + 1e-9, 1 / RESPONSE_STEPS)
-    rows, cols = (max(rho, 0.03) ** (offsets**2) for rho in wanted)
+    rows, cols = (max(rho, 0.03) ** (offsets**2) for rho in lag_one)
     return _measured(speckle, in_phase, (rows, cols))
 
 

@@ -7,84 +7,52 @@ It runs on one core. Every step draws from a seed of its own, so a run that is s
 FOLDER/checkpoint.pt as if it had not been. The weights are written to FOLDER/weights.npz.
 """
 
-import argparse
-import time
 from pathlib import Path
 
 import numpy as np
+import runs
 import torch
 from chains import draw_chain
 from looks_examples import Pools, draw_cover, draw_fine_texture, draw_pair
 from looks_network import Network
 from muon import Muon
 from torch import Tensor
-from train import _pool as pool
 
 from autotune.speckle.texture.inputs import bright_level, brightness, split_levels, split_variances
 
 _GROUNDS, _TEXTURES, _SPECKLES = 800, 500, 2500
 _TILES_IN_A_SCENE = (2, 4, 6, 8, 8, 12, 16, 32)
 _TILES_IN_A_STEP = 96
-_WARM_UP_STEPS = 100
-_DECAY_FROM = 0.3
-_SAVE_EVERY = 500
+_STEPS = 6700
 _TAIL = 0.025
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--steps", type=int, default=6700)
-    parser.add_argument("--rate", type=float, default=0.01)
-    parser.add_argument("--seed", type=int, default=0)
-    options = parser.parse_args()
-    options.folder.mkdir(parents=True, exist_ok=True)
-    torch.set_num_threads(1)
-    torch.set_flush_denormal(True)
-    torch.manual_seed(options.seed)
-    train(options.folder, options.steps, options.rate, options.seed)
+    options = runs.parser_of(__doc__, rate=0.01).parse_args()
+    runs.start(options.folder, options.seed)
+    train(options.folder, options.steps or _STEPS, options.rate, options.seed)
 
 
 def train(folder: Path, steps: int, rate: float, seed: int) -> None:
     pools = Pools(
-        np.stack(pool(folder / f"covers-{seed}.pickle", draw_cover, _GROUNDS, [seed, 4])),
-        np.stack(pool(folder / f"textures-{seed}.pickle", draw_fine_texture, _TEXTURES, [seed, 5])),
-        pool(folder / f"chains-{seed}.pickle", draw_chain, _SPECKLES, [seed, 6]),
+        np.stack(runs.pool(folder / f"covers-{seed}.pickle", draw_cover, _GROUNDS, [seed, 4])),
+        np.stack(
+            runs.pool(folder / f"textures-{seed}.pickle", draw_fine_texture, _TEXTURES, [seed, 5])
+        ),
+        runs.pool(folder / f"chains-{seed}.pickle", draw_chain, _SPECKLES, [seed, 6]),
     )
     network = Network().to(memory_format=torch.channels_last)
     weights = list(network.parameters())
     inner = [weight for weight in weights if weight.ndim > 1 and len(weight) > 16]
     rest = [weight for weight in weights if weight.ndim == 1 or len(weight) <= 16]
-    optimisers = Muon(inner, rate, 0.02), torch.optim.AdamW(rest, betas=(0.9, 0.99))
-    parts, checkpoint, first = (network, *optimisers), folder / "checkpoint.pt", 0
-    if checkpoint.exists():
-        first, *states = torch.load(checkpoint)
-        for part, state in zip(parts, states, strict=True):
-            part.load_state_dict(state)
+    optimisers = Muon(inner, rate, 0.02), torch.optim.AdamW(rest, rate / 5, betas=(0.9, 0.99))
 
-    errors, started = [], time.process_time()
-    for step in range(first, steps):
-        pace = min((step + 1) / _WARM_UP_STEPS, 1, (1 - step / steps) / (1 - _DECAY_FROM))
-        for optimiser, top_rate in zip(optimisers, (rate, rate / 5), strict=True):
-            optimiser.param_groups[0]["lr"] = pace * top_rate
-        loss, error = _loss(network, _batch(pools, np.random.default_rng([seed, 7, step])))
-        network.zero_grad()
-        loss.backward()
-        torch.nn.utils.clip_grad_norm_(weights, 1.0, error_if_nonfinite=True)
-        for optimiser in optimisers:
-            optimiser.step()
-        errors.append(error)
-        if (step + 1) % _SAVE_EVERY == 0 or step + 1 == steps:
-            torch.save([step + 1, *(part.state_dict() for part in parts)], folder / "draft")
-            (folder / "draft").replace(checkpoint)
-            export(network, folder / "weights.npz")
-            alone, paired = np.mean(errors, axis=0)
-            seconds = time.process_time() - started
-            print(
-                f"step {step + 1}: error {alone:.3f} alone, {paired:.3f} paired, {seconds:.0f} s",
-                flush=True,
-            )
-            errors = []
+    def loss_at(step: int) -> Tensor:
+        return _loss(network, _batch(pools, np.random.default_rng([seed, 7, step])))
+
+    checkpoint = folder / "checkpoint.pt"
+    runs.descend(network, optimisers, loss_at, checkpoint, steps=steps, warm_up_steps=100)
+    export(network, folder / "weights.npz")
 
 
 def export(network: Network, path: Path) -> None:
@@ -116,7 +84,7 @@ def _batch(pools: Pools, rng: np.random.Generator) -> dict[str, Tensor]:
     return {name: torch.from_numpy(array).float() for name, array in arrays.items()}
 
 
-def _loss(network: Network, batch: dict[str, Tensor]) -> tuple[Tensor, list[float]]:
+def _loss(network: Network, batch: dict[str, Tensor]) -> Tensor:
     scenes, _, count = batch["brightness"].shape
     features, doubts = network.encoder(batch["scaled"], batch["variances"])
     features, doubts = features.view(scenes, 3, count, -1), doubts.view(scenes, 3, count) - 1.5
@@ -124,7 +92,6 @@ def _loss(network: Network, batch: dict[str, Tensor]) -> tuple[Tensor, list[floa
     misses = (features[..., -1] - torch.cat([batch["tile_looks"], of_ratio], 1)).abs()
     loss = (misses * torch.exp(-doubts) + doubts).mean() / 2
 
-    errors = []
     alone = network.alone(
         features[:, :2].flatten(0, 1)[:, :, None], batch["brightness"].flatten(0, 1)[..., None]
     )
@@ -135,8 +102,7 @@ def _loss(network: Network, batch: dict[str, Tensor]) -> tuple[Tensor, list[floa
         loss = loss + _interval_loss(looks - out[..., 0], out[..., 2], out[..., 3])
         loss = loss + _interval_loss(sensor_looks - out[..., 1], out[..., 4], out[..., 5]) / 3
         loss = loss + 12 * (out[..., 6:] - batch["lags"][:, None]).abs().mean()
-        errors.append((looks - out[..., 0]).abs().mean().item())
-    return loss, errors
+    return loss
 
 
 def _interval_loss(misses: Tensor, below: Tensor, above: Tensor) -> Tensor:

@@ -16,6 +16,7 @@ _LEVEL_TAPS = np.array([1, 2, 2, 2, 1], np.float32)
 _CONTRAST_LIMITS = (-12.0, 16.0)
 # A zero is a dark value that was rounded away. It stands at this share of its cell's mean.
 _ZERO_SHARE = np.float32(0.05)
+_TINY = 1e-30
 
 
 def split_level(image: Image, floor: float) -> tuple[Image, Image]:
@@ -42,3 +43,26 @@ def conditions(looks: float, lag_one: tuple[float, float], detail: float) -> NDA
     """The speckle model and the texture to expect, each scaled to about -1 to 1."""
     rows, cols = (2.4 * correlation - 1 for correlation in lag_one)
     return np.array([math.log(looks) / 1.5 - 1, rows, cols, 2 * detail - 1], np.float32)
+
+
+def guide_images(
+    image: Image, dates: Image | None, share: Image | None, polarisation: Image | None
+) -> Image:
+    """The contrast of the other dates' mean, how many are in it, and the other polarisation's.
+
+    `share` is the number of dates at each pixel, over the number that the network is told of.
+    A guide that is not given is zero throughout.
+    """
+    shown = np.zeros((3, *image.shape), np.float32)
+    for at, guide in ((0, dates), (2, polarisation)):
+        if guide is not None:
+            shown[at] = split_level(np.where(np.isnan(image), image, guide), _TINY)[1]
+    if share is not None:
+        shown[1] = np.sqrt(np.clip(share, 0, 1.5)) - 1
+    return shown
+
+
+def guide_conditions(dates: float, *, has_polarisation: bool) -> NDArray[np.float32]:
+    """`dates` is how many independent ones the guide's mean is worth, or zero without it."""
+    many = math.log(dates) / 2 if dates else 0
+    return np.array([many, 1 if dates else -1, 1 if has_polarisation else -1], np.float32)
