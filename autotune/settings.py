@@ -19,6 +19,7 @@ from autotune.search.objectives import DEFAULT_OBJECTIVE
 DEFAULT_TRIALS = 24
 MAX_TRIALS = 100_000
 MAX_SEED = 2**32 - 1
+DATES, POLARISATIONS, ALL = "dates", "polarisations", "all"
 _FURTHEST_FLOOR_DB = 200
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -46,6 +47,28 @@ def checked_noise_floor(given: Any) -> float | str | None:
         if given is not True and abs(float(given)) <= _FURTHEST_FLOOR_DB and not is_linear:
             return float(given)
     raise InputError(f"the noise floor must be in dB, such as -26.5, or 'none'; got {given!r}.")
+
+
+def checked_together(given: Any) -> str | None:
+    """What is to be filtered together: None for "none", as when nothing is given."""
+    word = "none" if given is None or given is False else str(given).strip().lower()
+    word = word.replace("polariz", "polaris")
+    for kind in (DATES, POLARISATIONS, ALL):
+        if word in (kind, kind.removesuffix("s")):
+            return kind
+    if word != "none":
+        raise InputError(f"together must be dates, polarisations, all or none; got {given!r}.")
+    return None
+
+
+def kind_of_together(*, dates: bool, polarisations: bool) -> str | None:
+    if dates and polarisations:
+        return ALL
+    return DATES if dates else POLARISATIONS if polarisations else None
+
+
+def mixes_dates(together: str | None) -> bool:
+    return together in (DATES, ALL)
 
 
 class Settings(BaseModel):
@@ -138,6 +161,16 @@ class Settings(BaseModel):
     )
     whiten: Annotated[bool, Trait.DEFINES_STUDY_IF_SET, Trait.PREPARES_IMAGES] = Field(
         default=False, description="Decorrelate the speckle of a complex image first."
+    )
+    together: Annotated[
+        str | None,
+        BeforeValidator(checked_together),
+        Trait.DEFINES_STUDY_IF_SET,
+        Trait.PREPARES_IMAGES,
+    ] = Field(
+        default=None,
+        description="dates, polarisations or all: filter each image with the help of those "
+        "others. A recipe remembers it, and 'none' filters each image alone.",
     )
 
     def having(self, trait: Trait, *, only_set: bool = False) -> dict[str, Any]:

@@ -13,6 +13,7 @@ PACKAGE = Path(autotune.__file__).parent
 LAYERS = [
     {"speckle"},
     {"rasters", "filters", "indices"},
+    {"mixing"},
     {"streaming", "measuring", "exporting"},
     {"search"},
     {"judging"},

@@ -62,6 +62,10 @@ def print_study(result: Result) -> None:
     print(f"\nRecipe: {result.recipe}\nReport: {result.report}")
     if result.best_classical:
         print(f"Recipe without a network: {result.best_classical.recipe}")
+    offers = (own.together for own in (result.bands or {None: result}).values())
+    offer = next((each for each in offers if each and each.worthwhile), None)
+    if offer and offer.recipe != result.recipe:
+        print(f"Recipe for filtering together: {offer.recipe}")
     if result.mlflow_link:
         print(f"MLflow: {result.mlflow_link}")
     elsewhere = Path(result.workspace) != Workspace.at(None).root

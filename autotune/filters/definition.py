@@ -9,6 +9,7 @@ from autotune.arrays import Image
 from autotune.errors import unknown_name
 from autotune.filters.parameters import Parameter, Params, Rule, declared_parameters
 from autotune.filters.scene import Scene
+from autotune.filters.together.guides import Guides
 from autotune.speckle.model import SpeckleModel
 
 LOOKS_SCALE = Parameter(
@@ -74,7 +75,8 @@ class Filter:
     costly: bool = False
     suggested_space: Mapping[str, Any] | None = None
     uses_correlation: Callable[[Params], bool] = _never
-    doubt: Callable[[SpeckleModel], str | None] | None = None
+    takes_guides: Callable[[Params], bool] = _never
+    doubt: Callable[[SpeckleModel, Params], str | None] | None = None
     largest_tile: int | None = None
     neural: bool = False
 
@@ -108,17 +110,25 @@ class Filter:
             **stored,
         }
 
+    def moved_defaults(self, then: Params, now: Params) -> Params:
+        """The values that it had `then`, for what is `now` at a default that may have moved."""
+        return {
+            name: then[name]
+            for name, parameter in self.parameters.items()
+            if parameter.rule.default_may_move and now[name] == parameter.default
+        }
+
     def own(self, params: Params) -> Params:
         """The part of `params` that the function itself takes."""
         return {name: params[name] for name in self.own_parameters}
 
-    def warnings(self, speckle: SpeckleModel) -> list[str]:
+    def warnings(self, speckle: SpeckleModel, params: Params) -> list[str]:
         """Why this filter may not suit the speckle."""
-        doubt = self.doubt(speckle) if self.doubt else None
+        doubt = self.doubt(speckle, params) if self.doubt else None
         return [doubt] if doubt else []
 
-    def __call__(self, image: Image, scene: Scene, **own: Any) -> Image:
-        return self.function(image, scene, **own)
+    def __call__(self, image: Image, scene: Scene, *guides: Guides, **own: Any) -> Image:
+        return self.function(image, scene, *guides, **own)
 
 
 def speckle_filter(
@@ -130,7 +140,8 @@ def speckle_filter(
     check: Callable[[Params], None] | None = None,
     costly: bool = False,
     uses_correlation: Callable[[Params], bool] = _never,
-    doubt: Callable[[SpeckleModel], str | None] | None = None,
+    takes_guides: Callable[[Params], bool] = _never,
+    doubt: Callable[[SpeckleModel, Params], str | None] | None = None,
     largest_tile: int | None = None,
     neural: bool = False,
 ) -> Callable[[Callable[..., Image]], Filter]:
@@ -139,6 +150,7 @@ def speckle_filter(
     `check` raises InputError for values that are each allowed but do not go together. A study
     gives up early on the hopeless settings of a `costly` filter. The correlation is measured only
     for a filter that `uses_correlation`. `doubt` warns of speckle that the filter was not made for.
+    One that `takes_guides` gets them after the scene; any other uses them by the ratio method.
     One that needs much memory for each pixel names the side of its `largest_tile`. When a
     `neural` one wins a study, the verdict names the best of the others too.
     """
@@ -157,6 +169,7 @@ def speckle_filter(
             check=check,
             costly=costly,
             uses_correlation=uses_correlation,
+            takes_guides=takes_guides,
             doubt=doubt,
             largest_tile=largest_tile,
             neural=neural,

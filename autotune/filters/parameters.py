@@ -22,7 +22,10 @@ _TRUTH_WORDS = {"true": True, "yes": True, "1": True, "false": False, "no": Fals
 
 @dataclass(frozen=True)
 class Rule:
-    """What a parameter does and the values it may take. Search ranges are not written here."""
+    """What a parameter does and the values it may take. Search ranges are not written here.
+
+    Where the `default_may_move` between releases, a study goes on with the one that it began with.
+    """
 
     doc: str
     low: float = -math.inf
@@ -30,6 +33,7 @@ class Rule:
     _: KW_ONLY
     odd: bool = False
     choices: tuple[Value, ...] = ()
+    default_may_move: bool = False
 
 
 WindowSide = Annotated[

@@ -12,13 +12,17 @@ from autotune.filters.kernels.logarithm import BRIGHTEST
 from autotune.filters.parameters import Params
 from autotune.filters.scene import Scene
 from autotune.filters.targets import TARGET_HALO, lift_targets
+from autotune.filters.together.guides import Guides
 
 
-def run_filter(filter_: Filter, image: Image, scene: Scene, params: Params) -> Image:
+def run_filter(
+    filter_: Filter, image: Image, scene: Scene, params: Params, guides: Guides | None = None
+) -> Image:
     """Filter `image` on this thread. `params` come from `filter_.resolve`.
 
     NaN and infinite pixels come out as NaN, and negative ones count as zero. `undo_repeats`
-    changes which pixels are read, so it is left to the caller.
+    changes which pixels are read, so it is left to the caller. `guides` are for `run_together` to
+    give.
     """
     scaled = np.empty(image.shape, np.float32)
     if not _scale_in(np.ascontiguousarray(image), np.float32(1 / scene.level), scaled):
@@ -29,7 +33,7 @@ def run_filter(filter_: Filter, image: Image, scene: Scene, params: Params) -> I
     own = filter_.own(params)
 
     def despeckle(part: Image) -> Image:
-        return filter_(part, told, **own)
+        return filter_(part, told, *filter(None, [guides]), **own)
 
     ground, targets = lift_targets(scaled) if params["keep_targets"] else (scaled, None)
     filtered = despeckle(ground) if step == 1 else filter_decimated(ground, step, despeckle)

@@ -4,11 +4,12 @@ import numpy as np
 
 from autotune.arrays import Image, Mask
 from autotune.compiled import exact_kernel
+from autotune.filters.kernels.patch_means import patch_means
 
 _RING_RADIUS = 6
 TARGET_HALO = _RING_RADIUS + 1
-_ABOVE_GROUND = 10**1.8
-_ABOVE_BRIGHT_SIDE = (10**0.8, 10**1.4)
+_ABOVE_GROUND = np.float32(10**1.8)
+_ABOVE_BRIGHT_SIDE = (np.float32(10**0.8), np.float32(10**1.4))
 
 
 def surroundings(image: Image) -> tuple[Image, Image]:
@@ -18,11 +19,7 @@ def surroundings(image: Image) -> tuple[Image, Image]:
     the brighter side the third. A target up to about 5 pixels wide raises neither, nor do two more
     targets on the ring, while the inside of a bright field's corner raises the brighter side.
     """
-    padded = np.pad(image, TARGET_HALO, constant_values=np.nan)
-    valid = ~np.isnan(padded)
-    with np.errstate(invalid="ignore"):
-        means = _sum_of_nine(np.where(valid, padded, np.float32(0))) / _sum_of_nine(valid)
-    return _ranked_on_ring(means)
+    return _ranked_on_ring(patch_means(image, _RING_RADIUS))
 
 
 def lift_targets(image: Image) -> tuple[Image, Mask]:
@@ -32,16 +29,25 @@ def lift_targets(image: Image) -> tuple[Image, Mask]:
     18 dB above the ground.
     """
     ground, bright_side = surroundings(image)
-    least, most = (bright_side * factor for factor in _ABOVE_BRIGHT_SIDE)
-    threshold = np.minimum(np.maximum(ground * _ABOVE_GROUND, least), most)
-    targets = (image > threshold) & (ground > 0)
-    return np.where(targets, ground, image), targets
+    targets = _lift(
+        np.ascontiguousarray(image, np.float32).ravel(), ground.ravel(), bright_side.ravel()
+    )
+    return ground, targets.reshape(image.shape)
 
 
-def _sum_of_nine(values: Image | Mask) -> Image:
-    values = values.astype(np.float32, copy=False)
-    columns = values[:-2] + values[1:-1] + values[2:]
-    return columns[:, :-2] + columns[:, 1:-1] + columns[:, 2:]
+@exact_kernel
+def _lift(image: Image, ground: Image, bright_side: Image) -> Mask:
+    """Where there is no target, `ground` is overwritten with the image."""
+    targets = np.empty(image.size, np.bool_)
+    for at in range(image.size):
+        least, most = (
+            bright_side[at] * _ABOVE_BRIGHT_SIDE[0],
+            bright_side[at] * _ABOVE_BRIGHT_SIDE[1],
+        )
+        threshold = min(max(ground[at] * _ABOVE_GROUND, least), most)
+        targets[at] = (image[at] > threshold) & (ground[at] > 0)
+        ground[at] = ground[at] if targets[at] else image[at]
+    return targets
 
 
 @exact_kernel

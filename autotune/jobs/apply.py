@@ -9,6 +9,7 @@ from typing import Any
 
 from autotune.arguments import as_images
 from autotune.cluster import connect
+from autotune.errors import InputError
 from autotune.filters.registry import FilterLike
 from autotune.rasters.describing.collection import describe
 from autotune.rasters.describing.options import ReadOptions
@@ -19,9 +20,11 @@ from autotune.rasters.writing.drafts import scratch_beside
 from autotune.rasters.writing.layout import RECIPE_TAG
 from autotune.rasters.writing.write import VERSION_TAGS, check_output
 from autotune.result import Result
+from autotune.settings import mixes_dates
 from autotune.speckle.model import Stated
 from autotune.streaming.plans import Plan, check_any_is_filtered, output_parts, plan
 from autotune.streaming.scenes import SceneRun, output_notices
+from autotune.streaming.summing import find_helpers, sum_dates
 from autotune.streaming.temporal import MeanRatios, mixing_notices, stacks_to_mix
 from autotune.streaming.tiled import Workers
 from autotune.study.prepared_recipe import prepared_recipe
@@ -42,6 +45,7 @@ def apply(
     nodata: float | None = None,
     noise_floor: float | str | None = None,
     stack: bool | None = None,
+    together: str | None = None,
     temporal: bool = False,
     whiten: bool | None = None,
     plugins: Iterable[FilterLike] = (),
@@ -81,8 +85,10 @@ def apply(
     stack : bool, optional
         Whether the images are co-registered dates of one place, from which the speckle is then
         measured. Default: true for georeferenced files on one grid.
+    together : {"dates", "polarisations", "all", "none"}, optional
+        Filter each image with the help of those others. Default: as the recipe was tuned.
     temporal : bool
-        Filter the dates of a stack together, by Quegan's method. The filter gives the local means.
+        Mix the dates by Quegan's method in place of `together`. The filter gives the local means.
     whiten : bool, optional
         Decorrelate the speckle of a complex image first. Default: as the recipe was tuned.
     plugins : functions or "module:function" texts
@@ -99,10 +105,11 @@ def apply(
     Returns
     -------
     Result
-        ``output``, ``filter``, ``params``, ``whitened``, ``warnings``, and ``images``: for each its
-        ``image``, its ``output``, the bands that were ``copied``, and its filtered ``bands``
+        ``output``, ``filter``, ``params``, ``whitened``, ``together``, ``warnings``, and
+        ``images``: for each its ``image``,
+        its ``output``, the bands that were ``copied``, and its filtered ``bands``
         (``band``, ``polarisation``, ``date``, ``domain``, ``looks``, ``noise_floor_db``,
-        ``filter`` and ``params``).
+        ``filter``, ``params``, and what it was filtered ``together`` with).
     """
     stated, threads = Stated.checked(looks, correlation), checked_workers(workers)
     prepared = prepared_recipe(
@@ -111,10 +118,16 @@ def apply(
         params=params,
         plugins=plugins,
         whiten=whiten,
+        together=together,
         stated=stated,
         checks=True,
     )
     settled, filtering = prepared.recipe, prepared.filtering
+    if temporal and settled.together:
+        raise InputError(
+            f"--temporal and together={settled.together} are two ways to mix images. Leave "
+            "--temporal out, or give --together none."
+        )
     options = ReadOptions(
         domain=domain,
         looks=looks,
@@ -125,7 +138,8 @@ def apply(
         stack=stack,
         whiten=settled.whiten,
         undo_repeats=filtering.undoes_repeats,
-        mixes_dates=temporal,
+        mixes_dates=temporal or mixes_dates(settled.together),
+        needs_one_grid=temporal,
     )
     with ExitStack() as held:
         found = held.enter_context(describe(as_images(image), options))
@@ -141,6 +155,7 @@ def apply(
         }
         check_any_is_filtered(found, list(plans.values()))
         bands = [band for each in plans.values() for band in each.filtered]
+        find_helpers(found, bands, filtering)
         layers, ratios = [band.layer for band in bands], None
         notices = [*prepared.notices, *found.notices, *(n for band in bands for n in band.notices)]
         notices += [notice for path in paths for notice in output_notices(plans[path], path)]
@@ -159,6 +174,8 @@ def apply(
             progress=progress or (lambda *progress: None),
             ratios=ratios,
         )
+        if any(band.helpers and band.helpers.mean for band in bands):
+            sum_dates(bands, held.enter_context(scratch_beside(paths[0])), threads, run.progress)
         for path in paths if temporal else ():
             run.gather(plans[path], path.name)
         for path in paths:
@@ -168,6 +185,7 @@ def apply(
         filter=bands[0].setting.filter.name,
         params=bands[0].setting.params,
         whitened=settled.whiten,
+        together=settled.together,
         images=[_written(plans[path], path) for path in paths],
         warnings=warnings,
     )
@@ -184,6 +202,7 @@ def _written(plan: Plan, path: Path) -> dict[str, Any]:
             "noise_floor_db": each.raster.floor and each.raster.floor.typical_db,
             "filter": each.setting.filter.name,
             "params": each.setting.params,
+            "together": each.together,
         }
         for each in plan.filtered
     ]

@@ -14,10 +14,10 @@ from autotune.report.page import write_report
 from autotune.report.summary import of_all_bands, section_summary, write_table
 from autotune.report.wording import command_line
 from autotune.result import Result
-from autotune.settings import Settings
+from autotune.settings import Settings, checked_together
 from autotune.study.comparing import compared, ended_bands, pairings
 from autotune.study.folder import StudyFolder
-from autotune.study.inputs import read_inputs
+from autotune.study.inputs import check_is_guided, read_inputs
 from autotune.study.request import Images
 from autotune.study.workspace import Workspace
 from autotune.textfiles import validated
@@ -44,6 +44,7 @@ def compare(
     nodata: float | None = None,
     noise_floor: float | str | None = None,
     stack: bool | None = None,
+    together: str | None = None,
     plugins: Iterable[FilterLike] = (),
     workers: int | None = None,
     workspace: str | PathLike[str] | None = None,
@@ -65,6 +66,8 @@ def compare(
         Replace a `report` or `csv` that exists.
     domain, looks, band, nodata, noise_floor : optional
         As in `apply`. Filters are told the study's speckle, with `looks` if they are given.
+    together : {"dates", "polarisations", "all", "none"}, optional
+        Filter each image with the help of those others. Default: as the study did.
     stack, plugins, workers, workspace, tracking_uri : optional
         As in `tune`. A comparison on other images is logged to MLflow as a run.
 
@@ -72,8 +75,8 @@ def compare(
     -------
     Result
         ``report`` and ``csv`` (paths), ``verdict``, ``best``, ``filters`` (as from `tune`, with
-        the figures of ``tuned`` and ``default``), ``speckle``, ``warnings``, and ``bands`` as from
-        `tune`. A polarisation is given the study's settings for it.
+        the figures of ``tuned`` and ``default``), ``speckle``, ``warnings``, and ``together``
+        and ``bands`` as from `tune`. A polarisation is given the study's settings for it.
     """
     place = Workspace.at(workspace)
     folder, tracking = StudyFolder.existing(place, name), Tracking(place.root, tracking_uri)
@@ -89,32 +92,56 @@ def compare(
             raise InputError(f"{path} exists. Give --overwrite to replace it.")
 
     description, inputs, stem = next(iter(studied.values())).description, [], "compare"
+    studied_together = description["identity"].get("together")
+    kind = studied_together if together is None else checked_together(together)
+    if kind not in (None, studied_together) and not sources:
+        raise InputError(
+            f"study {name!r} was not tuned with --together {kind}, so its crops lack those guides. "
+            "Give the images to compare on."
+        )
     if sources:
         reading = {"domain": domain, "looks": looks, "band": band, "nodata": nodata, "stack": stack}
-        reading["noise_floor"] = noise_floor
+        reading |= {"noise_floor": noise_floor, "together": kind}
         settings = validated(
             Settings, Settings.lasting(description["identity"]) | reading, "compare"
         )
         undo_repeats = description.get("undo_repeats", False)
         inputs = read_inputs(sources, references, settings, undo_repeats=undo_repeats)
+        if kind and kind != studied_together:
+            check_is_guided(kind, inputs)
         stem = f"compare-{inputs[0].digests[0][:8]}"
+    changed = [] if kind == studied_together else [f"--together={kind or 'none'}"]
+    stem += f"-together-{kind or 'none'}" if changed else ""
     page, table = (
         Path(report or folder.path / f"{stem}.html"),
         Path(csv or folder.path / f"{stem}.csv"),
     )
     own = [f"--plugin={plugin}" for plugin in plugins if isinstance(plugin, str)]
-    command = command_line("apply", "IMAGE", "OUTPUT.tif", "--recipe", folder.recipe, *own)
+    command = command_line(
+        "apply", "IMAGE", "OUTPUT.tif", "--recipe", folder.recipe, *changed, *own
+    )
     with ExitStack() as filtering:
         sections = [
             compared(
-                each, *pair, looks=looks, plugins=plugins, workers=threads, filtering=filtering
+                each,
+                *pair,
+                looks=looks,
+                together=kind,
+                plugins=plugins,
+                workers=threads,
+                filtering=filtering,
             )
             for each, pair in pairings(studied, inputs, band).items()
         ]
         write_table(table, sections)
         objective = description["identity"]["objective"]
         write_report(page, sections, name=name, objective=objective, apply_command=command)
-    bands = {section.band: section_summary(section, folder.filter_recipe) for section in sections}
+    bands = {
+        section.band: section_summary(
+            section, folder.filter_recipe, None if changed else folder.recipe
+        )
+        for section in sections
+    }
     result = Result(name=name, report=page, csv=table, **of_all_bands(bands), run_id=None)
     for warning in result.warnings:
         logger.warning(warning)

@@ -4,18 +4,25 @@ from collections.abc import Iterable, Sequence
 from os import PathLike
 from typing import Any
 
+import numpy as np
+
+from autotune.arrays import Image
 from autotune.errors import InputError
 from autotune.filters.registry import FilterLike, find_filter
 from autotune.rasters.describing.collection import describe
+from autotune.rasters.describing.layers import Layer
 from autotune.rasters.describing.options import ReadOptions
 from autotune.rasters.describing.telling import log_domains, logged
 from autotune.rasters.meaning.bands import MAX_PIXELS_HELD
 from autotune.rasters.reading.cubes import is_xarray
 from autotune.rasters.reading.sources import ImageLike
+from autotune.settings import mixes_dates
 from autotune.speckle.model import Stated
 from autotune.streaming.data_arrays import despeckled
 from autotune.streaming.filtered_band import filtered_band
 from autotune.streaming.in_memory import filtered_pixels
+from autotune.streaming.plans import check_is_no_matrix
+from autotune.streaming.summing import find_helpers, sum_dates
 from autotune.study.prepared_recipe import prepared_recipe
 from autotune.threads import checked_workers
 
@@ -32,6 +39,7 @@ def despeckle(
     nodata: float | None = None,
     noise_floor: float | str | None = None,
     stack: bool | None = None,
+    together: str | None = None,
     whiten: bool | None = None,
     plugins: Iterable[FilterLike] = (),
     workers: int | None = None,
@@ -64,6 +72,9 @@ def despeckle(
         The noise power that was subtracted, in dB. Default: found for each image and band.
     stack : bool, optional
         Whether the layers are dates, from which the speckle is measured. Default: along time.
+    together : {"dates", "polarisations", "all", "none"}, optional
+        Filter each layer with the help of those others. Default: as the recipe was tuned. An array
+        of (dates, rows, cols) then gives one like it.
     whiten : bool, optional
         Decorrelate the speckle of a complex image first. Default: as the recipe was tuned.
     plugins : functions or "module:function" texts
@@ -93,6 +104,7 @@ def despeckle(
         "correlation": correlation,
         "whiten": whiten,
         "stack": stack,
+        "together": together,
         "noise_floor": noise_floor,
     }
     params |= {name: given.pop(name) for name in own if given.get(name) is not None}
@@ -104,6 +116,7 @@ def despeckle(
         params=params,
         plugins=plugins,
         whiten=given.get("whiten"),
+        together=given.get("together"),
         stated=stated,
         checks=is_checked,
     )
@@ -118,19 +131,44 @@ def despeckle(
         stack=given.get("stack"),
         whiten=prepared.recipe.whiten,
         undo_repeats=prepared.filtering.undoes_repeats,
+        mixes_dates=mixes_dates(prepared.recipe.together),
         assumes_intensity=True,
     )
     with describe([image], options) as found:
         if is_xarray(image):
             return despeckled(found, prepared.filtering, threads)
-        layer, is_file = found.only_layer(), isinstance(image, str | PathLike)
-        rows, cols = layer.band.shape
-        if is_file and rows * cols > MAX_PIXELS_HELD:
-            raise InputError(
-                f"{layer.name} has {rows:,} x {cols:,} pixels, and the limit for a result in "
-                f"memory is {MAX_PIXELS_HELD:,}. Use `apply`, which writes it tile by tile."
-            )
-        planned = filtered_band(found, layer, prepared.filtering)
-        log_domains([planned.raster])
-        logged(planned.notices)
-        return filtered_pixels(planned, threads, keeps_zeros=not is_file)
+        is_mixed = prepared.filtering.together and len(found.inputs) == 1
+        layers = found.backscatter if is_mixed else [found.only_layer()]
+        if is_mixed:
+            check_is_no_matrix(found.inputs[0])
+        if is_file := isinstance(image, str | PathLike):
+            _check_fits_in_memory(layers)
+        bands = [filtered_band(found, layer, prepared.filtering) for layer in layers]
+        find_helpers(found, bands, prepared.filtering)
+        log_domains(band.raster for band in bands)
+        of_dates = found.notices_of_dates(layers) if is_mixed else []
+        logged([*of_dates, *(notice for band in bands for notice in band.notices)])
+        sum_dates(bands, None, threads)
+        filtered = [filtered_pixels(band, threads, keeps_zeros=not is_file) for band in bands]
+        if not filtered[1:]:
+            return filtered[0]
+        return np.stack(filtered) if is_file else _like(image, layers, filtered)
+
+
+def _like(array: Any, layers: Sequence[Layer], filtered: Sequence[Image]) -> Image:
+    """The array with these of its layers replaced, whether those are its first axis or its last."""
+    result = np.ma.filled(np.ma.asarray(array).real.astype(np.float32), np.nan)
+    is_last = result.shape != (len(layers[0].source.bands), *filtered[0].shape)
+    for layer, pixels in zip(layers, filtered, strict=True):
+        np.moveaxis(result, -1 if is_last else 0, 0)[layer.number - 1] = pixels
+    return np.asarray(result)
+
+
+def _check_fits_in_memory(layers: Sequence[Layer]) -> None:
+    rows, cols = layers[0].band.shape
+    if len(layers) * rows * cols > MAX_PIXELS_HELD:
+        size = f"{len(layers)} layers of " if layers[1:] else ""
+        raise InputError(
+            f"{layers[0].name} has {size}{rows:,} x {cols:,} pixels, and the limit for a result in "
+            f"memory is {MAX_PIXELS_HELD:,}. Use `apply`, which writes it tile by tile."
+        )

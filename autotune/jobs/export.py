@@ -73,6 +73,11 @@ def export(
             f"recipe {recipe} whitens the image first, which neither Orfeo nor SNAP can do. "
             f"Use `apply`, or tune with --for {module.TOOL.key}."
         )
+    if whole.together:
+        raise InputError(
+            f"recipe {recipe} filters images together, which neither Orfeo nor SNAP does in this "
+            f"way. Use `apply`, or tune with --for {module.TOOL.key}."
+        )
     content, warnings = _setting_for(whole, [*as_list(bands)] or [Path(files[0]).stem])
     name = canonical_name(content.filter)
     module.TOOL.check_filter(name)

@@ -98,7 +98,9 @@ def protocol(
     seed = checked_whole("seed", seed, 0, 2**32 - 1)
     workers = checked_workers(workers)
     model, warnings = _speckle(settings, looks)
-    warnings += [doubt for each in settings.values() for doubt in each.filter.warnings(model)]
+    warnings += [
+        doubt for each in settings.values() for doubt in each.filter.warnings(model, each.params)
+    ]
     place = Workspace.at(workspace)
     tracking = Tracking(place.root, tracking_uri)
     for warning in warnings:

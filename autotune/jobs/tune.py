@@ -16,7 +16,7 @@ from autotune.settings import takes_settings, type_of
 from autotune.study.bands import Study
 from autotune.study.commands import next_commands
 from autotune.study.folder import StudyFolder
-from autotune.study.inputs import Inputs, read_inputs
+from autotune.study.inputs import Inputs, check_is_guided, read_inputs
 from autotune.study.request import Images, SpaceLike, study_request
 from autotune.study.results import publish
 from autotune.study.stopping import Stopper
@@ -84,6 +84,8 @@ def tune(
         the image's flat ground: ``agrees``, ``reason``, and ``rows`` by brightness),
         ``verdict``, ``filters`` (by name, best first: ``params``, ``score``, ``default_score``,
         ``trials``, ``gain`` and more), ``apply_seconds`` (the winner on the whole first image),
+        ``together`` (what filtering the images together gains over each alone: its ``kind``,
+        ``gain``, ``gain_interval`` and ``recipe``, and more; None for a lone image),
         ``guarded_command`` (the next step when the check disagrees with a published index),
         ``warnings``, and ``stopped``: None, "timeout" or "interrupt". With several polarisations,
         ``bands`` has the result of each, ``best`` and ``filters`` are the first one's, and the
@@ -109,7 +111,10 @@ def tune(
         request.settings,
         undo_repeats=not request.settings.for_tool,
         pooled=pooled,
+        offers=not request.settings.for_tool,
     )
+    if together := request.settings.together:
+        check_is_guided(together, bands)
     for warning in dict.fromkeys(warning for inputs in bands for warning in inputs.warnings):
         logger.warning(warning)
     for inputs in bands:
@@ -144,7 +149,8 @@ def _check_objective_is_defined(objective: str, inputs: Inputs) -> None:
     if objective == "stack" and any(c.others is None for c in (*inputs.search, *inputs.held_out)):
         raise InputError(
             "the objective 'stack' needs every image to have another date of the same ground, with "
-            "speckle of its own. Give such dates without --no-stack, or choose another --objective."
+            "speckle of its own, and with --together dates a third. Give such dates without "
+            "--no-stack, or choose another --objective."
         )
     noisy = [crop.inner(crop.noisy) for crop in inputs.search]
     figures = BlindIndices(noisy, inputs.speckle.model)([crop * 0 + 1 for crop in noisy])

@@ -1,7 +1,7 @@
 """Measure a setting on held-out crops, and how much it gains over another."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -20,7 +20,8 @@ _TILE = 16
 _RESAMPLES = 1000
 # The risk is nearly unbiased but noisy. The twin is steady, but misses what the pilot lost.
 _ESTIMATED = {"risk": 0.75, "twin": 0.25}
-_WEIGHTS = {"truth": {"error_db": 1.0}, "dates": {"stack": 1.0}, "estimate": _ESTIMATED}
+# A guided pilot has some of its guide's speckle, so its twin would reward copying the guide.
+_ESTIMATED_WITH_GUIDES = {"risk": 1.0, "twin": 0.0}
 
 Measure = Literal["truth", "dates", "estimate"]
 
@@ -49,6 +50,7 @@ class Examination:
     violations: dict[str, float]
     tiles: NDArray[np.float64]
     measure: Measure
+    estimated_by: Mapping[str, float]
 
     @property
     def mean_square(self) -> float:
@@ -69,7 +71,9 @@ class Examination:
     @property
     def estimated_error(self) -> float:
         """The error in dB as estimated without the truth, even when that is known."""
-        return math.sqrt(sum(w * (self.metrics[n] or 0.0) ** 2 for n, w in _ESTIMATED.items()))
+        return math.sqrt(
+            sum(w * (self.metrics[n] or 0.0) ** 2 for n, w in self.estimated_by.items())
+        )
 
 
 @dataclass(frozen=True)
@@ -89,7 +93,8 @@ def examine(bench: Bench, task: ExaminationTask) -> Examination:
     measure: Measure = (
         "truth" if task.by_truth else "dates" if bench.sample.has_dates else "estimate"
     )
-    weights = _WEIGHTS[measure]
+    estimated_by = _ESTIMATED_WITH_GUIDES if bench.sample.has_guided_pilots else _ESTIMATED
+    weights = {"truth": {"error_db": 1.0}, "dates": {"stack": 1.0}}.get(measure, estimated_by)
     squares = [np.sum([w * run.squares[name] for name, w in weights.items()], 0) for run in runs]
     tiles = cut_tiles(squares, _TILE)
     sums = np.column_stack([np.nansum(tiles, (1, 2), float), np.sum(~np.isnan(tiles), (1, 2))])
@@ -101,6 +106,7 @@ def examine(bench: Bench, task: ExaminationTask) -> Examination:
         violations(figures, on_speckle),
         sums,
         measure,
+        estimated_by,
     )
 
 

@@ -8,6 +8,7 @@ from autotune.filters.definition import Filter
 from autotune.judging.examination import Examination, Gain
 from autotune.search.history import TrialRecord
 from autotune.search.space import SearchSpace
+from autotune.speckle.model import SpeckleModel
 
 Decision = Literal[
     "tuned", "default", "constrained", "cleaner", "guarded", "unconfirmed", "unfiltered"
@@ -55,6 +56,10 @@ class Verdict:
     @property
     def name(self) -> str:
         return self.filter.name
+
+    def doubts(self, speckle: SpeckleModel) -> list[str]:
+        """Why the recommended setting may not suit the speckle."""
+        return self.filter.warnings(speckle, self.chosen.record.params)
 
     @property
     def on_edge(self) -> list[str]:

@@ -7,6 +7,7 @@ import time
 from collections.abc import Collection, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -14,8 +15,9 @@ from autotune.arrays import Image
 from autotune.filters.definition import Filter
 from autotune.filters.memo import Memo
 from autotune.filters.parameters import Params
-from autotune.filters.run import run_filter
 from autotune.filters.scene import Scene
+from autotune.filters.together.guides import Guides
+from autotune.filters.together.run import run_together
 from autotune.indices.blind import BlindIndices, Figures
 from autotune.indices.dates import squared_error_against
 from autotune.indices.error_db import difference_db
@@ -69,7 +71,14 @@ class Bench:
         self._blind: dict[tuple[int, ...], BlindIndices] = {}
         self._mean_shifts: dict[tuple[int, ...], MeanShift] = {}
         draw = draw_with_nulls if sample.nulls else draw_speckle
-        self._flat = draw((_FLAT_SIDE, _FLAT_SIDE), sample.drawn, np.random.default_rng(0x7A12))
+        rng, model = np.random.default_rng(0x7A12), sample.drawn
+
+        def mean_of(images: float) -> Image:
+            return draw((_FLAT_SIDE, _FLAT_SIDE), model.with_looks(model.looks * images), rng)
+
+        self._flat = mean_of(1)
+        guides = next(filter(None, (crop.guides for crop in sample.crops)), None)
+        self._flat_guides = guides and guides.of_flat_ground(mean_of)
 
     def __reduce__(self) -> tuple[type["Bench"], tuple[Sample]]:
         return Bench, (self.sample,)
@@ -93,17 +102,16 @@ class Bench:
     ) -> CropRun:
         """`errors` may name "risk" and "twin". A `timed` run borrows no work from earlier ones."""
         crop, pilot = self.sample.crops[at], self.sample.pilots[at]
+        despeckle = partial(self._filter, filter_, params, crop.guides, self.sample.scenes[at])
         started = time.thread_time()
-        filtered = self._filter(
-            filter_, params, crop.noisy, self.sample.scenes[at], shared=not timed
-        )
+        filtered = despeckle(crop.noisy, shared=not timed)
         rate = 1e6 * (time.thread_time() - started) / crop.noisy.size
         squares = {}
         if "risk" in errors:
-            nudged = self._filter(filter_, params, pilot.probe.nudged, self.sample.scenes[at])
+            nudged = despeckle(pilot.probe.nudged)
             squares["risk"] = pilot.probe.excess(filtered, nudged) + np.float32(pilot.risk_offset)
         if "twin" in errors:
-            twin = self._filter(filter_, params, pilot.twin, self.sample.scenes[at])
+            twin = despeckle(pilot.twin)
             squares["twin"] = difference_db(twin, pilot.image) ** 2
         if crop.truth is not None:
             squares["error_db"] = difference_db(filtered, crop.truth) ** 2
@@ -116,10 +124,16 @@ class Bench:
         """A `rough` measure takes a quarter of the time."""
         side = _FLAT_SIDE // 2 if rough else _FLAT_SIDE
         scene = replace(self.sample.scenes[0], speckle=self.sample.told)
-        # The patch is its own margin, so that what a filter spreads out of it comes back in.
-        patch = self._flat[MARGIN : side - MARGIN, MARGIN : side - MARGIN]
-        flat = np.pad(patch, MARGIN, "wrap") * np.float32(scene.level)
-        filtered = self._filter(filter_, params, flat, scene)
+
+        def patch(image: Image) -> Image:
+            """It is its own margin, so that what a filter spreads out of it comes back in."""
+            return np.pad(image[MARGIN : side - MARGIN, MARGIN : side - MARGIN], MARGIN, "wrap")
+
+        level, guides = np.float32(scene.level), self._flat_guides and self._flat_guides.map(patch)
+        if guides and guides.dates is not None:
+            guides = replace(guides, dates=guides.dates * level)
+        flat = patch(self._flat) * level
+        filtered = self._filter(filter_, params, guides, scene, flat)
         inner = np.zeros(flat.shape, np.bool_)
         inner[MARGIN:-MARGIN, MARGIN:-MARGIN] = True
         gain = filtered[inner].mean() / flat[inner].mean()
@@ -150,13 +164,19 @@ class Bench:
         return figures
 
     def _filter(
-        self, filter_: Filter, params: Params, pixels: Image, scene: Scene, *, shared: bool = True
+        self,
+        filter_: Filter,
+        params: Params,
+        guides: Guides | None,
+        scene: Scene,
+        pixels: Image,
+        *,
+        shared: bool = True,
     ) -> Image:
         if self.cancelled.is_set():
             raise CancelledError
-        return run_filter(
-            filter_, pixels, replace(scene, memo=self._memo) if shared else scene, params
-        )
+        scene = replace(scene, memo=self._memo) if shared else scene
+        return run_together(filter_, pixels, guides, scene, params)
 
 
 def violations(figures: Figures, on_speckle: OnSpeckle) -> dict[str, float]:

@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 
 from autotune.arrays import Image, Mask
 from autotune.filters.targets import surroundings
+from autotune.filters.together.guides import Guides
 from autotune.rasters.describing.stack import OtherDates
+from autotune.rasters.meaning.bands import Window
 from autotune.rasters.raster import Raster
 from autotune.speckle.flatness import BLOCK, varies
 from autotune.speckle.model import SpeckleModel
@@ -31,7 +33,8 @@ class Crop:
 
     `box` is (top, left, bottom, right) of the scored part in the padded arrays, and `corner` is
     where that part starts in image number `image`. `others` is the mean of its stack's other dates.
-    It has `looks` of its own where those step between sub-swaths.
+    It has `looks` of its own where those step between sub-swaths. With `guides` it is filtered
+    together with other images, and the dates in `others` are then none of those.
     """
 
     noisy: Image
@@ -42,6 +45,16 @@ class Crop:
     roughness: float
     others: Image | None = None
     looks: float | None = None
+    guides: Guides | None = None
+
+    @property
+    def window(self) -> Window:
+        """Where the padded arrays lie in their image."""
+        (top, left), (rows, cols) = (
+            np.subtract(self.corner, self.box[:2]).tolist(),
+            self.noisy.shape,
+        )
+        return slice(top, top + rows), slice(left, left + cols)
 
     def speckle(self, of_all: SpeckleModel) -> SpeckleModel:
         return of_all.with_looks(self.looks or of_all.looks)
@@ -152,10 +165,11 @@ def read_crop(
     )
 
 
-def read_piece(cells: Sequence[Cell], rasters: Sequence[Raster]) -> Image:
-    """A square to show, around a cell with more going on than most, and mostly valid if any is."""
+def choose_piece(cells: Sequence[Cell], rasters: Sequence[Raster]) -> tuple[int, Window]:
+    """The image and window of a square to show: around a cell with more going on than most, and
+    mostly valid if any is."""
     ranked = _flattest_first(list(cells))
-    pieces = []
+    tried = []
     for share in (0.75, 0.5, 0.9, 0.25):
         cell = ranked[int(share * len(ranked))]
         raster = rasters[cell.image]
@@ -163,10 +177,11 @@ def read_piece(cells: Sequence[Cell], rasters: Sequence[Raster]) -> Image:
             max(min((span.start + span.stop - PIECE) // 2, size - PIECE), 0)
             for span, size in zip((cell.rows, cell.cols), raster.shape, strict=True)
         )
-        pieces.append(raster.read(*(slice(start, start + PIECE) for start in starts)))
-        if np.isnan(pieces[-1]).mean() < 0.1:
+        rows, cols = (slice(start, start + PIECE) for start in starts)
+        tried.append((np.isnan(raster.read(rows, cols)).mean(), cell.image, (rows, cols)))
+        if tried[-1][0] < 0.1:
             break
-    return min(pieces, key=lambda piece: np.isnan(piece).mean())
+    return min(tried, key=lambda each: each[0])[1:]
 
 
 def _flattest_first(cells: list[Cell]) -> list[Cell]:

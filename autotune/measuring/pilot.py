@@ -7,8 +7,9 @@ import numpy as np
 from autotune.arrays import Image
 from autotune.filters.parameters import Params
 from autotune.filters.registry import find_filter
-from autotune.filters.run import run_filter
 from autotune.filters.scene import Scene
+from autotune.filters.together.guides import Guides
+from autotune.filters.together.run import run_together
 from autotune.indices.error_db import difference_db
 from autotune.indices.risk import FreshProbe, RiskProbe
 from autotune.measuring.crops import Crop
@@ -48,7 +49,7 @@ class Pilot:
 
 def make_pilot(crop: Crop, scene: Scene, drawn: SpeckleModel, seed: int, *, nulls: bool) -> Pilot:
     """`drawn` is the speckle of the twin and of the probe."""
-    image = _smooth(crop.noisy, scene)
+    image = _smooth(crop.noisy, crop.guides, scene)
     pilot = Pilot.around(crop.noisy, image, drawn, seed, nulls=nulls)
 
     def mean(values: Image) -> float:
@@ -56,15 +57,15 @@ def make_pilot(crop: Crop, scene: Scene, drawn: SpeckleModel, seed: int, *, null
 
     # The best filter's squared error equals the speckle that it lets through. It is no less than
     # its error on the twin, which lacks the detail that the pilot lost.
-    nudged = _smooth(pilot.probe.nudged, scene)
-    on_twin = mean(difference_db(_smooth(pilot.twin, scene), image) ** 2)
+    nudged = _smooth(pilot.probe.nudged, crop.guides, scene)
+    on_twin = mean(difference_db(_smooth(pilot.twin, crop.guides, scene), image) ** 2)
     own_error = max(mean(pilot.probe.let_through(image, nudged)), on_twin)
     # Set by the probe itself, the offset cancels the luck of its draw, which all filters share.
     own_excess = mean(pilot.probe.excess(image, nudged))
     return replace(pilot, risk_offset=own_error - own_excess, squared_error=own_error)
 
 
-def _smooth(noisy: Image, scene: Scene) -> Image:
+def _smooth(noisy: Image, guides: Guides | None, scene: Scene) -> Image:
     """`learned`, or on speckle that it does not cover, the geometric mean of FANS and PPB.
 
     Speckle that a pilot keeps passes for ground, and then favours the filters that keep it too.
@@ -74,14 +75,14 @@ def _smooth(noisy: Image, scene: Scene) -> Image:
     for name, params in settings.items():
         filter_ = find_filter(name)
         resolved = filter_.resolve({**params, "keep_targets": True})
-        pilot *= run_filter(filter_, noisy, scene, resolved) ** (1 / len(settings))
+        pilot *= run_together(filter_, noisy, guides, scene, resolved) ** (1 / len(settings))
     return pilot
 
 
 def _settings(model: SpeckleModel) -> dict[str, Params]:
     """Each classical filter meets correlated speckle in its own way."""
-    doubt = find_filter("learned").doubt
-    if not (doubt and doubt(model)):
+    learned = find_filter("learned")
+    if not learned.warnings(model, learned.resolve()):
         return {"learned": {}}
     fans: Params = {"looks_scale": 1 / model.redundancy}
     ppb = {"patch": 5, "search": 17, "iterations": 2, "looks_scale": model.redundancy**-0.5}

@@ -2,16 +2,18 @@
 
 import io
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from autotune.arrays import Image
 from autotune.filters.scene import Scene
+from autotune.filters.together.guides import Guides
 from autotune.measuring.crops import Crop
 from autotune.measuring.nulls import has_nulls
 from autotune.measuring.pilot import Pilot, make_pilot
@@ -36,7 +38,9 @@ class Sample:
     told: SpeckleModel
     drawn: SpeckleModel
     piece: Image | None = None
+    piece_guides: Guides | None = None
     nulls: bool = False
+    has_guided_pilots: bool = False
 
     @classmethod
     def prepare(
@@ -66,6 +70,7 @@ class Sample:
             told=model,
             drawn=drawn,
             nulls=nulls,
+            has_guided_pilots=any(crop.guides for crop in crops),
         )
 
     @property
@@ -84,6 +89,15 @@ class Sample:
     @property
     def has_dates(self) -> bool:
         return all(crop.others is not None for crop in self.crops)
+
+    @property
+    def is_guided(self) -> bool:
+        return any(crop.guides for crop in self.crops)
+
+    def alone(self) -> "Sample":
+        """The same crops, pilots and judges, for filters that are given no guides."""
+        crops = [replace(crop, guides=None) for crop in self.crops]
+        return replace(self, crops=crops, piece_guides=None)
 
     @property
     def shown_piece(self) -> Image:
@@ -112,8 +126,10 @@ class Sample:
                 arrays[f"truth{at}"] = crop.truth
             if crop.others is not None:
                 arrays[f"others{at}"] = crop.others
+            arrays |= _stored(crop.guides, f"guides{at}")
         if self.piece is not None:
             arrays["piece"] = self.piece
+        arrays |= _stored(self.piece_guides, "piece_guides")
         content = io.BytesIO()
         np.savez(content, allow_pickle=False, **arrays)
         write_whole(path, content.getvalue())
@@ -139,6 +155,7 @@ class Sample:
                     roughness=roughness,
                     others=arrays.get(f"others{at}"),
                     looks=looks[at],
+                    guides=_loaded(arrays, f"guides{at}"),
                 )
                 crops.append(crop)
                 pilot = Pilot.around(
@@ -146,7 +163,7 @@ class Sample:
                 )
                 offset = header["anchors"][at]
                 pilots.append(replace(pilot, risk_offset=offset, squared_error=errors[at]))
-            piece = arrays.get("piece")
+            piece, piece_guides = arrays.get("piece"), _loaded(arrays, "piece_guides")
         return cls(
             crops=crops,
             pilots=pilots,
@@ -155,8 +172,20 @@ class Sample:
             told=model,
             drawn=drawn,
             piece=piece,
+            piece_guides=piece_guides,
+            has_guided_pilots=any(crop.guides for crop in crops),
             nulls=nulls,
         )
+
+
+def _stored(guides: Guides | None, name: str) -> dict[str, Any]:
+    parts = {**guides.images, "usual_count": np.array(guides.usual_count)} if guides else {}
+    return {f"{name}.{part}": values for part, values in parts.items()}
+
+
+def _loaded(arrays: Mapping[str, Any], name: str) -> Guides | None:
+    parts = {key.split(".")[1]: arrays[key] for key in arrays if key.startswith(f"{name}.")}
+    return Guides(usual_count=float(parts.pop("usual_count")), **parts) if parts else None
 
 
 def _scenes(crops: Sequence[Crop], speckle: SpeckleModel) -> list[Scene]:

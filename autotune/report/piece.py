@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from autotune.arrays import Image
-from autotune.filters.run import run_filter
 from autotune.filters.scene import Scene
+from autotune.filters.together.run import run_together
 from autotune.judging.verdict import Entry, Verdict
 from autotune.measuring.sample import Sample
 from autotune.threads import map_on_threads
@@ -41,14 +41,14 @@ def filtering_piece(
 
 
 def _filter_piece(sample: Sample, verdicts: Sequence[Verdict], workers: int) -> Piece:
-    noisy = sample.shown_piece
+    noisy, guides = sample.shown_piece, sample.piece_guides
     scene = Scene.from_windows([noisy], sample.told)
     jobs = {e: v for v in verdicts for e in (v.chosen, v.default) if e is not None}
 
     def run(entry: Entry) -> Filtered | None:
         started = time.thread_time()
         try:
-            pixels = run_filter(jobs[entry].filter, noisy, scene, entry.record.params)
+            pixels = run_together(jobs[entry].filter, noisy, guides, scene, entry.record.params)
         except Exception as error:  # a user's filter, which is no reason to lose the report
             logger.warning("%s failed on the report's picture: %s", jobs[entry].name, error)
             return None

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from autotune.indices.model_check import ModelCheck, check_model
+from autotune.judging.together import Together
 from autotune.judging.verdict import Verdict
 from autotune.measuring.sample import Sample
 from autotune.report.piece import Piece
@@ -27,6 +28,7 @@ class Section:
     verdicts: Sequence[Verdict]
     warnings: Sequence[str]
     piece: Future[Piece]
+    together: Together | None = None
 
     @cached_property
     def model_check(self) -> ModelCheck:

@@ -8,7 +8,7 @@ from typing import Any
 from autotune.judging.verdict import Entry, Verdict, best_classical
 from autotune.report.csv_file import write_csv
 from autotune.report.section import Section
-from autotune.report.wording import headline, sentence, settings_text
+from autotune.report.wording import headline, sentence, settings_text, together_sentence
 from autotune.search.history import DEFAULT_TRIAL
 
 TABLE_FIGURES = (
@@ -49,7 +49,9 @@ def summary(verdict: Verdict) -> dict[str, Any]:
     }
 
 
-def section_summary(section: Section, recipe_of: Callable[[str], Path]) -> dict[str, Any]:
+def section_summary(
+    section: Section, recipe_of: Callable[[str], Path], together_recipe: Path | None
+) -> dict[str, Any]:
     """The result of one polarisation. `recipe_of` gives the path of a filter's recipe."""
     verdicts, classical = section.verdicts, best_classical(section.verdicts)
     return {
@@ -59,6 +61,7 @@ def section_summary(section: Section, recipe_of: Callable[[str], Path]) -> dict[
         "verdict": headline(section),
         "headline": headline(section, brief=True),
         "sure": section.is_sure,
+        "together": _together(section, together_recipe),
         "model_check": asdict(section.model_check),
         "filters": {verdict.name: summary(verdict) for verdict in verdicts},
         "speckle": section.speckle,
@@ -84,6 +87,21 @@ def of_all_bands(bands: dict[str | None, dict[str, Any]]) -> dict[str, Any]:
     }
     sure = all(own["sure"] for own in bands.values())
     return {**first, **words, "sure": sure, "warnings": [*shared, *warnings], "bands": bands}
+
+
+def _together(section: Section, recipe: Path | None) -> dict[str, Any] | None:
+    if (together := section.together) is None:
+        return None
+    return {
+        "kind": together.kind,
+        "filter": together.filter.name,
+        "params": together.examined.params,
+        "gain": together.gain.share,
+        "gain_interval": [together.gain.low, together.gain.high],
+        "worthwhile": together.is_worthwhile,
+        "verdict": together_sentence(section),
+        "recipe": recipe,
+    }
 
 
 def _recommended(verdict: Verdict) -> dict[str, Any]:

@@ -9,11 +9,17 @@ from autotune.judging.verdict import Verdict, best_classical
 from autotune.measuring.bench import MOST_MEAN_SHIFT_DB, MOST_TARGET_CHANGE_DB
 from autotune.report.section import Section
 from autotune.search.ranges import describe, tidy
+from autotune.settings import ALL, DATES, POLARISATIONS
 
 _MEASURES = {
     "truth": "error",
     "dates": "error against the other dates",
     "estimate": "estimated error",
+}
+_TOGETHER = {
+    DATES: "the dates",
+    POLARISATIONS: "the polarisations",
+    ALL: "the dates and polarisations",
 }
 _REASONS = {
     "tuned": "",
@@ -49,7 +55,7 @@ def headline(section: Section, *, brief: bool = False) -> str:
 
 
 def afterwords(section: Section) -> list[str]:
-    """What follows the verdict: doubt about the model, and the best filter without a network."""
+    """What follows the verdict: doubt, the best classical filter, and other images' help."""
     verdicts, found = section.verdicts, []
     if not section.model_check.agrees:
         found.append(
@@ -75,7 +81,27 @@ def afterwords(section: Section) -> list[str]:
             f"Without a network, use {classical.name}, whose error is {higher}: "
             f"its recipe is filters/{classical.name}/recipe.json in the study's folder."
         )
-    return found
+    return found + ([together_sentence(section)] if section.together else [])
+
+
+def together_sentence(section: Section) -> str:
+    """What filtering the images together gains, or would gain."""
+    assert section.together
+    together, found = section.together, section.together.gain
+    way = f"Filtering {_TOGETHER[together.kind]} together"
+    measure = _MEASURES[together.examined.measure]
+    if together.examined.measure == "dates":
+        measure = "error against dates that the filter did not see"
+    if not together.is_worthwhile:
+        gains = "gains" if section.sample.is_guided else "would gain"
+        return f"{way} {gains} nothing sure: the {measure} is {_change(found)} that of each alone."
+    by = f"the {measure} by {_percent(found.share)} % {_interval(found)}"
+    if section.sample.is_guided:
+        return f"{way} lowers {by}."
+    return (
+        f"{way} with {together.filter.name} would lower {by}: "
+        "its recipe is together/recipe.json in the study's folder."
+    )
 
 
 def sentence(verdict: Verdict, *, brief: bool = False) -> str:

@@ -1,11 +1,13 @@
 """A layer that is to be filtered, with its setting and the speckle that its filter will be told."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from autotune.errors import InputError
 from autotune.filters.definition import Filter
 from autotune.filters.parameters import Params
+from autotune.mixing.helpers import Helpers
 from autotune.notices import Notice, listed
 from autotune.rasters.describing.collection import Collection
 from autotune.rasters.describing.layers import Layer
@@ -18,6 +20,8 @@ from autotune.speckle.model import WHITE, SpeckleModel, Stated
 from autotune.speckle.sub_swaths import Parts
 from autotune.streaming.tiled import TileWork
 from autotune.streaming.tiles import AnyTile, plan_tiles, through_repeats
+
+_TOGETHER_TAG = "AUTOTUNE_TOGETHER"
 
 
 @dataclass(frozen=True)
@@ -32,12 +36,15 @@ class Filtering:
     """`setting` serves any band that has none `by_polarisation`.
 
     A job that `checks` the image also measures what its filter will not be told, to warn of it.
+    One that `needs_helpers` refuses an input with nothing to filter `together`.
     """
 
     setting: Setting
     by_polarisation: Mapping[str, Setting] = field(default_factory=dict)
     stated: Stated
     checks: bool
+    together: str | None = None
+    needs_helpers: bool = False
 
     @property
     def undoes_repeats(self) -> bool:
@@ -50,7 +57,7 @@ class Filtering:
 class FilteredBand:
     """`speckle` is None when the filter does without it and it was not measured.
 
-    With `parts`, each of them is told its own looks.
+    With `parts`, each of them is told its own looks. With `helpers`, it is not filtered alone.
     """
 
     layer: Layer
@@ -58,6 +65,7 @@ class FilteredBand:
     setting: Setting
     speckle: SpeckleModel | None = None
     parts: Parts | None = None
+    helpers: Helpers | None = None
     notices: list[Notice]
 
     @property
@@ -69,11 +77,27 @@ class FilteredBand:
     def looks(self) -> float | None:
         return self.speckle.looks if self.speckle else None
 
+    @property
+    def together(self) -> str | None:
+        return self.helpers.kind if self.helpers else None
+
+    @property
+    def readers(self) -> list[Callable[[slice, slice], Any]]:
+        """Of what `TileWork.run` takes."""
+        return [self.raster.read, self.helpers.read] if self.helpers else [self.raster.read]
+
+    def release(self) -> None:
+        self.raster.forget_sample()
+        if self.helpers and (partner := self.helpers.partner):
+            partner.forget_sample()
+            if partner.source is not self.layer.source:
+                partner.source.close()
+
     def work(self) -> TileWork:
         """A cube has many bands, so none holds on to its sample."""
         setting, repeats = self.setting, self.raster.repeats
         work = TileWork.on(self.raster, setting.filter, setting.params, self.speckle or WHITE)
-        work = replace(work, parts=self.parts)
+        work = replace(work, parts=self.parts, is_guided=bool(self.helpers))
         self.raster.forget_sample()
         if repeats is None:
             return work
@@ -92,6 +116,9 @@ class FilteredBand:
         tags = {**band.tags, DOMAIN_TAG: real_domain(domain)}
         if self.looks is not None:
             tags["AUTOTUNE_INPUT_LOOKS"] = f"{self.looks:g}"
+        tags.pop(_TOGETHER_TAG, None)
+        if self.together:
+            tags[_TOGETHER_TAG] = self.together
         if self.raster.floor:
             tags["AUTOTUNE_NOISE_FLOOR_DB"] = f"{self.raster.floor.typical_db:.2f}"
         return OutputBand(band.label, "" if domain == "complex" else band.unit, tags, band.place)
@@ -110,7 +137,7 @@ def filtered_band(collection: Collection, layer: Layer, filtering: Filtering) ->
     if raster.varies or len(collection.site_of) == 1:
         band.notices += border_notices(raster) if filtering.checks else []
         _tell_speckle(band, collection, filtering)
-    for doubt in setting.filter.warnings(band.speckle) if band.speckle else ():
+    for doubt in setting.filter.warnings(band.speckle, setting.params) if band.speckle else ():
         band.notices.append(Notice(f"doubt of {setting.filter.name}", "", doubt))
     return band
 

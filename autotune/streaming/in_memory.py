@@ -13,7 +13,7 @@ def filtered_pixels(band: FilteredBand, threads: int, *, keeps_zeros: bool) -> I
     """With `keeps_zeros`, an untagged border of zeros stays zero and does not become NaN."""
     work = band.work()
     tiles, filtered = band.tiles(work, threads), np.empty(band.layer.band.shape, np.float32)
-    pieces = Workers(threads).map(TileWork.run, work, tiles, [band.raster.read])
+    pieces = Workers(threads).map(TileWork.run, work, tiles, band.readers)
     with band.layer.source.bounded_cache(), closing(pieces):
         for tile, piece in zip(tiles, pieces, strict=True):
             filtered[tile.core] = piece

@@ -5,13 +5,19 @@ import uuid
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from autotune.arrays import Image
 from autotune.errors import InputError
 from autotune.filters.run import alignment_of, halo_of
+from autotune.filters.together.date_sums import WEIGHT_REACH
+from autotune.filters.together.guides import Guides
+from autotune.filters.together.run import alignment_together, halo_together
+from autotune.mixing.helpers import Helpers, Mixing
 from autotune.rasters.describing.collection import Collection, describe
 from autotune.rasters.describing.telling import logged
 from autotune.rasters.meaning.bands import Window
@@ -19,6 +25,7 @@ from autotune.rasters.meaning.domains import to_intensity
 from autotune.rasters.meaning.values import Values
 from autotune.rasters.meaning.zero_border import REACH
 from autotune.rasters.raster import as_received
+from autotune.settings import mixes_dates
 from autotune.speckle.floor import FLOOR_REACH
 from autotune.streaming.filtered_band import Filtering, filtered_band
 from autotune.streaming.plans import CopiedBand
@@ -33,8 +40,21 @@ _arrived: dict[str, "LazyPlanner"] = {}
 class _LayerPlan:
     """What a block needs to know of its whole layer. A copied layer has no `work`."""
 
+    number: int
     values: Values
     work: TileWork | None
+
+
+@dataclass(frozen=True)
+class _BlockSums:
+    """Each stack's sums over one `window`, by the number of its first layer."""
+
+    window: Window
+    of_stacks: dict[int, Image]
+
+    def read(self, stack: int, rows: slice, cols: slice) -> Image:
+        down, across = Tile((rows, cols), self.window).trim
+        return self.of_stacks[stack][:, down, across]
 
 
 class LazyPlanner:
@@ -44,6 +64,8 @@ class LazyPlanner:
         self._found, self._filtering, self._token = found, filtering, token or uuid.uuid4().hex
         self._layers = {layer.number: layer for layer in found.backscatter}
         self._plans: dict[int, _LayerPlan] = {}
+        self._helpers: dict[int, Helpers] = {}
+        self._mixing = filtering.together and Mixing(found, found.backscatter, filtering.together)
         self._told: set[str] = set()
         self._lock = threading.Lock()
 
@@ -60,11 +82,7 @@ class LazyPlanner:
         if self._found.options.whiten or self._found.options.undo_repeats:
             option = "whiten" if self._found.options.whiten else "undo_repeats"
             raise InputError(f"{option} needs the whole image. Call .compute() on the array first.")
-        settings = (self._filtering.setting, *self._filtering.by_polarisation.values())
-        reach = max(
-            halo_of(e.filter, e.params) + alignment_of(e.filter, e.params) for e in settings
-        )
-        depths = [min(reach + FLOOR_REACH + REACH, size) for size in stored.shape[-2:]]
+        depths = [min(self._reach() + FLOOR_REACH + REACH, size) for size in stored.shape[-2:]]
         cores = [
             ensure_minimum_chunksize(*each) for each in zip(depths, stored.chunks[-2:], strict=True)
         ]
@@ -76,16 +94,73 @@ class LazyPlanner:
         plans = dask.array.map_blocks(
             _plan, each_layer, planner, meta=np.empty((0,) * stored.ndim, object)
         )
+        edges = [np.cumsum([0, *sizes]).tolist() for sizes in cores]
+        sums = None
+        if mixes_dates(self._filtering.together):
+            sums = self._sums(planner, numbers, edges, depths)
+            sums = sums.reshape(*stored.shape[:-2], *sums.shape[-2:])
         filtered = dask.array.map_blocks(
             _filter_block,
             padded,
             plans,
-            edges=[np.cumsum([0, *sizes]).tolist() for sizes in cores],
+            sums,
+            planner if self._mixing else None,
+            edges=edges,
             depths=depths,
             chunks=blocks.chunks,
             meta=np.empty((0,) * stored.ndim, np.float32),
         )
         return filtered.rechunk(stored.chunks)
+
+    def _reach(self) -> int:
+        ways = [(halo_of, alignment_of)]
+        ways += [(halo_together, alignment_together)] if self._mixing else []
+        return max(
+            halo(each.filter, each.params) + alignment(each.filter, each.params)
+            for each in (self._filtering.setting, *self._filtering.by_polarisation.values())
+            for halo, alignment in ways
+        )
+
+    def _sums(
+        self, planner: Any, numbers: list[int], edges: list[list[int]], depths: list[int]
+    ) -> Any:
+        """A task for each block of a channel, on which that block of all its dates depends.
+
+        It reads the dates itself, in turn. Were they its inputs, Dask would hold them all at once.
+        """
+        import dask.array
+
+        channels = [getattr(self._layers.get(number), "channel", None) for number in numbers]
+        of_channels = {
+            channel: dask.array.map_blocks(
+                _sum_block,
+                planner,
+                channel=channel,
+                edges=edges,
+                depths=depths,
+                chunks=[(1,) * (len(own) - 1) for own in edges],
+                meta=np.empty((0, 0), object),
+            )
+            for channel in set(channels)
+        }
+        return dask.array.stack([of_channels[channel] for channel in channels])
+
+    def here(self) -> "LazyPlanner":
+        return self
+
+    def sums(self, channel: str | None, window: Window) -> _BlockSums:
+        assert self._mixing
+        with self._lock:
+            layers = (layer for layer in self._layers.values() if layer.channel == channel)
+            means = {mean for layer in layers if (mean := self._mixing.mean_of(layer))}
+        return _BlockSums(window, {mean.first.number: mean.sums(*window) for mean in means})
+
+    def guides(self, number: int, window: Window, sums: _BlockSums | None) -> Guides:
+        self.plan(number)
+        helpers = self._helpers[number]
+        if helpers.mean and sums:
+            helpers = replace(helpers, sums=partial(sums.read, helpers.mean.first.number))
+        return helpers.read(*window)
 
     def plan(self, number: int) -> _LayerPlan:
         with self._lock:
@@ -99,11 +174,14 @@ class LazyPlanner:
         values, work = CopiedBand.of(found.inputs[0].source.bands[number - 1], "").values, None
         if layer:
             band = filtered_band(found, layer, self._filtering)
+            if self._mixing:
+                band.helpers = self._helpers[number] = self._mixing.helpers(layer)
+                band.notices += band.helpers.notices
             notices = [*found.notices_of_dates([layer]), *band.notices]
             logged(notice for notice in notices if notice.code not in self._told)
             self._told.update(notice.code for notice in notices)
             values, work = band.values, band.work()
-        return _LayerPlan(replace(values, band=replace(values.band, read=_unread)), work)
+        return _LayerPlan(number, replace(values, band=replace(values.band, read=_unread)), work)
 
 
 class _Travelling:
@@ -112,19 +190,37 @@ class _Travelling:
     def __init__(self, *arguments: Any) -> None:
         self._arguments = arguments
 
-    def plan(self, number: int) -> _LayerPlan:
+    def here(self) -> LazyPlanner:
         token, image, options, filtering = self._arguments
         if token not in _arrived:
             _arrived.setdefault(token, LazyPlanner(describe([image], options), filtering, token))
         planner = _arrived[token]
         for oldest in list(_arrived)[:-_PLANNERS_KEPT]:
             _arrived.pop(oldest, None)
-        return planner.plan(number)
+        return planner
 
 
 def _plan(number: NDArray[np.int_], planner: LazyPlanner) -> NDArray[np.object_]:
     with _free_to_compute():
-        return np.full(number.shape, planner.plan(number.item()))
+        return np.full(number.shape, planner.here().plan(number.item()))
+
+
+def _sum_block(
+    planner: LazyPlanner,
+    *,
+    channel: str | None,
+    edges: list[list[int]],
+    depths: list[int],
+    block_id: Any,
+) -> NDArray[np.object_]:
+    rows, cols = (
+        slice(
+            max(own[at] - depth, 0) - WEIGHT_REACH, min(own[at + 1] + depth, own[-1]) + WEIGHT_REACH
+        )
+        for at, own, depth in zip(block_id, edges, depths, strict=True)
+    )
+    with _free_to_compute():
+        return np.full((1, 1), planner.here().sums(channel, (rows, cols)))
 
 
 def _free_to_compute() -> AbstractContextManager[Any]:
@@ -138,7 +234,14 @@ def _free_to_compute() -> AbstractContextManager[Any]:
 
 
 def _filter_block(
-    stored: NDArray[Any], plan: Any, *, edges: list[list[int]], depths: list[int], block_id: Any
+    stored: NDArray[Any],
+    plan: Any,
+    sums: Any,
+    planner: LazyPlanner,
+    *,
+    edges: list[list[int]],
+    depths: list[int],
+    block_id: Any,
 ) -> NDArray[np.float32]:
     values, work = plan.item().values, plan.item().work
     piece = stored.reshape(stored.shape[-2:]).astype(values.band.dtype, copy=False)
@@ -159,7 +262,12 @@ def _filter_block(
         filtered = values.read_exactly(*core).astype(np.float32)
     else:
         signed = to_intensity(values.read(*padded), work.domain)
-        filtered = work.run(tile, as_received(signed, work.floor, tile.padded))
+        guides = None
+        if work.is_guided:
+            with _free_to_compute():
+                of_block = None if sums is None else sums.item()
+                guides = planner.here().guides(plan.item().number, tile.padded, of_block)
+        filtered = work.run(tile, as_received(signed, work.floor, tile.padded), guides)
     if values.has_found_zero_border:
         filtered[values.zero_border(*core)] = 0
     return filtered.reshape(*stored.shape[:-2], *filtered.shape)

@@ -5,8 +5,8 @@ import scipy
 
 from autotune.arrays import Image, Mask
 from autotune.filters.kernels.local_mean import mean_gain
+from autotune.filters.together.date_sums import FEATHER_REACH
 
-FEATHER_REACH = 32
 _LEAST_WEIGHT = 0.01
 
 
@@ -22,7 +22,7 @@ def weighted_ratio(noisy: Image, local_mean: Image) -> tuple[Image, Image]:
     return np.divide(weights * noisy, local_mean, out=np.zeros_like(noisy), where=valid), weights
 
 
-def together(noisy: Image, local_mean: Image, mean_ratio: Image) -> Image:
+def by_mean_ratio(noisy: Image, local_mean: Image, mean_ratio: Image) -> Image:
     """The ratios of an adaptive filter do not average to 1, so the date's mean is given back."""
     kept = _is_kept(noisy, local_mean)
     filtered = np.where(kept, noisy, local_mean * mean_ratio)

@@ -62,7 +62,7 @@ class SceneRun:
                             at * len(cores) + done, len(plan.bands) * len(cores), path.name
                         )
                 if isinstance(band, FilteredBand):
-                    band.raster.forget_sample()
+                    band.release()
         plan.source.close()
 
     def _pieces(
@@ -73,12 +73,14 @@ class SceneRun:
             copies = (band.read(*core).astype(layout.dtype) for core in cores)
             return cores, (sink.encode(mark_nodata(copy, layout.nodata)) for copy in copies)
         work = replace(band.work(), nodata=layout.nodata, dtype=layout.dtype, encode=sink.encode)
-        readers: list[Any] = [band.raster.read]
+        step: Callable[..., Any] = TileWork.run
+        readers = band.readers
         if self.ratios and band.layer in self.ratios:
             work, read = replace(work, temporal=True), self.ratios.reader(band.layer)
+            step = TileWork.run_temporal
             readers.append(band.raster.repeats.reader(read) if band.raster.repeats else read)
         tiles = band.tiles(work, self.workers.count, BLOCK)
-        return [tile.core for tile in tiles], self.workers.map(TileWork.run, work, tiles, readers)
+        return [tile.core for tile in tiles], self.workers.map(step, work, tiles, readers)
 
 
 def output_notices(plan: Plan, path: Path) -> Iterator[Notice]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from operator import itemgetter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,18 +12,21 @@ from numpy.typing import NDArray
 from autotune.arrays import Image
 from autotune.cluster import cluster_threads, share, submit_whole
 from autotune.filters.definition import Filter
-from autotune.filters.kernels.local_mean import CELL, GAIN_REACH
+from autotune.filters.kernels.local_mean import GAIN_REACH
 from autotune.filters.parameters import Params
 from autotune.filters.registry import find_filter, portable
-from autotune.filters.run import alignment_of, halo_of, run_filter
+from autotune.filters.run import alignment_of, halo_of
 from autotune.filters.scene import Scene
+from autotune.filters.together.date_sums import FEATHER_REACH
+from autotune.filters.together.guides import Guides
+from autotune.filters.together.run import alignment_together, halo_together, run_together
 from autotune.rasters.meaning.domains import from_intensity
 from autotune.rasters.raster import Raster
 from autotune.rasters.writing.write import mark_nodata
 from autotune.speckle.floor import FLOOR_REACH, NoiseFloor, less_floor
 from autotune.speckle.model import SpeckleModel
 from autotune.speckle.sub_swaths import Parts
-from autotune.streaming.quegan import FEATHER_REACH, together, weighted_ratio
+from autotune.streaming.quegan import by_mean_ratio, weighted_ratio
 from autotune.streaming.tiles import AnyTile
 from autotune.threads import map_bounded, map_on_threads
 
@@ -46,6 +50,7 @@ class TileWork:
     parts: Parts | None = None
     seams: tuple[int, ...] = ()
     temporal: bool = False
+    is_guided: bool = False
     nodata: float = np.nan
     dtype: str = "float32"
     encode: Callable[[NDArray[np.floating]], Any] = np.asarray
@@ -69,21 +74,23 @@ class TileWork:
     def halo(self) -> int:
         across_dates = max(FEATHER_REACH, GAIN_REACH) if self.temporal else 0
         under_floor = FLOOR_REACH if self.floor else 0
-        return halo_of(find_filter(self.filter), self.params) + under_floor + across_dates
+        halo = halo_together if self.is_guided else halo_of
+        return halo(find_filter(self.filter), self.params) + under_floor + across_dates
 
     @property
     def alignment(self) -> int:
-        return int(
-            np.lcm(
-                alignment_of(find_filter(self.filter), self.params), CELL if self.temporal else 1
-            )
-        )
+        alignment = alignment_together if self.is_guided or self.temporal else alignment_of
+        return alignment(find_filter(self.filter), self.params)
 
-    def run(self, tile: AnyTile, pixels: Image, mean_ratio: Image | None = None) -> Any:
-        """With the dates' `mean_ratio`, the filter only gives the local means of Quegan's."""
-        filtered = self._filtered(tile, pixels)
-        if mean_ratio is not None:
-            filtered = together(pixels, filtered, mean_ratio)
+    def run(self, tile: AnyTile, pixels: Image, guides: Guides | None = None) -> Any:
+        return self._finished(tile, pixels, self._filtered(tile, pixels, guides))
+
+    def run_temporal(self, tile: AnyTile, pixels: Image, mean_ratio: Image) -> Any:
+        """The filter only gives the local means of Quegan's."""
+        filtered = by_mean_ratio(pixels, self._filtered(tile, pixels), mean_ratio)
+        return self._finished(tile, pixels, filtered)
+
+    def _finished(self, tile: AnyTile, pixels: Image, filtered: Image) -> Any:
         if self.floor:
             floor = self.floor.over(*tile.padded)
             filtered = less_floor(pixels, filtered, floor, positive=not self.may_be_negative)
@@ -94,30 +101,34 @@ class TileWork:
         ratios, weights = weighted_ratio(pixels, self._filtered(tile, pixels))
         return ratios[tile.trim], weights[tile.trim]
 
-    def _filtered(self, tile: AnyTile, pixels: Image) -> Image:
+    def _filtered(self, tile: AnyTile, pixels: Image, guides: Guides | None = None) -> Image:
         """Where sub-swaths differ in looks, each pixel is filtered with those of its own."""
         if self.parts is None:
-            return self._by_bursts(tile, pixels, self.scene)
+            return self._by_bursts(tile, pixels, guides, self.scene)
         index, filtered = self.parts.index(*tile.padded), np.empty_like(pixels)
         for part in np.unique(index):
             scene = replace(
                 self.scene, speckle=self.scene.speckle.with_looks(self.parts.looks[part])
             )
-            np.copyto(filtered, self._by_bursts(tile, pixels, scene), where=index == part)
+            np.copyto(filtered, self._by_bursts(tile, pixels, guides, scene), where=index == part)
         return filtered
 
-    def _by_bursts(self, tile: AnyTile, pixels: Image, scene: Scene) -> Image:
+    def _by_bursts(
+        self, tile: AnyTile, pixels: Image, guides: Guides | None, scene: Scene
+    ) -> Image:
         """Bursts overlap on the ground, so each is filtered as an image of its own."""
         filter_, top = find_filter(self.filter), tile.padded[0].start
         seams = [seam - top for seam in self.seams if 0 < seam - top < len(pixels)]
         if not seams:
-            return run_filter(filter_, pixels, scene, self.params)
+            return run_together(filter_, pixels, guides, scene, self.params)
         filtered = np.empty_like(pixels)
         for start, stop in pairwise([0, *seams, len(pixels)]):
             aligned = start - start % self.alignment
             burst = pixels[aligned:stop].copy()
             burst[: start - aligned] = np.nan
-            filtered[start:stop] = run_filter(filter_, burst, scene, self.params)[start - aligned :]
+            own = guides and guides.map(itemgetter(slice(aligned, stop)))
+            burst = run_together(filter_, burst, own, scene, self.params)
+            filtered[start:stop] = burst[start - aligned :]
         return filtered
 
 
@@ -135,7 +146,7 @@ class Workers:
         step: Callable[..., Any],
         work: TileWork,
         tiles: Sequence[AnyTile],
-        readers: Sequence[Callable[[slice, slice], Image]],
+        readers: Sequence[Callable[[slice, slice], Any]],
     ) -> Generator[Any, None, None]:
         """``step(work, tile, *pixels)`` for each tile, in order.
 

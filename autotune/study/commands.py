@@ -37,6 +37,11 @@ def next_commands(
         elif first.source.cube is not None and path.suffix.lower() in CUBE_SUFFIXES:
             suffix = path.suffix
         files = [str(image), f"{path.stem or path.resolve().stem}-filtered{suffix}"]
+        if request.settings.together and request.images[1:]:
+            files = [
+                *(str(e) if isinstance(e, str | PathLike) else "IMAGE" for e in request.images),
+                "filtered/",
+            ]
     if first.source.is_matrix and request.settings.band is None:
         files.append(flag_of("band", first.backscatter[0].band_name))
     return NextCommands(

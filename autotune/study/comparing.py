@@ -8,6 +8,7 @@ from typing import Any
 from autotune.errors import InputError
 from autotune.filters.registry import FilterLike, find_filter
 from autotune.judging.comparison import compare_again
+from autotune.judging.together import weigh_together
 from autotune.measuring.bench import Bench
 from autotune.measuring.sample import Sample
 from autotune.report.piece import filtering_piece
@@ -67,6 +68,7 @@ def compared(
     inputs: Inputs | None,
     *,
     looks: float | None,
+    together: str | None,
     plugins: list[FilterLike],
     workers: int,
     filtering: ExitStack,
@@ -90,11 +92,14 @@ def compared(
             Sample.prepare([], crops, inputs.speckle, workers),
             told=tuned_on.with_looks(looks or tuned_on.looks),
             piece=inputs.piece,
+            piece_guides=inputs.piece_guides,
         )
         by_truth = bool(inputs.reference_digests)
+    sample = sample if together else sample.alone()
     with executor_for(Bench(sample), workers) as executor:
         verdicts = compare_again(ended.outcome, plugins, sample, executor, by_truth)
     warnings += [warning for verdict in verdicts for warning in cautions(verdict)]
+    weighed = weigh_together(verdicts, sample, workers, tuned_together=True, by_truth=by_truth)
     return Section(
         band=band,
         images=names,
@@ -102,6 +107,7 @@ def compared(
         speckle=speckle,
         sample=sample,
         verdicts=verdicts,
-        warnings=[*warnings, *verdicts[0].filter.warnings(sample.model)],
+        warnings=[*warnings, *verdicts[0].doubts(sample.model)],
         piece=filtering.enter_context(filtering_piece(sample, verdicts, workers)),
+        together=weighed,
     )

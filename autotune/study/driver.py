@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any
 
 from autotune.judging.judge import judge
+from autotune.judging.together import Together, weigh_together
 from autotune.judging.verdict import Verdict
 from autotune.measuring.bench import Bench
 from autotune.measuring.pictures import mosaic, png
@@ -45,6 +46,7 @@ class Findings:
     searches: list[Search]
     verdicts: list[Verdict]
     stopped: bool
+    together: Together | None
 
 
 class BandRun:
@@ -84,16 +86,17 @@ class BandRun:
         for subject in request.subjects:
             filter_, space = subject.filter, subject.space_for(model)
             space = space.with_default(undo_repeats=True) if undoes_repeats else space
-            table = space.table()
             stored = storage.remembered(
-                filter_.name, "space", {"ours": subject.ours, "table": table}
+                filter_.name, "space", {"ours": subject.ours, "table": space.table()}
             )
             # A later release may ship other ranges. A study goes on with those that it began with.
             if stored["ours"] and subject.ours:
                 space = space.parse(filter_, stored["table"], f"study {name!r}")
             else:
-                before = stored["table"] | {BASELINE: filter_.completed(stored["table"][BASELINE])}
-                check_unchanged(name, before, table, f"in the space of {filter_.name}, ")
+                began = filter_.completed(stored["table"][BASELINE])
+                space = space.with_default(**filter_.moved_defaults(began, space.default))
+                before = stored["table"] | {BASELINE: began}
+                check_unchanged(name, before, space.table(), f"in the space of {filter_.name}, ")
             proposer = Proposer(filter_, space, model, settings.seed)
             records = [record.completed(filter_) for record in storage.records(filter_.name)]
             self.searches.append(Search(filter_, space, proposer, records, settings.trials))
@@ -191,14 +194,26 @@ class BandRun:
                 verdicts = judge(
                     self.searches, sample, executor, settings.objective, stopped=stopped
                 )
-        return Findings(sample, self.searches, verdicts, stopped)
+            is_weighed = verdicts and not stopped
+            together = self._together(sample, verdicts, workers) if is_weighed else None
+        return Findings(sample, self.searches, verdicts, stopped, together)
+
+    def _together(self, sample: Sample, verdicts: list[Verdict], workers: int) -> Together | None:
+        is_offer = any(crop.guides for crop in self.inputs.offer)
+        if is_offer:
+            speckle = replace(self.inputs.speckle, model=sample.model)
+            sample = Sample.prepare([], self.inputs.offer, speckle, workers)
+        by_truth = self.request.settings.objective == "reference"
+        return weigh_together(
+            verdicts, sample, workers, tuned_together=not is_offer, by_truth=by_truth
+        )
 
     def _sample(self, workers: int) -> Sample:
         sample, inputs = self._stored, self.inputs
         if sample is not None and sample.piece is not None:
             return sample
         sample = sample or Sample.prepare(inputs.search, inputs.held_out, inputs.speckle, workers)
-        sample = replace(sample, piece=inputs.piece)
+        sample = replace(sample, piece=inputs.piece, piece_guides=inputs.piece_guides)
         sample.save(self.folder.sample)
         return sample
 

@@ -46,6 +46,11 @@ class StudyFolder:
         return self.path / "recipe.json"
 
     @property
+    def together_recipe(self) -> Path:
+        """What a study of images alone offers beside its own."""
+        return self.path / "together" / "recipe.json"
+
+    @property
     def report(self) -> Path:
         return self.path / "report.html"
 

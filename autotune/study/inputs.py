@@ -10,15 +10,17 @@ import numpy as np
 
 from autotune.arrays import Image, evenly
 from autotune.errors import InputError
+from autotune.filters.together.guides import Guides
 from autotune.measuring.crops import (
     Cell,
     Crop,
     choose_cells,
+    choose_piece,
     find_cells,
     plan_crops,
     read_crop,
-    read_piece,
 )
+from autotune.mixing.helpers import nothing_to_mix
 from autotune.notices import Notice, in_words
 from autotune.rasters.describing.collection import Collection, describe
 from autotune.rasters.describing.groups import Survey, surveys_of
@@ -31,8 +33,9 @@ from autotune.rasters.raster import Raster
 from autotune.rasters.reading.sources import ImageLike
 from autotune.rasters.sampling import sample_windows
 from autotune.rasters.survey import repeats_warning
-from autotune.settings import Settings
+from autotune.settings import ALL, Settings, mixes_dates
 from autotune.speckle.estimate import SpeckleEstimate
+from autotune.study.guiding import Guiding
 
 _IMAGES_PER_CROP = 2.5
 
@@ -42,7 +45,8 @@ class Inputs:
     """The digests tell images apart by their pixels, so a file that was moved is the same.
 
     `band` is the polarisation, if they name one. `piece` is for the report to show, `shape` is
-    that of the `first` input, and `summary` is the speckle as results print it.
+    that of the `first` input, and `summary` is the speckle as results print it. Images that are
+    filtered alone may have an `offer` of crops with guides, on which to try filtering them together.
     """
 
     first: Input
@@ -55,8 +59,11 @@ class Inputs:
     search: list[Crop]
     held_out: list[Crop]
     warnings: list[str]
+    set_apart: list[Notice]
     undoes_repeats: bool
     piece: Image
+    piece_guides: Guides | None
+    offer: list[Crop]
     shape: tuple[int, int]
 
 
@@ -67,12 +74,21 @@ def read_inputs(
     *,
     undo_repeats: bool = True,
     pooled: bool = False,
+    offers: bool = False,
 ) -> list[Inputs]:
-    """Every image is checked, but only a few for each crop are held, to bound the memory."""
+    """Every image is checked, but only a few for each crop are held, to bound the memory.
+
+    A job that `offers` to filter them together gets what it needs to try that.
+    """
     stated = settings.model_dump(include={field.name for field in fields(ReadOptions)})
     if settings.objective == "stack" and settings.stack is None:
         stated["stack"] = True
-    found = describe(images, ReadOptions(**stated, undo_repeats=undo_repeats))
+    found = describe(
+        images,
+        ReadOptions(
+            **stated, undo_repeats=undo_repeats, mixes_dates=mixes_dates(settings.together)
+        ),
+    )
     truths = _references_by_layer(found, references)
     digests: dict[Layer, str] = {}
 
@@ -81,7 +97,7 @@ def read_inputs(
 
     with found:
         surveys = surveys_of(found, pooled=pooled, visit=take_digest)
-        bands = [_inputs(found, survey, digests, truths, settings) for survey in surveys]
+        bands = [_inputs(found, survey, digests, truths, settings, offers) for survey in surveys]
     if (
         bands[1:]
         and len(references) == 1
@@ -94,12 +110,18 @@ def read_inputs(
     return bands
 
 
+def check_is_guided(together: str, bands: Sequence[Inputs]) -> None:
+    if not any(crop.guides for inputs in bands for crop in (*inputs.search, *inputs.held_out)):
+        raise nothing_to_mix(together, bands[0].names[0], bands[0].set_apart)
+
+
 def _inputs(
     found: Collection,
     survey: Survey,
     digests: dict[Layer, str],
     references: dict[Layer, ImageLike],
     settings: Settings,
+    offers: bool,
 ) -> Inputs:
     room, notices = math.ceil(_IMAGES_PER_CROP * settings.crops), list(survey.notices)
     layers = [survey.measured[at] for at in evenly(len(survey.measured), room)]
@@ -140,6 +162,16 @@ def _inputs(
     search, held_out = (
         [crop(cell) for cell in chosen] for chosen in choose_cells(cells, plan.count)
     )
+    shown, window = choose_piece([cell for own in cells for cell in own], rasters)
+    offer, piece_guides, set_apart = [], None, []
+    if settings.together:
+        guiding = Guiding(found, survey, layers, others, settings.together)
+        search, held_out = guiding.guided(search), guiding.guided(held_out)
+        piece_guides = guiding.guides(shown, window)
+        notices += guiding.notices
+        set_apart = [*found.notices, *found.notices_of_dates(layers), *guiding.refusals]
+    elif offers:
+        offer = Guiding(found, survey, layers, others, ALL).guided(held_out or search)
     for truth in truths.values():
         truth.source.close()
     wholes = [raster.whole for raster in rasters if raster.whole]
@@ -166,8 +198,11 @@ def _inputs(
         search=search,
         held_out=held_out,
         warnings=warnings,
+        set_apart=set_apart,
         undoes_repeats=bool(wholes),
-        piece=read_piece([cell for own in cells for cell in own], rasters),
+        piece=rasters[shown].read(*window),
+        piece_guides=piece_guides,
+        offer=offer,
         shape=rasters[0].shape,
     )
 

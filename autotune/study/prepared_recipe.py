@@ -8,6 +8,7 @@ from typing import Any
 from autotune.errors import InputError
 from autotune.filters.registry import FilterLike, find_filter
 from autotune.notices import Notice
+from autotune.settings import checked_together
 from autotune.speckle.model import Stated
 from autotune.streaming.filtered_band import Filtering, Setting
 from autotune.study.recipe import Recipe, RecipeSetting, read_recipe
@@ -29,6 +30,7 @@ def prepared_recipe(
     params: Mapping[str, Any] | None = None,
     plugins: Iterable[FilterLike],
     whiten: bool | None = None,
+    together: str | None = None,
     stated: Stated | None = None,
     checks: bool = False,
 ) -> PreparedRecipe:
@@ -45,6 +47,9 @@ def prepared_recipe(
         )
         notices.append(Notice("other whitening", str(path), text))
     recipe.whiten ^= is_whitened_anew
+    is_mixed_anew = together is not None and checked_together(together) != recipe.together
+    if is_mixed_anew:
+        recipe = recipe.with_together(checked_together(together))
 
     def spelled_out(stored: RecipeSetting) -> Setting:
         try:
@@ -53,7 +58,7 @@ def prepared_recipe(
             raise InputError(f"recipe {path}: {error}") from None
         own = {} if given else stored.resolved_params(filter_, path)
         stored.filter, stored.params = filter_.name, filter_.resolve({**own, **(params or {})})
-        if params or is_whitened_anew:
+        if params or is_whitened_anew or is_mixed_anew:
             stored.score = None  # it was earned by other settings
         if is_whitened_anew:
             stored.speckle = None
@@ -64,5 +69,7 @@ def prepared_recipe(
         by_polarisation={name: spelled_out(stored) for name, stored in recipe.bands.items()},
         stated=stated or Stated(),
         checks=checks,
+        together=recipe.together,
+        needs_helpers=is_mixed_anew,
     )
     return PreparedRecipe(recipe, filtering, notices)

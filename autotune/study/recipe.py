@@ -6,11 +6,12 @@ from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 from autotune.errors import InputError
 from autotune.filters.definition import Filter
 from autotune.filters.parameters import Params
+from autotune.settings import ALL, checked_together
 from autotune.speckle.model import LOOKS_RANGE, SpeckleModel
 from autotune.textfiles import check_version, read_json, validated, write_whole
 
@@ -63,6 +64,9 @@ class Recipe(RecipeSetting):
 
     version: int = 1
     whiten: bool = Field(default=False, exclude_if=lambda whiten: not whiten)
+    together: Annotated[str | None, BeforeValidator(checked_together)] = Field(
+        default=None, exclude_if=lambda together: not together
+    )
     objective: str | None = None
     bands: dict[str, RecipeSetting] = Field(default={}, exclude_if=lambda bands: not bands)
     origin: dict[str, Any] = {}
@@ -80,7 +84,7 @@ class Recipe(RecipeSetting):
 
     @model_validator(mode="after")
     def _with_the_version_that_it_needs(self) -> "Recipe":
-        self.version = 2 if self.bands else 1
+        self.version = 2 if self.bands or self.together else 1
         return self
 
     @classmethod
@@ -90,7 +94,16 @@ class Recipe(RecipeSetting):
         bands = {band: recipe.model_dump(include=own) for band, recipe in recipes.items()}
         first = next(iter(recipes.values()))
         origin = {k: v for recipe in reversed(recipes.values()) for k, v in recipe.origin.items()}
-        return cls.model_validate(first.model_dump() | {"bands": bands, "origin": origin})
+        kinds = {recipe.together for recipe in recipes.values()}
+        joined = {
+            "bands": bands,
+            "origin": origin,
+            "together": ALL if kinds - {first.together} else first.together,
+        }
+        return cls.model_validate(first.model_dump() | joined)
+
+    def with_together(self, together: str | None) -> "Recipe":
+        return self.model_validate(self.model_dump() | {"together": together})
 
     def to_json(self) -> str:
         content = {"version": self.version, **self.model_dump()}

@@ -98,6 +98,10 @@ def study_request(
     _check_images(sources, references, settings.objective)
     if settings.whiten and settings.for_tool:
         raise InputError("neither Orfeo nor SNAP can whiten. Give --whiten or --for, not both.")
+    if settings.together and settings.for_tool:
+        raise InputError(
+            "Orfeo and SNAP are tuned on each image alone. Give --together or --for, not both."
+        )
     named = dict.fromkeys(file.filters, origin) if not wanted else dict.fromkeys(wanted, "")
     subjects = _subjects(named, spaces, settings.for_tool, list(plugins))
     first = path or sources[0]

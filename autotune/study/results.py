@@ -9,10 +9,12 @@ from typing import Any
 
 from autotune.errors import InputError
 from autotune.filters.run import halo_of
+from autotune.filters.together.run import halo_together
 from autotune.filters.unfiltered import unfiltered
+from autotune.judging.together import Together
 from autotune.judging.verdict import Verdict
 from autotune.rasters.writing.geotiff import BLOCK
-from autotune.report.piece import Piece, filtering_piece
+from autotune.report.piece import filtering_piece
 from autotune.report.section import Section
 from autotune.report.summary import of_all_bands, section_summary, write_table
 from autotune.report.wording import cautions, edge_note
@@ -76,6 +78,7 @@ def publish(
                 verdicts=found.verdicts,
                 warnings=[*run.warnings, *warnings, *unjudged],
                 piece=filtering.enter_context(filtering_piece(found.sample, shown, workers)),
+                together=found.together,
             )
         write_table(folder.path / "comparison.csv", list(sections.values()))
         # matplotlib is slow to import, and the recipes should not wait for it.
@@ -112,6 +115,10 @@ def _write_recipes(folder: StudyFolder, judged: Mapping[BandRun, Findings]) -> N
     for run, found in judged.items():
         recipes = {run.folder.filter_recipe(v.name): _recipe(run, found, v) for v in found.verdicts}
         recipes[run.folder.recipe] = _recipe(run, found, found.verdicts[0])
+        if found.together and not found.sample.is_guided:
+            recipes[run.folder.together_recipe] = _offered(
+                recipes[run.folder.recipe], found.together
+            )
         for path, recipe in recipes.items():
             write_recipe(recipe, path)
             if run.band:
@@ -141,7 +148,7 @@ def _warnings(found: Findings, left_out: list[str]) -> list[str]:
     verdicts, sample = found.verdicts, found.sample
     warnings = [warning for verdict in verdicts for warning in cautions(verdict)]
     warnings += filter(None, [edge_note(verdicts[0]), *map(_failures, found.searches)])
-    warnings += [doubt for verdict in verdicts for doubt in verdict.filter.warnings(sample.model)]
+    warnings += [doubt for verdict in verdicts for doubt in verdict.doubts(sample.model)]
     warnings += [entry["verdict"] for entry in _without_verdicts(found.searches, verdicts).values()]
     if sample.held_out == sample.search:
         warnings.append("no crop was left to hold out, so the check saw the searched crops.")
@@ -156,11 +163,12 @@ def _warnings(found: Findings, left_out: list[str]) -> list[str]:
 def _band_result(
     run: BandRun, section: Section, folder: StudyFolder, workers: int
 ) -> dict[str, Any]:
-    result = section_summary(section, folder.filter_recipe)
+    together_recipe = folder.recipe if section.sample.is_guided else folder.together_recipe
+    result = section_summary(section, folder.filter_recipe, together_recipe)
     for name, entry in result["filters"].items():
         entry["recipe"] = folder.filter_recipe(name)
     result["filters"] |= _without_verdicts(run.searches, section.verdicts)
-    seconds = _apply_seconds(section.verdicts[0], section.piece.result(), run.inputs.shape, workers)
+    seconds = _apply_seconds(section, run.inputs.shape, workers)
     return result | {"recipe": run.folder.recipe, "apply_seconds": seconds}
 
 
@@ -171,9 +179,10 @@ def _close_runs(
     folder: StudyFolder,
     left_out: list[str],
 ) -> None:
+    of_the_study = "verdict", "sure", "model_check", "together"
     for rank, (name, outcome) in enumerate(result["filters"].items()):
         if rank == 0:
-            outcome = outcome | {key: result[key] for key in ("verdict", "sure", "model_check")}
+            outcome = outcome | {key: result[key] for key in of_the_study}
         files = [folder.filter_recipe(name), folder.report, run.folder.noisy_picture]
         mirror.post(closing_run(name, outcome, files, rank))
         was_tried = "trial" in outcome and name != unfiltered.name
@@ -189,6 +198,7 @@ def _recipe(study: BandRun, findings: Findings, verdict: Verdict) -> Recipe:
         filter=verdict.name,
         params=verdict.chosen.record.params,
         whiten=settings.whiten,
+        together=settings.together,
         speckle=RecipeSpeckle.of(findings.sample.model),
         objective=settings.objective,
         score=verdict.chosen.record.score,
@@ -205,15 +215,23 @@ def _recipe(study: BandRun, findings: Findings, verdict: Verdict) -> Recipe:
     )
 
 
-def _apply_seconds(winner: Verdict, piece: Piece, shape: tuple[int, int], workers: int) -> float:
+def _offered(alone: Recipe, together: Together) -> Recipe:
+    """No trial ran it, so it has no score."""
+    setting = {"filter": together.filter.name, "params": together.examined.params}
+    origin = {key: value for key, value in alone.origin.items() if key not in ("trial", "trials")}
+    changes = setting | {"score": None, "default_score": None, "origin": origin}
+    return alone.model_copy(update=changes).with_together(together.kind)
+
+
+def _apply_seconds(section: Section, shape: tuple[int, int], workers: int) -> float:
     """The time to filter the first image here, with the padding of its tiles but not the files."""
+    winner, piece = section.verdicts[0], section.piece.result()
     filter_, params = winner.filter, winner.chosen.record.params
+    halo = (halo_together if section.sample.is_guided else halo_of)(filter_, params)
     rate = winner.chosen.held_out.metrics["seconds_per_megapixel"] or 0.0
     if winner.name in piece.filtered:
         rate = piece.filtered[winner.name]["tuned"].seconds_per_megapixel
-    tiles = plan_tiles(
-        shape, halo_of(filter_, params), workers=workers, block=BLOCK, largest=filter_.largest_tile
-    )
+    tiles = plan_tiles(shape, halo, workers=workers, block=BLOCK, largest=filter_.largest_tile)
     pixels = sum(math.prod(span.stop - span.start for span in tile.padded) for tile in tiles)
     return rate * pixels / 1e6 / min(workers, len(tiles))
 

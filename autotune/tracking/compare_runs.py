@@ -5,7 +5,7 @@ from pathlib import Path
 from autotune.result import Result
 from autotune.tracking.runs import Dataset, Run, create_run, fill_run
 from autotune.tracking.store import Tracking
-from autotune.tracking.study_runs import as_text, check_metrics, outcome_metrics
+from autotune.tracking.study_runs import as_text, check_metrics, outcome_metrics, together_metrics
 
 
 def log_comparison(tracking: Tracking, result: Result, band: str | None, dataset: Dataset) -> str:
@@ -13,12 +13,14 @@ def log_comparison(tracking: Tracking, result: Result, band: str | None, dataset
     client, experiment = tracking.client(), tracking.experiment(result.name)
     own = result.bands[band] if result.bands else result
     metrics = outcome_metrics(own.filters[own.best.filter]) | check_metrics(own)
+    metrics |= together_metrics(own)
     for name, outcome in own.filters.items():
         metrics |= {f"{name}/{key}": value for key, value in outcome_metrics(outcome).items()}
     run = Run(
         "compare",
         f"compare {dataset.name}",
-        params={"filter": own.best.filter},
+        params={"filter": own.best.filter}
+        | ({"together": own.together.kind} if own.together else {}),
         metrics=metrics,
         tags={"compare": "true", "mlflow.note.content": as_text(own.verdict)},
         files={path.name: path for path in map(Path, (result.report, result.csv))},

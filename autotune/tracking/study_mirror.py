@@ -28,7 +28,7 @@ class FilterLog:
         pictures: Callable[[str, int], list[Path]],
     ) -> None:
         self._mirror, self._name, self._pictures = mirror, name, pictures
-        self._objective = definition["objective"]
+        self._objective, self._together = definition["objective"], definition.get("together")
         self._records: list[TrialRecord] = []
         self._leader = Leader([])
         self._points: list[Point] = []
@@ -47,7 +47,7 @@ class FilterLog:
                 self._leader = Leader(guarded(self._records))
             pictures = self._pictures(self._name, record.number)
             self._mirror.post_once(
-                trial_run(self._name, record, pictures, OBJECTIVES[self._objective])
+                trial_run(self._name, record, pictures, OBJECTIVES[self._objective], self._together)
             )
             self._points += curve_points(record, self.leader)
         if time.monotonic() > self._posted_at + _CURVE_SECONDS:

@@ -44,6 +44,7 @@ def closing_run(filter_name: str, outcome: Mapping[str, Any], files: list[Path],
         metrics=searched
         | outcome_metrics(outcome)
         | check_metrics(outcome)
+        | together_metrics(outcome)
         | {ORDER: filter_order(rank)},
         tags=tags,
         files={file.name: file for file in files},
@@ -79,6 +80,14 @@ def check_metrics(result: Mapping[str, Any]) -> dict[str, float | None]:
     return {"model_agrees": float(check["agrees"]), **{n: check[n] for n in names}, **by_brightness}
 
 
+def together_metrics(result: Mapping[str, Any]) -> dict[str, float | None]:
+    """What filtering the images together gains over filtering each alone."""
+    if not (together := result.get("together")):
+        return {}
+    names = "together_gain", "together_gain_low", "together_gain_high"
+    return dict(zip(names, (together["gain"], *together["gain_interval"]), strict=True))
+
+
 def curve_points(record: TrialRecord, best: TrialRecord | None) -> list[Point]:
     """What a trial adds to its parent's curves."""
     values = {"trial_score": record.score, "best_so_far": best.score if best else None}
@@ -86,7 +95,13 @@ def curve_points(record: TrialRecord, best: TrialRecord | None) -> list[Point]:
     return [Point(name, v, record.number, ended) for name, v in values.items() if v is not None]
 
 
-def trial_run(filter_name: str, record: TrialRecord, pictures: list[Path], metric: str) -> Run:
+def trial_run(
+    filter_name: str,
+    record: TrialRecord,
+    pictures: list[Path],
+    metric: str,
+    together: str | None = None,
+) -> Run:
     """`metric` names the objective's figure."""
     pruned = record.state == "pruned"
     files = {picture.name: picture for picture in pictures}
@@ -107,7 +122,7 @@ def trial_run(filter_name: str, record: TrialRecord, pictures: list[Path], metri
         f"{title} (pruned)" if pruned else title,
         parent=filter_name,
         status=_STATUS[record.state],
-        params=record.params,
+        params=record.params | ({"together": together} if together else {}),
         metrics={
             **record.metrics,
             "score": record.score,

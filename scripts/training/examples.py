@@ -6,7 +6,15 @@ from typing import TypeVar
 
 import numpy as np
 from ground import Field, Ground, Random, log_uniform
-from pieces import Piece, another_date, another_polarisation, cut_piece, window_of, with_events
+from pieces import (
+    Piece,
+    another_date,
+    another_polarisation,
+    cut_piece,
+    window_of,
+    with_events,
+    with_grain,
+)
 from scipy import ndimage
 from sensors import RESPONSE_REACH, RESPONSE_STEPS, Sensor
 
@@ -28,6 +36,7 @@ class Pools:
     grounds: list[Ground]
     sensors: list[Sensor]
     drifts: list[Field]
+    grains: list[Field]
 
 
 @dataclass(frozen=True)
@@ -94,6 +103,8 @@ class Imaging:
 def draw_alone(pools: Pools, side: int, rng: Random) -> Example:
     ground, imaging = _setting(pools, rng)
     piece = cut_piece(ground, side, rng)
+    if rng.random() < 0.14 + 0.44 * ground.detail:
+        piece = with_grain(piece, _pick(pools.grains, rng), rng)
     backscatter, stable = imaging.ground(piece), imaging.stable_amplitude(piece, rng)
     return _example(backscatter, stable, ground.detail, imaging, rng)[0]
 
@@ -102,6 +113,9 @@ def draw_guided(pools: Pools, side: int, rng: Random) -> Example:
     """With the mean of other dates, or the other polarisation, or both."""
     ground, imaging = _setting(pools, rng)
     lasting, mode = cut_piece(ground, side, rng), rng.random()
+    # Only with guides can much of it be told from speckle.
+    if rng.random() < 0.4 + 0.45 * ground.detail:
+        lasting = with_grain(lasting, _pick(pools.grains, rng), rng)
     has_dates, has_polarisation = mode < 0.72, mode > 0.55
     piece = another_date(lasting, pools.drifts, rng) if has_dates else lasting
     piece = with_events(piece, pools.drifts, rng)
@@ -121,7 +135,7 @@ def draw_guided(pools: Pools, side: int, rng: Random) -> Example:
         other = imaging.speckled(
             imaging.ground(crossed), imaging.stable_amplitude(crossed, rng), rng
         )
-        other = _misplaced(other ** np.float32(math.exp(rng.normal(0, 0.08))), 0.03, rng)
+        other = _misplaced(other ** np.float32(math.exp(rng.normal(0, 0.14))), 0.03, rng)
         if rng.random() < 0.04:
             other[_holes(side, rng)] = np.nan
     share = None if counts is None else counts / np.float32(dates)

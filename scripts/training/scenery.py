@@ -13,8 +13,6 @@ def draw_scenery(rng: Random) -> Ground:
     ground = _straight_edges(rng) if rng.random() < 0.13 else draw_ground(rng)
     if rng.random() < 0.3:
         ground = replace(ground, backscatter=ground.backscatter * 10 ** (_thin_lines(rng) / 10))
-    if rng.random() < 0.08 + 0.3 * ground.detail:
-        ground = _with_grain(ground, rng)
     return ground
 
 
@@ -22,6 +20,23 @@ def draw_drift(rng: Random) -> Field:
     """A field of unit variance, such as moisture or growth adds to one date."""
     stretch = log_uniform(1, 4, rng) if rng.random() < 0.5 else 1
     return fractal(SIDE, rng.uniform(1.8, 4.2), rng, log_uniform(0.7, 4, rng), stretch)
+
+
+def draw_grain(rng: Random) -> Field:
+    """Texture of unit variance, as fine as a pixel, that lasts: scrub, gullies and ridges."""
+    blur, stretch, kind = rng.uniform(0, 0.6), log_uniform(1, 3, rng), rng.random()
+    if kind < 0.35:
+        grain = fractal(SIDE, rng.uniform(0, 2), rng, blur, stretch)
+    else:
+        height = fractal(SIDE, rng.uniform(1.8, 3.4), rng, blur, stretch)
+        if kind < 0.7:
+            valleys = (fractal(SIDE, 2.2, rng, width, stretch) for width in rng.uniform(1.2, 5, 2))
+            height = rng.uniform(0.2, 1) * height + sum(map(np.abs, valleys))
+        grain = height - np.roll(height, 1, rng.integers(2))
+        grain = grain if rng.random() < 0.6 else grain - 0.6 * np.roll(grain, 1, rng.integers(2))
+    grain = np.expm1(rng.uniform(0.01, 0.35) * np.clip(grain / grain.std(), -6, 6))
+    grain = grain * np.exp(rng.uniform(0, 0.45) * fractal(SIDE, 3, rng, 2))
+    return ((grain - grain.mean()) / grain.std()).astype(np.float32)
 
 
 def _straight_edges(rng: Random) -> Ground:
@@ -61,27 +76,3 @@ def _thin_lines(rng: Random) -> Field:
         step = -rng.uniform(4, 16) if rng.random() < 0.8 else rng.uniform(3, 12)
         pen.line(path.ravel().tolist(), step, int(rng.choice([1, 1, 1, 2])))
     return np.array(picture)
-
-
-def _with_grain(ground: Ground, rng: Random) -> Ground:
-    """Texture as fine as a pixel, which is there on every date: scrub, rocks and small slopes."""
-    blur, stretch = rng.uniform(0, 0.6), log_uniform(1, 3, rng)
-    if rng.random() < 0.5:
-        height = fractal(SIDE, rng.uniform(1.8, 3.4), rng, blur, stretch)
-        grain = height - np.roll(height, 1, rng.integers(2))
-    else:
-        grain = fractal(SIDE, rng.uniform(0, 2), rng, blur, stretch)
-    skew = rng.uniform(0.01, 0.35)
-    grain = np.expm1(skew * grain / grain.std()) * np.exp(
-        rng.uniform(0, 0.45) * fractal(SIDE, 3, rng, 2)
-    )
-    grain = (grain - grain.mean()) / grain.std()
-    strengths = log_uniform(0.4, 2.2, rng) * np.exp(rng.normal(0, 0.25, COVERS))
-    strengths *= rng.random(COVERS) < 0.85
-    twins = np.stack([grain, np.roll(grain, SIDE // 2, (0, 1))]) * strengths[ground.covers]
-    twins = twins.clip(-15, 15).astype(np.float32)
-    return replace(
-        ground,
-        backscatter=ground.backscatter * 10 ** (twins[0] / 10),
-        textures=(ground.textures + twins).astype(np.float16),
-    )

@@ -18,12 +18,12 @@ import torch
 from examples import Pools, draw_alone, draw_guided
 from muon import Muon
 from network import Network
-from scenery import draw_drift, draw_scenery
+from scenery import draw_drift, draw_grain, draw_scenery
 from sensors import draw_sensor
 from torch import Tensor
 from torch.nn import functional
 
-_GROUNDS, _SENSORS, _DRIFTS = 3000, 2000, 400
+_GROUNDS, _SENSORS, _FIELDS = 3000, 2000, 400
 _STEPS = {"alone": 36_000, "guided": 28_000}
 # From this share of the run: the side of a patch, and patches in a batch. Small patches vary more,
 # and large ones show the network all that it sees in a whole image.
@@ -48,7 +48,8 @@ def train(network: Network, checkpoint: Path, steps: int, rate: float, seed: int
     pools = Pools(
         runs.pool(folder / f"grounds-{seed}.pickle", draw_scenery, _GROUNDS, [seed, 1]),
         runs.pool(folder / f"sensors-{seed}.pickle", draw_sensor, _SENSORS, [seed, 2]),
-        runs.pool(folder / f"drifts-{seed}.pickle", draw_drift, _DRIFTS, [seed, 4]),
+        runs.pool(folder / f"drifts-{seed}.pickle", draw_drift, _FIELDS, [seed, 4]),
+        runs.pool(folder / f"grains-{seed}.pickle", draw_grain, _FIELDS, [seed, 5]),
     )
     weights = dict(network.named_parameters())
     inner = [name for name, weight in weights.items() if weight.ndim == 4 and "fold" not in name]

@@ -228,6 +228,6 @@ def test_when_the_network_wins_the_best_classical_filter_is_named_too(tmp_path):
     assert (result.best.filter, classical.filter) == ("learned", list(result.filters)[1])
     assert f"Without a network, use {classical.filter}" in result.verdict
     assert read_recipe(classical.recipe).params == classical.params
-    assert read_recipe(result.recipe).params["weights"] == "generated-1"
+    assert read_recipe(result.recipe).params["weights"] == "generated-2"
     assert result.filters.learned.tuned.false_detail_db < result.filters.lee.tuned.false_detail_db
     assert autotune.compare("study", workspace=tmp_path).best_classical == classical

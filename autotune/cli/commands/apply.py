@@ -46,8 +46,9 @@ def command(
     nodata: options.Nodata = None,
     noise_floor: options.NoiseFloor = None,
     stack: options.Stack = None,
+    together: options.Together = None,
     temporal: Annotated[
-        bool, Option("--temporal", help="Filter the dates of a stack together (Quegan).")
+        bool, Option("--temporal", help="Mix the dates by Quegan's method. --together is better.")
     ] = False,
     whiten: options.Whiten = None,
     plugins: options.Plugins = None,
@@ -73,6 +74,7 @@ def command(
             nodata=nodata,
             noise_floor=noise_floor,
             stack=stack,
+            together=together,
             temporal=temporal,
             whiten=whiten,
             plugins=plugins or (),
@@ -90,6 +92,8 @@ def command(
             read_as = f"{each.domain}, {each.looks:.3g} looks" if each.looks else each.domain
             if each.noise_floor_db is not None:
                 read_as += f", noise floor {each.noise_floor_db:.0f} dB"
+            if each.together:
+                read_as += f", together: {each.together}"
             steps.setdefault(each.filter, []).append(f"{each.polarisation or ''} {read_as}".strip())
         done = [f"{name} on {'; '.join(dict.fromkeys(own))}" for name, own in steps.items()]
         first = "whitening, then " if result.whitened else ""

@@ -1,5 +1,6 @@
 """`describe`: the layers of an input, their roles and domains, and which of them are dates."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -48,7 +49,7 @@ class Collection:
         """From the layer's dates where they show it, or else from its own acquisition."""
         by_dates = None if self.options.stack is False else self.site_of[layer].speckle_of(layer)
         other = None
-        if by_dates is None and layer in self.partners:
+        if by_dates is None and layer in self.partners and layer.band.dtype.kind != "c":
             with suppress(InputError):
                 other = self.reader.raster(self.partners[layer])
         other = other if other and other.varies else None
@@ -96,20 +97,25 @@ def describe(images: Sequence[ImageLike], options: ReadOptions) -> Collection:
 
 
 def _partners(layers: Sequence[Layer]) -> dict[Layer, Layer]:
-    """The two real bands that one pulse gave: of one date and place, and sent alike."""
+    """The two bands that one pulse gave: of one date and place, and sent alike."""
     pulses: dict[object, list[Layer]] = {}
     for layer in layers:
         band = layer.band
-        if band.polarisation and band.dtype.kind != "c":
+        if band.polarisation:
             when = band.date or (band.series and band.label.removeprefix(band.series))
             where = band.header.transform if band.header else None
             file = layer.source.name if layer.source.bands[1:] else None
-            pulses.setdefault((file, band.polarisation[0], when, where, band.shape), []).append(
-                layer
-            )
+            pulse = file, band.polarisation[0], when, where, band.shape, band.dtype.kind == "c"
+            pulses.setdefault(pulse, []).append(layer)
+    # Where nothing else tells several pairs apart, their names differ in more than polarisation.
+    by_name: dict[object, list[Layer]] = {}
+    for key, alike in pulses.items():
+        for layer in alike:
+            rest = re.sub(f"(?i){layer.band.polarisation}", "", layer.name) if alike[2:] else ""
+            by_name.setdefault((key, rest), []).append(layer)
     return {
         one: other
-        for pair in pulses.values()
+        for pair in by_name.values()
         if len(pair) == 2 and pair[0].band.polarisation != pair[1].band.polarisation
         for one, other in (pair, pair[::-1])
     }

@@ -14,8 +14,9 @@ class ReadOptions:
     """What is None is found from the input. Making one checks it.
 
     A job that `filters_all` of a scene needs its noise floor everywhere, and not only in a sample.
-    A job that `mixes_dates` takes the images for dates wherever they can be. For one that
-    `assumes_intensity`, an array whose domain nothing tells is an intensity.
+    A job that `mixes_dates` takes the images for dates wherever they can be, and one that
+    `needs_one_grid` refuses the others. For one that `assumes_intensity`,
+    an array whose domain nothing tells is an intensity.
     """
 
     domain: str | None = None
@@ -28,6 +29,7 @@ class ReadOptions:
     undo_repeats: bool = False
     filters_all: bool = False
     mixes_dates: bool = False
+    needs_one_grid: bool = False
     assumes_intensity: bool = False
 
     def __post_init__(self) -> None:

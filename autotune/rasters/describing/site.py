@@ -204,7 +204,7 @@ def _corner(first: Layer, layer: Layer, options: ReadOptions) -> tuple[int, int]
     try:
         corner = corner_on_grid_of(first.name, first.band, layer.name, layer.band)
     except InputError:
-        if options.are_dates:
+        if options.stack or options.needs_one_grid:
             raise
         return None
     shapes = np.array([first.band.shape, layer.band.shape])

@@ -24,16 +24,22 @@ class Date:
     corner: tuple[int, int]
 
     def under(self, other: "Date", window: Window) -> Image:
-        """Its pixels on the ground of a window of `other`, with NaN beyond its own footprint."""
-        starts = np.add([span.start for span in window], other.corner) - self.corner
-        sizes = np.minimum([span.stop for span in window], other.raster.shape)
-        sizes -= [span.start for span in window]
+        """Its pixels on the ground of a window of `other`."""
+        rows, cols = (
+            slice(span.start + start, min(span.stop, size) + start)
+            for span, start, size in zip(window, other.corner, other.raster.shape, strict=True)
+        )
+        return self.on_grid((rows, cols))
+
+    def on_grid(self, window: Window) -> Image:
+        """Its pixels in a window of the shared grid, with NaN beyond its own footprint."""
+        starts = np.subtract([span.start for span in window], self.corner)
+        sizes = np.array([span.stop - span.start for span in window])
         before = np.clip(-starts, 0, sizes)
         rows, cols = map(slice, (starts + before).tolist(), np.maximum(starts + sizes, 0).tolist())
         inside = self.raster.read(rows, cols)
-        return np.pad(
-            inside, np.transpose([before, sizes - before - inside.shape]), constant_values=np.nan
-        )
+        padding = np.transpose([before, sizes - before - inside.shape])
+        return np.pad(inside, padding, constant_values=np.nan) if padding.any() else inside
 
     def sample_under(self, other: "Date") -> list[Image]:
         positions = other.raster.sample_positions
@@ -73,11 +79,19 @@ class OtherDates:
         self._dates, self._pairs = dates, pairs_of(samples)
         self._means = [valid_mean(np.concatenate([w.ravel() for w in own]), 0) for own in samples]
 
-    def others(self, raster: Raster, rows: slice, cols: slice) -> Image | None:
-        """The mean of the dates whose speckle is independent of this one's, each at unit mean."""
+    def independent_of(self, raster: Raster) -> list[Raster]:
+        """The dates whose speckle is independent of this one's."""
+        rasters = [date.raster for date in self._dates]
+        return [rasters[at] for at in self._pairs.independent_of(rasters.index(raster))]
+
+    def others(
+        self, raster: Raster, rows: slice, cols: slice, only: Sequence[Raster] | None = None
+    ) -> Image | None:
+        """The mean of those dates, or of `only` some of them, each at unit mean."""
         own = [date.raster for date in self._dates].index(raster)
         scaled = [
             self._dates[at].under(self._dates[own], (rows, cols)) / np.float32(self._means[at])
             for at in self._pairs.independent_of(own)
+            if only is None or self._dates[at].raster in only
         ]
         return valid_mean(np.stack(scaled), 0).astype(np.float32) if scaled else None

@@ -30,6 +30,8 @@ _LEAST_CACHE, _MOST_CACHE = 16 << 20, 512 << 20
 _COLOURS = {ColorInterp.red, ColorInterp.green, ColorInterp.blue}
 # These describe how a file is stored, which is not how a copy of it will be.
 _STORAGE_TAGS = {"IMAGE_STRUCTURE", "DERIVED_SUBDATASETS", "SUBDATASETS", "RPC", "COLOR_PROFILE"}
+# Dates are opened on several threads, and the filters of warnings belong to the whole process.
+_opening = threading.RLock()
 
 
 def open_with_gdal(path: Path) -> Source:
@@ -44,7 +46,7 @@ def open_member(archive: Archive, member: str, *drivers: str) -> Source:
 
 def _open(path: Path, name: str, drivers: Sequence[str]) -> Source:
     lock = threading.Lock()
-    with ExitStack() as handles, offline_gdal(), ignoring_missing_georeferencing():
+    with _opening, ExitStack() as handles, offline_gdal(), ignoring_missing_georeferencing():
         try:
             files = [] if drivers else files_behind(str(path))
             dataset = handles.enter_context(closing(open_local(name, drivers)))

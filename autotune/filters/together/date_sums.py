@@ -1,0 +1,54 @@
+"""The mean of a stack's dates, less what passes, as sums from which any date can be taken out."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy
+
+from autotune.arrays import Image, Mask
+from autotune.filters.kernels.patch_means import patch_means
+from autotune.filters.together.passing import PASSING_REACH, not_brighter
+
+FEATHER_REACH = 32
+WEIGHT_REACH = max(FEATHER_REACH, PASSING_REACH)
+MOST_IN_MEDIAN = 7
+
+
+def usual_patches(dates: Sequence[Image]) -> Image:
+    """The median of the dates' `patch_means`, or the darker of the middle two. NaN without any."""
+    ordered = [np.where(np.isnan(date), np.float32(np.inf), patch_means(date)) for date in dates]
+    for end in range(1, len(ordered)):
+        for at in range(end, 0, -1):
+            pair = ordered[at - 1], ordered[at]
+            ordered[at - 1], ordered[at] = np.minimum(*pair), np.maximum(*pair)
+    median = np.where(np.isinf(ordered[0]), np.float32(np.nan), ordered[0])
+    for middle in range(1, (len(ordered) + 1) // 2):
+        np.copyto(median, ordered[middle], where=np.isfinite(ordered[2 * middle]))
+    return median
+
+
+def weighted(date: Image, usual: Image, limit: float) -> tuple[Image, Image]:
+    """A date's share of the sum of the dates, and of the sum of their weights.
+
+    Its weight is zero where it is far brighter than `usual`, and fades towards the edge of its
+    footprint if other dates go on. A pixel's depends on those within `WEIGHT_REACH`.
+    """
+    missing = np.isnan(date)
+    weights = not_brighter(patch_means(date), usual, limit)
+    if missing.any():
+        weights *= _feathered(~missing, ~(missing & np.isnan(usual)))
+        date = np.where(missing, np.float32(0), date)
+    return weights * date, weights
+
+
+def _feathered(own: Mask, any_date: Mask) -> Image:
+    if np.array_equal(own, any_date):
+        return own.astype(np.float32)
+    covered, coverable = (
+        scipy.ndimage.uniform_filter(
+            each.astype(np.float32), 2 * FEATHER_REACH + 1, mode="constant"
+        )
+        for each in (own, any_date)
+    )
+    share = 2 * covered / np.maximum(coverable, np.float32(1e-6)) - 1
+    return np.asarray(np.clip(share, 0, 1) * own, np.float32)

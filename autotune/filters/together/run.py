@@ -1,0 +1,33 @@
+"""Run any filter with guides: by its own means if it has them, or else by the ratio method."""
+
+import math
+
+from autotune.arrays import Image
+from autotune.filters.definition import Filter
+from autotune.filters.kernels.local_mean import CELL
+from autotune.filters.parameters import Params
+from autotune.filters.run import alignment_of, halo_of, run_filter
+from autotune.filters.scene import Scene
+from autotune.filters.together.guides import Guides
+from autotune.filters.together.ratio import filter_by_ratio, ratio_halo
+
+
+def run_together(
+    filter_: Filter, image: Image, guides: Guides | None, scene: Scene, params: Params
+) -> Image:
+    """As `run_filter`, which it is when there are no `guides`."""
+    if guides is None or _takes_guides(filter_, params):
+        return run_filter(filter_, image, scene, params, guides)
+    return filter_by_ratio(filter_, image, guides, scene, params)
+
+
+def halo_together(filter_: Filter, params: Params) -> int:
+    return (halo_of if _takes_guides(filter_, params) else ratio_halo)(filter_, params)
+
+
+def alignment_together(filter_: Filter, params: Params) -> int:
+    return math.lcm(alignment_of(filter_, params), CELL)
+
+
+def _takes_guides(filter_: Filter, params: Params) -> bool:
+    return filter_.takes_guides(params) and params["decimate"] == 1

@@ -1,0 +1,157 @@
+"""Settle, for `--together`, which images help each image, and say where none does."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+from autotune.errors import InputError
+from autotune.filters.together.guides import Guides
+from autotune.mixing.date_mean import DateMean, Sums
+from autotune.mixing.partners import fault_of
+from autotune.notices import Notice, in_words
+from autotune.rasters.describing.collection import Collection
+from autotune.rasters.describing.layers import Layer
+from autotune.rasters.describing.site import Site
+from autotune.rasters.raster import Raster
+from autotune.settings import ALL, DATES, POLARISATIONS, kind_of_together
+from autotune.speckle.model import WHITE
+
+_WANTED = {
+    DATES: "another date of its band, place and orbit",
+    POLARISATIONS: "the other polarisation of its date, in a band or file that is named for it",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Helpers:
+    """The images that help to filter `layer`. Without any, it is false.
+
+    `refusal` is the one of the `notices` that says why its other polarisation is not among them.
+    """
+
+    layer: Layer
+    mean: DateMean | None = None
+    partner: Raster | None = None
+    sums: Sums | None = None
+    refusal: Notice | None = None
+    notices: list[Notice] = field(default_factory=list)
+
+    def __bool__(self) -> bool:
+        return self.kind is not None
+
+    @property
+    def kind(self) -> str | None:
+        """The value of `--together` that they amount to."""
+        return kind_of_together(dates=bool(self.mean), polarisations=bool(self.partner))
+
+    def read(self, rows: slice, cols: slice) -> Guides:
+        guides = self.mean.guides(self.layer, (rows, cols), self.sums) if self.mean else Guides()
+        return replace(guides, polarisation=self.partner.read(rows, cols) if self.partner else None)
+
+
+class Mixing:
+    """Only the `layers` help each other as dates. No pixel is read until a layer is asked about."""
+
+    def __init__(self, found: Collection, layers: Sequence[Layer], together: str) -> None:
+        self._found, self._layers, self._together = found, layers, together
+        self._means: dict[Site, dict[Layer, DateMean]] = {}
+
+    def check_is_possible(self) -> None:
+        """Refuses an input that holds no image of the kind that was asked for."""
+        found, layers = self._found, self._layers
+        channels = [layer.channel for layer in found.backscatter]
+        has = {
+            DATES: len(set(channels)) < len(channels),
+            POLARISATIONS: any(layer in found.partners for layer in layers),
+        }
+        if not any(has[kind] for kind in _kinds(self._together)):
+            raise nothing_to_mix(self._together, layers[0].name, [])
+
+    def helpers(self, layer: Layer) -> Helpers:
+        if not self._found.reader.raster(layer).varies:
+            return Helpers(layer=layer)
+        kinds = _kinds(self._together)
+        mean = self.mean_of(layer) if DATES in kinds else None
+        partner, refusal = self._partner_of(layer) if POLARISATIONS in kinds else (None, None)
+        helpers = Helpers(layer=layer, mean=mean, partner=partner, refusal=refusal)
+        notices = bands_as_dates(list(mean.members), "--together") if mean else []
+        notices += [refusal] if refusal else []
+        if helpers.kind != self._together:
+            notices.append(_lack(layer, self._together, helpers.kind))
+        return replace(helpers, notices=notices)
+
+    def mean_of(self, layer: Layer) -> DateMean | None:
+        site = self._found.site_of[layer]
+        if site not in self._means:
+            self._means[site] = {e: mean for mean in self._means_at(site) for e in mean.members}
+        mean = self._means[site].get(layer)
+        return mean if mean and mean.others_of(layer) else None
+
+    def _means_at(self, site: Site) -> Iterator[DateMean]:
+        found, layers = self._found, [layer for layer in self._layers if layer in site.corners]
+        for layer in layers:
+            site.stack_of(layer)
+            found.reader.release(keeping=layer.source)
+        for stack, dates in found.stacks(layers).items():
+            in_order = sorted(dates, key=lambda layer: layer.band.date)
+            alike = _on_one_grid(in_order, site)
+            if len(alike) > 1:
+                speckle = stack.speckle or site.speckle_of(alike[0])
+                model = speckle.model if speckle else WHITE
+                yield DateMean.of({layer: site.date(layer) for layer in alike}, model)
+
+    def _partner_of(self, layer: Layer) -> tuple[Raster | None, Notice | None]:
+        reader, other = self._found.reader, self._found.partners.get(layer)
+        if other is None:
+            return None, None
+        try:
+            fault = fault_of(reader.raster(other), reader.raster(layer))
+        except InputError as error:
+            fault = f"cannot be read: {str(error).rstrip('.')}"
+        if fault is None:
+            return reader.raster(other), None
+        text = f"{other.name} does not help to filter {layer.name}, since it {fault}."
+        return None, Notice(f"partner {fault}", layer.name, text)
+
+
+def nothing_to_mix(together: str, name: str, causes: Sequence[Notice]) -> InputError:
+    wanted = ", or ".join(_WANTED[kind] for kind in _kinds(together))
+    why = "".join(f" {text[0].upper()}{text[1:]}" for text in in_words(causes))
+    return InputError(
+        f"--together {together} needs {wanted}, and {name} has none. "
+        f"Give that too, or leave --together out.{why}"
+    )
+
+
+def bands_as_dates(dates: Sequence[Layer], flag: str) -> list[Notice]:
+    first, second, *_ = dates
+    if first.source is not second.source or first.band.series:
+        return []
+    text = (
+        f"the bands of {first.source.name} name no dates, and are mixed as if they were. "
+        f"If they are polarisations, name them so, or leave {flag} out."
+    )
+    return [Notice("bands as dates", first.source.name, text)]
+
+
+def _on_one_grid(layers: list[Layer], site: Site) -> list[Layer]:
+    """Without their repeated rows and columns, only dates that repeat the same ones still match."""
+
+    def grid_of(layer: Layer) -> object:
+        repeats = site.date(layer).raster.repeats
+        return repeats and (site.corners[layer], repeats.rows.tobytes(), repeats.cols.tobytes())
+
+    by_grid: dict[object, list[Layer]] = {}
+    for layer in layers:
+        by_grid.setdefault(grid_of(layer), []).append(layer)
+    return max(by_grid.values(), key=len)
+
+
+def _kinds(together: str | None) -> list[str]:
+    return [kind for kind in (DATES, POLARISATIONS) if together in (kind, ALL)]
+
+
+def _lack(layer: Layer, asked: str, given: str | None) -> Notice:
+    missing = [f"no other {kind[:-1]}" for kind in _kinds(asked) if kind != given]
+    fate = f"is filtered with the other {given} only" if given else "is filtered alone"
+    text = f"{layer.name} has {' and '.join(missing)} to be filtered with, so it {fate}."
+    return Notice(fate, layer.name, text)

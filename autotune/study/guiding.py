@@ -1,0 +1,90 @@
+"""Give a study's crops their guides, and keep some dates back to judge them by."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from autotune.arrays import evenly
+from autotune.filters.together.guides import Guides
+from autotune.measuring.crops import Crop
+from autotune.mixing.helpers import Helpers, Mixing
+from autotune.notices import Notice
+from autotune.rasters.describing.collection import Collection
+from autotune.rasters.describing.groups import Survey
+from autotune.rasters.describing.layers import Layer
+from autotune.rasters.describing.stack import OtherDates
+from autotune.rasters.meaning.bands import Window
+
+# More dates add little, and each is read for every crop.
+_MOST_DATES = 24
+_JUDGING_SHARE, _MOST_JUDGES = 0.25, 4
+
+
+class Guiding:
+    """A crop's `image` counts among the `layers`, which `others` judges."""
+
+    def __init__(
+        self,
+        found: Collection,
+        survey: Survey,
+        layers: Sequence[Layer],
+        others: Mapping[Layer, OtherDates],
+        together: str,
+    ) -> None:
+        every = survey.layers
+        chosen = {*layers, *(every[at] for at in evenly(len(every), _MOST_DATES))}
+        self._mixing = Mixing(found, [layer for layer in every if layer in chosen], together)
+        self._found, self._layers, self._others = found, layers, others
+        self._helpers: dict[int, Helpers] = {}
+
+    @property
+    def notices(self) -> list[Notice]:
+        return [notice for each in self._helpers.values() for notice in each.notices]
+
+    @property
+    def refusals(self) -> list[Notice]:
+        """Why an image's other polarisation is not used."""
+        return [each.refusal for each in self._helpers.values() if each.refusal]
+
+    def guides(self, image: int, window: Window) -> Guides | None:
+        helpers = self._helpers_of(image)
+        return helpers.read(*window) if helpers else None
+
+    def guided(self, crops: Sequence[Crop]) -> list[Crop]:
+        return [self._guided(crop) for crop in crops]
+
+    def _helpers_of(self, image: int) -> Helpers:
+        if image not in self._helpers:
+            self._helpers[image] = self._mixing.helpers(self._layers[image])
+        return self._helpers[image]
+
+    def _guided(self, crop: Crop) -> Crop:
+        helpers = self._helpers_of(crop.image)
+        if helpers.mean:
+            layer, raster = helpers.layer, self._found.reader.raster(helpers.layer)
+            judges = self._judges(helpers)
+            unseen = {twin for judge in judges for twin in helpers.mean.members[judge].twins}
+            helpers = replace(helpers, mean=helpers.mean.only(set(helpers.mean.members) - unseen))
+            rasters = [self._found.reader.raster(judge) for judge in judges]
+            others = self._others[layer].others(raster, *crop.window, rasters) if judges else None
+            crop = replace(crop, others=others)
+        return replace(crop, guides=helpers.read(*crop.window)) if helpers else crop
+
+    def _judges(self, helpers: Helpers) -> list[Layer]:
+        """The nearest dates with speckle of their own, as long as they leave one to guide."""
+        layer, mean, reader = helpers.layer, helpers.mean, self._found.reader
+        if mean is None or layer not in self._others:
+            return []
+        independent = self._others[layer].independent_of(reader.raster(layer))
+        order, left = list(mean.members), set(mean.others_of(layer))
+        wanted = min(max(round(_JUDGING_SHARE * len(left)), 1), _MOST_JUDGES)
+        judges: list[Layer] = []
+        for date in sorted(order, key=lambda date: abs(order.index(date) - order.index(layer))):
+            rest = left - set(mean.members[date].twins)
+            if (
+                len(judges) < wanted
+                and date in left
+                and rest
+                and reader.raster(date) in independent
+            ):
+                judges, left = [*judges, date], rest
+        return judges
