@@ -110,12 +110,20 @@ class Filter:
             **stored,
         }
 
+    @property
+    def first_defaults(self) -> Params:
+        """Of the parameters whose default has changed."""
+        rules = {name: parameter.rule for name, parameter in self.own_parameters.items()}
+        return {
+            n: rule.first_default for n, rule in rules.items() if rule.first_default is not None
+        }
+
     def moved_defaults(self, then: Params, now: Params) -> Params:
-        """The values that it had `then`, for what is `now` at a default that may have moved."""
+        """The values that it had `then`, for what is `now` at a default that has changed."""
         return {
             name: then[name]
             for name, parameter in self.parameters.items()
-            if parameter.rule.default_may_move and now[name] == parameter.default
+            if name in self.first_defaults and now[name] == parameter.default
         }
 
     def own(self, params: Params) -> Params:

@@ -24,7 +24,7 @@ _TRUTH_WORDS = {"true": True, "yes": True, "1": True, "false": False, "no": Fals
 class Rule:
     """What a parameter does and the values it may take. Search ranges are not written here.
 
-    Where the `default_may_move` between releases, a study goes on with the one that it began with.
+    A default that has changed names its `first_default`, which stored recipes still mean.
     """
 
     doc: str
@@ -33,7 +33,7 @@ class Rule:
     _: KW_ONLY
     odd: bool = False
     choices: tuple[Value, ...] = ()
-    default_may_move: bool = False
+    first_default: Value | None = None
 
 
 WindowSide = Annotated[

@@ -46,7 +46,7 @@ class Inputs:
 
     `band` is the polarisation, if they name one. `piece` is for the report to show, `shape` is
     that of the `first` input, and `summary` is the speckle as results print it. Images that are
-    filtered alone may have an `offer` of crops with guides, on which to try filtering them together.
+    filtered alone may have an `offer` of crops with guides, to try them together.
     """
 
     first: Input

@@ -39,6 +39,8 @@ def prepared_recipe(
     plugins, notices = list(plugins), []
     given = None if wanted is None else find_filter(wanted, plugins)
     recipe = Recipe(filter=given.name) if given else read_recipe(path or "")
+    # A recipe always gives the same pixels. None that filters together is older than a change.
+    keeps_first_defaults = not (given or recipe.together)
     is_whitened_anew = whiten is not None and bool(whiten) != recipe.whiten
     if is_whitened_anew and recipe.speckle:
         text = (
@@ -56,6 +58,8 @@ def prepared_recipe(
             filter_ = given or find_filter(stored.filter, plugins)
         except InputError as error:
             raise InputError(f"recipe {path}: {error}") from None
+        if keeps_first_defaults:
+            stored.params = filter_.first_defaults | stored.params
         own = {} if given else stored.resolved_params(filter_, path)
         stored.filter, stored.params = filter_.name, filter_.resolve({**own, **(params or {})})
         if params or is_whitened_anew or is_mixed_anew:

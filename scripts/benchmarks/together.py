@@ -38,6 +38,7 @@ EARLIER = {"filter": "learned", "weights": "generated-1"}
 SETTINGS = {
     "`learned`": {"filter": "learned"},
     "`lee-sigma`": {"filter": "lee-sigma", "window": 11, "keep_targets": True},
+    "`boxcar` and Quegan": {"filter": "boxcar", "keep_targets": True},
 }
 SPECKLES = [SpeckleModel.from_lag_one(1, 0.24, 0.24), SpeckleModel.from_lag_one(4, 0.68, 0.68)]
 
@@ -46,6 +47,8 @@ def first_filtered(
     dates: Sequence[Image], speckle: SpeckleModel, other: Image | None = None, **setting: Any
 ) -> Image:
     """The first of the `dates`, with the help of the rest and of its `other` polarisation."""
+    if setting["filter"] == "boxcar" and dates[1:]:
+        return by_quegan(dates)
     cube = xr.Dataset({"VV": (("time", "y", "x"), np.array(dates))})
     if other is not None:
         cube["VH"] = ("time", "y", "x"), np.array([other] * len(dates))
@@ -56,6 +59,14 @@ def first_filtered(
         guides = helpers.read(*(slice(0, side) for side in dates[0].shape)) if helpers else None
     scene = Scene.from_windows(dates[:1], speckle)
     return run_together(filter_, dates[0], guides, scene, filter_.resolve(setting))
+
+
+def by_quegan(dates: Sequence[Image]) -> Image:
+    with TemporaryDirectory() as folder:
+        options = {"filter": "boxcar", "params": {"keep_targets": True}, "noise_floor": "none"}
+        output = Path(folder, "filtered.npy")
+        autotune.apply(np.array(dates), output, temporal=True, domain="intensity", **options)
+        return np.load(output)[0]
 
 
 def print_row(*cells: object) -> None:

@@ -20,6 +20,8 @@ from tests.servers import free_port
 from tests.studies import COMMAND, mlflow_runs
 
 RELEASES = ["c1e616b", "acd68d3"]
+# Recipes and studies keep the value that they had, which the tests below check.
+CHANGED_DEFAULTS = {"learned.weights = 'generated-1'"}
 
 ROOT = Path(__file__).parents[2]
 PROGRAM = Path(__file__).with_name("users_program.py")
@@ -74,7 +76,7 @@ def trials(workspace):
 def test_all_that_the_release_offered_is_still_there(released, todays_surface, part):
     offered = json.loads((released / "surface.json").read_text())[part]
     assert len(offered) > 50
-    assert sorted(set(offered) - set(todays_surface[part])) == []
+    assert sorted(set(offered) - set(todays_surface[part]) - CHANGED_DEFAULTS) == []
 
 
 def test_todays_version_is_above_the_releases(released):

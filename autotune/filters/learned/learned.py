@@ -62,7 +62,7 @@ def learned(
         float, Rule("How much fine texture the ground has. Higher keeps more of it.", 0, 1)
     ] = 0.5,
     weights: Annotated[
-        str, Rule("The trained network.", choices=tuple(WEIGHTS), default_may_move=True)
+        str, Rule("The trained network.", choices=tuple(WEIGHTS), first_default="generated-1")
     ] = next(iter(WEIGHTS)),
 ) -> Image:
     """A small network, trained on generated scenes, that is told the looks and the correlation."""

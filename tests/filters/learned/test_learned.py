@@ -24,9 +24,10 @@ RELEASED_WEIGHTS = {"generated-1": "0ca4b6de3fec4533"}
 
 def test_released_weights_never_change():
     folder = resources.files("autotune.filters.learned") / "weights"
-    contents = {name: (folder / f"{name}.onnx").read_bytes() for name in WEIGHTS}
+    files = [file for each in WEIGHTS.values() for file in (each.alone, each.guided) if file]
+    contents = {file.removesuffix(".onnx"): (folder / file).read_bytes() for file in files}
     assert {n: hashlib.sha256(c).hexdigest()[:16] for n, c in contents.items()} == RELEASED_WEIGHTS
-    assert sum(map(len, contents.values())) < 4_000_000
+    assert sum(map(len, contents.values())) < 6_000_000
 
 
 @pytest.mark.parametrize(("looks", "correlation"), [(1, (0.35, 0.25)), (4.4, 0.7), (16, (0, 0.6))])
@@ -49,6 +50,22 @@ def test_it_draws_next_to_nothing_on_pure_speckle():
     noisy, _ = autotune.simulate("flat", size=384, correlation=0.25)
     filtered = autotune.despeckle(noisy, "learned", looks=1, correlation=0.25)
     assert false_detail_db([filtered], [np.ones(noisy.shape, bool)]) < 0.08
+
+
+def test_a_dark_line_of_one_pixel_is_left_at_one_look():
+    rows, cols = np.indices((192, 192))
+    line = (cols + rows // 3) % 48 == 24
+    noisy, _ = autotune.simulate(np.where(line, 0.1, 1), correlation=0.25)
+    filtered = autotune.despeckle(noisy, "learned", looks=1, correlation=0.25)
+    assert 10 * np.log10(filtered[line]).mean() < -3
+
+
+def test_each_network_warns_beyond_its_own_looks(caplog):
+    noisy, _ = autotune.simulate("flat", size=64, looks=40)
+    autotune.despeckle(noisy, "learned", looks=40, correlation=0)
+    assert "learned covers" not in caplog.text
+    autotune.despeckle(noisy, "learned", looks=40, correlation=0, weights="generated-1")
+    assert "learned covers 1 to 20 looks" in caplog.text
 
 
 def test_more_detail_keeps_more_texture():
@@ -83,13 +100,13 @@ def test_the_correlation_is_measured_unless_it_is_stated():
     assert errors[0.1, 0.7] > 1.05 * errors[None]
 
 
-@pytest.mark.parametrize(("looks", "correlation"), [(40, 0), (0.7, 0), (1, (0.2, 0.92))])
+@pytest.mark.parametrize(("looks", "correlation"), [(90, 0), (0.7, 0), (1, (0.2, 0.92))])
 def test_speckle_beyond_its_training_is_warned_of(tmp_path, caplog, looks, correlation):
     noisy, _ = autotune.simulate("flat", size=64, looks=looks, correlation=correlation)
     told = {"looks": looks, "correlation": correlation}
     with caplog.at_level(logging.WARNING):
         autotune.despeckle(noisy, "learned", **told)
-    assert "learned covers 1 to 20 looks" in caplog.text
+    assert "learned covers 1 to 60 looks" in caplog.text
     result = autotune.apply(noisy, tmp_path / "a.npy", filter="learned", domain="intensity", **told)
     assert any("learned covers" in warning for warning in result.warnings)
 
