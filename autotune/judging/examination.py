@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -50,7 +50,7 @@ class Examination:
     violations: dict[str, float]
     tiles: NDArray[np.float64]
     measure: Measure
-    estimated_by: Mapping[str, float]
+    estimated_by: Mapping[str, float] = field(default_factory=_ESTIMATED.copy)
 
     @property
     def mean_square(self) -> float:

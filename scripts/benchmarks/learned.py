@@ -41,7 +41,7 @@ def flat() -> None:
         (1, 0.0, 1000),
         (4.4, 0.7, 1000),
         (1, 0.85, 1000),
-        (20, 0.3, 1000),
+        (60, 0.3, 1000),
     ):
         noisy, _ = autotune.simulate("flat", size=side, looks=looks, correlation=correlation)
         filtered = autotune.despeckle(noisy, "learned", looks=looks, correlation=correlation)

@@ -15,7 +15,6 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
-import rasterio
 import xarray as xr
 from regret_cases import cases
 from stacks import STACKS, read_stack
@@ -31,6 +30,7 @@ from autotune.indices.false_detail import false_detail_db
 from autotune.mixing.helpers import Mixing
 from autotune.rasters.describing.collection import describe
 from autotune.rasters.describing.options import ReadOptions
+from autotune.rasters.open import open_raster
 from autotune.rasters.writing.write import write_image
 from autotune.speckle.model import SpeckleModel
 
@@ -84,12 +84,17 @@ def deviance(filtered: Image, judges: Sequence[Image]) -> float:
     return float(np.nanmean(ratio - np.log(ratio) - 1))
 
 
+def read_corner(path: Path) -> Image:
+    with open_raster(path, domain="intensity") as raster:
+        return raster.read(slice(96), slice(96))
+
+
 def real_stack(data: Path, name: str, band: str = "VV") -> tuple[list[Image], SpeckleModel]:
     if name == "ramb":
         dates = read_stack(data, name)[1]
     else:
         paths = sorted(data.glob(STACKS[name][0].replace("VV", band)))
-        dates = [rasterio.open(path).read(1)[:96, :96] for path in paths]
+        dates = [read_corner(path) for path in paths]
     with describe([np.array(dates)], ReadOptions(domain="intensity", stack=True)) as found:
         return dates, found.speckle(found.backscatter[0]).model
 

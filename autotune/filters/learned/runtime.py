@@ -33,7 +33,7 @@ WEIGHTS = {
     "generated-2": Weights(
         alone="generated-2.onnx",
         guided="generated-2-guided.onnx",
-        halo=80,
+        halo=88,
         covered_looks=60,
         trained_looks=72,
     ),

@@ -19,7 +19,11 @@ from autotune.filters.learned.runtime import WEIGHTS
 from autotune.indices.error_db import difference_db, error_db
 from autotune.indices.false_detail import false_detail_db
 
-RELEASED_WEIGHTS = {"generated-1": "0ca4b6de3fec4533"}
+RELEASED_WEIGHTS = {
+    "generated-1": "0ca4b6de3fec4533",
+    "generated-2": "de5420812b6956c2",
+    "generated-2-guided": "b47a0d142ca981f6",
+}
 
 
 def test_released_weights_never_change():
