@@ -4,10 +4,10 @@ import sys
 
 SCRIPT = """
 import resource, sys, numpy as np
-from autotune.filters.targets import lift_targets
+from autotune.filters.kernels.patch_means import patch_means
 if "full" in sys.argv:
     resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))
-print(lift_targets(np.pad(np.float32([[1e4]]), 9, constant_values=1))[1].sum())
+print(round(patch_means(np.pad(np.float32([[9]]), 1))[1, 1]))
 """
 
 
