@@ -4,7 +4,7 @@ import pkgutil
 import re
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from typing import TYPE_CHECKING, Any
 
 from autotune.errors import InputError
@@ -111,3 +111,13 @@ def _check_version(who: str, answer: object) -> None:
             f"{who} {has}. Install version {__version__} for the scheduler and every worker, "
             "and start them again."
         )
+
+
+def free_to_compute() -> AbstractContextManager[Any]:
+    """A task that computes a part of a Dask array must give up its place while it waits."""
+    with suppress(ImportError, ValueError):
+        from distributed import get_worker, worker_client
+
+        get_worker()
+        return worker_client()
+    return nullcontext()

@@ -24,7 +24,7 @@ from autotune.settings import mixes_dates
 from autotune.speckle.model import Stated
 from autotune.streaming.plans import Plan, check_any_is_filtered, output_parts, plan
 from autotune.streaming.scenes import SceneRun, output_notices
-from autotune.streaming.summing import find_helpers, sum_dates
+from autotune.streaming.summing import check_can_mix, find_helpers, sum_dates
 from autotune.streaming.temporal import MeanRatios, mixing_notices, stacks_to_mix
 from autotune.streaming.tiled import Workers
 from autotune.study.prepared_recipe import prepared_recipe
@@ -106,10 +106,9 @@ def apply(
     -------
     Result
         ``output``, ``filter``, ``params``, ``whitened``, ``together``, ``warnings``, and
-        ``images``: for each its ``image``,
-        its ``output``, the bands that were ``copied``, and its filtered ``bands``
-        (``band``, ``polarisation``, ``date``, ``domain``, ``looks``, ``noise_floor_db``,
-        ``filter``, ``params``, and what it was filtered ``together`` with).
+        ``images``: for each its ``image``, its ``output``, the bands that were ``copied``, and its
+        filtered ``bands`` (``band``, ``polarisation``, ``date``, ``domain``, ``looks``,
+        ``noise_floor_db``, ``filter``, ``params``, and what it was filtered ``together`` with).
     """
     stated, threads = Stated.checked(looks, correlation), checked_workers(workers)
     prepared = prepared_recipe(
@@ -150,6 +149,7 @@ def apply(
             check_output(path, files, overwrite=overwrite)
         client = None if scheduler is None else held.enter_context(connect(scheduler))
 
+        check_can_mix(found, found.backscatter, filtering)
         plans = {
             path: plan(found, part, filtering) for path, (_, part) in zip(paths, parts, strict=True)
         }
@@ -174,7 +174,7 @@ def apply(
             progress=progress or (lambda *progress: None),
             ratios=ratios,
         )
-        if any(band.helpers and band.helpers.mean for band in bands):
+        if any(band.helpers and band.helpers.season for band in bands):
             sum_dates(bands, held.enter_context(scratch_beside(paths[0])), threads, run.progress)
         for path in paths if temporal else ():
             run.gather(plans[path], path.name)

@@ -22,7 +22,7 @@ from autotune.streaming.data_arrays import despeckled
 from autotune.streaming.filtered_band import filtered_band
 from autotune.streaming.in_memory import filtered_pixels
 from autotune.streaming.plans import check_is_no_matrix
-from autotune.streaming.summing import find_helpers, sum_dates
+from autotune.streaming.summing import check_can_mix, find_helpers, sum_dates
 from autotune.study.prepared_recipe import prepared_recipe
 from autotune.threads import checked_workers
 
@@ -143,6 +143,7 @@ def despeckle(
             check_is_no_matrix(found.inputs[0])
         if is_file := isinstance(image, str | PathLike):
             _check_fits_in_memory(layers)
+        check_can_mix(found, layers, prepared.filtering)
         bands = [filtered_band(found, layer, prepared.filtering) for layer in layers]
         find_helpers(found, bands, prepared.filtering)
         log_domains(band.raster for band in bands)

@@ -5,12 +5,14 @@ from dataclasses import dataclass, field, replace
 
 from autotune.errors import InputError
 from autotune.filters.together.guides import Guides
-from autotune.mixing.date_mean import DateMean, Sums
 from autotune.mixing.partners import fault_of
+from autotune.mixing.season import Season
+from autotune.mixing.series import Series, in_order
 from autotune.notices import Notice, in_words
 from autotune.rasters.describing.collection import Collection
 from autotune.rasters.describing.layers import Layer
 from autotune.rasters.describing.site import Site
+from autotune.rasters.meaning.bands import Reader
 from autotune.rasters.raster import Raster
 from autotune.settings import ALL, DATES, POLARISATIONS, kind_of_together
 from autotune.speckle.model import WHITE
@@ -29,9 +31,9 @@ class Helpers:
     """
 
     layer: Layer
-    mean: DateMean | None = None
+    season: Season | None = None
     partner: Raster | None = None
-    sums: Sums | None = None
+    sums: Reader | None = None
     refusal: Notice | None = None
     notices: list[Notice] = field(default_factory=list)
 
@@ -41,10 +43,11 @@ class Helpers:
     @property
     def kind(self) -> str | None:
         """The value of `--together` that they amount to."""
-        return kind_of_together(dates=bool(self.mean), polarisations=bool(self.partner))
+        return kind_of_together(dates=bool(self.season), polarisations=bool(self.partner))
 
     def read(self, rows: slice, cols: slice) -> Guides:
-        guides = self.mean.guides(self.layer, (rows, cols), self.sums) if self.mean else Guides()
+        season = self.season
+        guides = season.guides(self.layer, (rows, cols), self.sums) if season else Guides()
         return replace(guides, polarisation=self.partner.read(rows, cols) if self.partner else None)
 
 
@@ -53,7 +56,7 @@ class Mixing:
 
     def __init__(self, found: Collection, layers: Sequence[Layer], together: str) -> None:
         self._found, self._layers, self._together = found, layers, together
-        self._means: dict[Site, dict[Layer, DateMean]] = {}
+        self._series: dict[Site, dict[Layer, Series]] = {}
 
     def check_is_possible(self) -> None:
         """Refuses an input that holds no image of the kind that was asked for."""
@@ -70,34 +73,36 @@ class Mixing:
         if not self._found.reader.raster(layer).varies:
             return Helpers(layer=layer)
         kinds = _kinds(self._together)
-        mean = self.mean_of(layer) if DATES in kinds else None
+        season = self.season_of(layer) if DATES in kinds else None
         partner, refusal = self._partner_of(layer) if POLARISATIONS in kinds else (None, None)
-        helpers = Helpers(layer=layer, mean=mean, partner=partner, refusal=refusal)
-        notices = bands_as_dates(list(mean.members), "--together") if mean else []
+        helpers = Helpers(layer=layer, season=season, partner=partner, refusal=refusal)
+        notices = bands_as_dates(list(season.members), "--together") if season else []
         notices += [refusal] if refusal else []
         if helpers.kind != self._together:
             notices.append(_lack(layer, self._together, helpers.kind))
         return replace(helpers, notices=notices)
 
-    def mean_of(self, layer: Layer) -> DateMean | None:
+    def series_of(self, layer: Layer) -> Series | None:
         site = self._found.site_of[layer]
-        if site not in self._means:
-            self._means[site] = {e: mean for mean in self._means_at(site) for e in mean.members}
-        mean = self._means[site].get(layer)
-        return mean if mean and mean.others_of(layer) else None
+        if site not in self._series:
+            self._series[site] = {e: own for own in self._series_at(site) for e in own.members}
+        return self._series[site].get(layer)
 
-    def _means_at(self, site: Site) -> Iterator[DateMean]:
+    def season_of(self, layer: Layer) -> Season | None:
+        series = self.series_of(layer)
+        return series.season_of(layer) if series else None
+
+    def _series_at(self, site: Site) -> Iterator[Series]:
         found, layers = self._found, [layer for layer in self._layers if layer in site.corners]
         for layer in layers:
             site.stack_of(layer)
             found.reader.release(keeping=layer.source)
         for stack, dates in found.stacks(layers).items():
-            in_order = sorted(dates, key=lambda layer: layer.band.date)
-            alike = _on_one_grid(in_order, site)
+            alike = _on_one_grid(in_order(dates), site)
             if len(alike) > 1:
                 speckle = stack.speckle or site.speckle_of(alike[0])
                 model = speckle.model if speckle else WHITE
-                yield DateMean.of({layer: site.date(layer) for layer in alike}, model)
+                yield Series.of({layer: site.date(layer) for layer in alike}, model)
 
     def _partner_of(self, layer: Layer) -> tuple[Raster | None, Notice | None]:
         reader, other = self._found.reader, self._found.partners.get(layer)

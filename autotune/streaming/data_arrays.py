@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from autotune.errors import InputError
-from autotune.mixing.helpers import Mixing
 from autotune.rasters.describing.collection import Collection
 from autotune.rasters.describing.telling import log_domains, logged
 from autotune.rasters.writing.cubes import output_name, with_filtered
@@ -13,7 +12,7 @@ from autotune.streaming.filtered_band import Filtering, filtered_band
 from autotune.streaming.in_memory import filtered_pixels
 from autotune.streaming.lazy import LazyPlanner
 from autotune.streaming.plans import CopiedBand, check_is_no_matrix
-from autotune.streaming.summing import find_helpers, sum_dates
+from autotune.streaming.summing import check_can_mix, find_helpers, sum_dates
 
 
 def despeckled(found: Collection, filtering: Filtering, threads: int) -> Any:
@@ -25,8 +24,7 @@ def despeckled(found: Collection, filtering: Filtering, threads: int) -> Any:
     image, dataset, layers = given.image, given.source.cube["/"], found.backscatter
     places = {layer.band.place.variable: layer.band.place for layer in layers}
     names = [output_name(dataset, place) for place in places.values()]
-    if filtering.together and filtering.needs_helpers:
-        Mixing(found, layers, filtering.together).check_is_possible()
+    check_can_mix(found, layers, filtering)
     eager = {}
     for layer in layers:
         if dataset[layer.band.place.variable].chunks is None:

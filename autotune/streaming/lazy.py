@@ -3,7 +3,6 @@
 import threading
 import uuid
 from collections.abc import Sequence
-from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -11,13 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from autotune.arrays import Image
+from autotune.cluster import free_to_compute
 from autotune.errors import InputError
-from autotune.filters.run import alignment_of, halo_of
-from autotune.filters.together.date_sums import WEIGHT_REACH
 from autotune.filters.together.guides import Guides
 from autotune.filters.together.run import alignment_together, halo_together
 from autotune.mixing.helpers import Helpers, Mixing
+from autotune.mixing.season import Season
 from autotune.rasters.describing.collection import Collection, describe
 from autotune.rasters.describing.telling import logged
 from autotune.rasters.meaning.bands import Window
@@ -28,6 +26,7 @@ from autotune.rasters.raster import as_received
 from autotune.settings import mixes_dates
 from autotune.speckle.floor import FLOOR_REACH
 from autotune.streaming.filtered_band import Filtering, filtered_band
+from autotune.streaming.lazy_sums import BlockSums, lazy_sums
 from autotune.streaming.plans import CopiedBand
 from autotune.streaming.tiled import TileWork
 from autotune.streaming.tiles import Tile, padded_span
@@ -43,18 +42,6 @@ class _LayerPlan:
     number: int
     values: Values
     work: TileWork | None
-
-
-@dataclass(frozen=True)
-class _BlockSums:
-    """Each stack's sums over one `window`, by the number of its first layer."""
-
-    window: Window
-    of_stacks: dict[int, Image]
-
-    def read(self, stack: int, rows: slice, cols: slice) -> Image:
-        down, across = Tile((rows, cols), self.window).trim
-        return self.of_stacks[stack][:, down, across]
 
 
 class LazyPlanner:
@@ -97,7 +84,7 @@ class LazyPlanner:
         edges = [np.cumsum([0, *sizes]).tolist() for sizes in cores]
         sums = None
         if mixes_dates(self._filtering.together):
-            sums = self._sums(planner, numbers, edges, depths)
+            sums = lazy_sums(planner, self._layers, numbers, edges, depths)
             sums = sums.reshape(*stored.shape[:-2], *sums.shape[-2:])
         filtered = dask.array.map_blocks(
             _filter_block,
@@ -113,53 +100,26 @@ class LazyPlanner:
         return filtered.rechunk(stored.chunks)
 
     def _reach(self) -> int:
-        ways = [(halo_of, alignment_of)]
-        ways += [(halo_together, alignment_together)] if self._mixing else []
+        filtering, guided = self._filtering, bool(self._mixing)
         return max(
-            halo(each.filter, each.params) + alignment(each.filter, each.params)
-            for each in (self._filtering.setting, *self._filtering.by_polarisation.values())
-            for halo, alignment in ways
+            halo_together(each.filter, each.params, guided=guided)
+            + alignment_together(each.filter, each.params, guided=guided)
+            for each in (filtering.setting, *filtering.by_polarisation.values())
         )
-
-    def _sums(
-        self, planner: Any, numbers: list[int], edges: list[list[int]], depths: list[int]
-    ) -> Any:
-        """A task for each block of a channel, on which that block of all its dates depends.
-
-        It reads the dates itself, in turn. Were they its inputs, Dask would hold them all at once.
-        """
-        import dask.array
-
-        channels = [getattr(self._layers.get(number), "channel", None) for number in numbers]
-        of_channels = {
-            channel: dask.array.map_blocks(
-                _sum_block,
-                planner,
-                channel=channel,
-                edges=edges,
-                depths=depths,
-                chunks=[(1,) * (len(own) - 1) for own in edges],
-                meta=np.empty((0, 0), object),
-            )
-            for channel in set(channels)
-        }
-        return dask.array.stack([of_channels[channel] for channel in channels])
 
     def here(self) -> "LazyPlanner":
         return self
 
-    def sums(self, channel: str | None, window: Window) -> _BlockSums:
+    def seasons(self, numbers: Sequence[int]) -> set[Season]:
         assert self._mixing
         with self._lock:
-            layers = (layer for layer in self._layers.values() if layer.channel == channel)
-            means = {mean for layer in layers if (mean := self._mixing.mean_of(layer))}
-        return _BlockSums(window, {mean.first.number: mean.sums(*window) for mean in means})
+            return {own for at in numbers if (own := self._mixing.season_of(self._layers[at]))}
 
-    def guides(self, number: int, window: Window, sums: _BlockSums | None) -> Guides:
+    def guides(self, number: int, window: Window, sums: BlockSums | None) -> Guides:
         self.plan(number)
         helpers = self._helpers[number]
-        if helpers.mean and sums:
-            helpers = replace(helpers, sums=partial(sums.read, helpers.mean.first.number))
+        if helpers.season and sums:
+            helpers = replace(helpers, sums=partial(sums.read, helpers.season.first.number))
         return helpers.read(*window)
 
     def plan(self, number: int) -> _LayerPlan:
@@ -201,36 +161,8 @@ class _Travelling:
 
 
 def _plan(number: NDArray[np.int_], planner: LazyPlanner) -> NDArray[np.object_]:
-    with _free_to_compute():
+    with free_to_compute():
         return np.full(number.shape, planner.here().plan(number.item()))
-
-
-def _sum_block(
-    planner: LazyPlanner,
-    *,
-    channel: str | None,
-    edges: list[list[int]],
-    depths: list[int],
-    block_id: Any,
-) -> NDArray[np.object_]:
-    rows, cols = (
-        slice(
-            max(own[at] - depth, 0) - WEIGHT_REACH, min(own[at + 1] + depth, own[-1]) + WEIGHT_REACH
-        )
-        for at, own, depth in zip(block_id, edges, depths, strict=True)
-    )
-    with _free_to_compute():
-        return np.full((1, 1), planner.here().sums(channel, (rows, cols)))
-
-
-def _free_to_compute() -> AbstractContextManager[Any]:
-    """A task that samples the array must give up its place on a worker while it waits."""
-    with suppress(ImportError, ValueError):
-        from distributed import get_worker, worker_client
-
-        get_worker()
-        return worker_client()
-    return nullcontext()
 
 
 def _filter_block(
@@ -264,7 +196,7 @@ def _filter_block(
         signed = to_intensity(values.read(*padded), work.domain)
         guides = None
         if work.is_guided:
-            with _free_to_compute():
+            with free_to_compute():
                 of_block = None if sums is None else sums.item()
                 guides = planner.here().guides(plan.item().number, tile.padded, of_block)
         filtered = work.run(tile, as_received(signed, work.floor, tile.padded), guides)

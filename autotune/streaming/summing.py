@@ -1,13 +1,14 @@
-"""The first pass of `--together dates`: each stack is summed once, for all its dates to share."""
+"""The first pass of `--together dates`: each season is summed once, for all its dates to share."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
-from autotune.mixing.date_mean import PLANES, DateMean
 from autotune.mixing.helpers import Mixing
+from autotune.mixing.season import PLANES, Season
 from autotune.rasters.describing.collection import Collection
+from autotune.rasters.describing.layers import Layer
 from autotune.streaming.filtered_band import FilteredBand, Filtering
 from autotune.streaming.scratch_grid import ScratchGrid
 
@@ -15,13 +16,16 @@ from autotune.streaming.scratch_grid import ScratchGrid
 _ROWS, _COLS = 448, 1536
 
 
+def check_can_mix(found: Collection, layers: Sequence[Layer], filtering: Filtering) -> None:
+    if filtering.together and filtering.needs_helpers:
+        Mixing(found, layers, filtering.together).check_is_possible()
+
+
 def find_helpers(found: Collection, bands: Sequence[FilteredBand], filtering: Filtering) -> None:
     """Give each band the images that are to help it, and a notice where it lacks any."""
     if not (filtering.together and bands):
         return
     mixing = Mixing(found, [band.layer for band in bands], filtering.together)
-    if filtering.needs_helpers:
-        mixing.check_is_possible()
     for band in bands:
         band.helpers = mixing.helpers(band.layer)
         band.notices += band.helpers.notices
@@ -35,22 +39,23 @@ def sum_dates(
     progress: Callable[..., None] = lambda *progress: None,
 ) -> None:
     """The sums are kept in `folder`, or without one in memory."""
-    grids: dict[DateMean, ScratchGrid] = {}
+    grids: dict[Season, ScratchGrid] = {}
     for band in bands:
-        if band.helpers and (mean := band.helpers.mean):
-            if mean not in grids:
-                grids[mean] = ScratchGrid(mean.shape, PLANES, folder and folder / str(len(grids)))
+        if band.helpers and (season := band.helpers.season):
+            if season not in grids:
+                path = folder and folder / str(len(grids))
+                grids[season] = ScratchGrid(season.shape, PLANES, path)
                 with band.layer.source.bounded_cache():
-                    _fill(grids[mean], mean, threads, progress)
-            band.helpers = replace(band.helpers, sums=grids[mean].read)
+                    _fill(grids[season], season, threads, progress)
+            band.helpers = replace(band.helpers, sums=grids[season].read)
 
 
-def _fill(grid: ScratchGrid, mean: DateMean, threads: int, progress: Callable[..., None]) -> None:
+def _fill(grid: ScratchGrid, season: Season, threads: int, progress: Callable[..., None]) -> None:
     spans = [
         [slice(start, min(start + side, size)) for start in range(0, size, side)]
         for size, side in zip(grid.shape, (_ROWS, _COLS), strict=True)
     ]
     windows = list(product(*spans))
     for done, (rows, cols) in enumerate(windows, 1):
-        grid.write((rows, cols), mean.sums(rows, cols, threads))
-        progress(done, len(windows), f"the mean of {len(mean.members)} dates")
+        grid.write((rows, cols), season.sums(rows, cols, threads))
+        progress(done, len(windows), f"the mean of {len(season.members)} dates")

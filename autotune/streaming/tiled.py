@@ -15,7 +15,6 @@ from autotune.filters.definition import Filter
 from autotune.filters.kernels.local_mean import GAIN_REACH
 from autotune.filters.parameters import Params
 from autotune.filters.registry import find_filter, portable
-from autotune.filters.run import alignment_of, halo_of
 from autotune.filters.scene import Scene
 from autotune.filters.together.date_sums import FEATHER_REACH
 from autotune.filters.together.guides import Guides
@@ -74,13 +73,13 @@ class TileWork:
     def halo(self) -> int:
         across_dates = max(FEATHER_REACH, GAIN_REACH) if self.temporal else 0
         under_floor = FLOOR_REACH if self.floor else 0
-        halo = halo_together if self.is_guided else halo_of
-        return halo(find_filter(self.filter), self.params) + under_floor + across_dates
+        own = halo_together(find_filter(self.filter), self.params, guided=self.is_guided)
+        return own + under_floor + across_dates
 
     @property
     def alignment(self) -> int:
-        alignment = alignment_together if self.is_guided or self.temporal else alignment_of
-        return alignment(find_filter(self.filter), self.params)
+        is_mixed = self.is_guided or self.temporal
+        return alignment_together(find_filter(self.filter), self.params, guided=is_mixed)
 
     def run(self, tile: AnyTile, pixels: Image, guides: Guides | None = None) -> Any:
         return self._finished(tile, pixels, self._filtered(tile, pixels, guides))

@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from autotune.arrays import evenly
 from autotune.filters.together.guides import Guides
 from autotune.measuring.crops import Crop
 from autotune.mixing.helpers import Helpers, Mixing
+from autotune.mixing.series import Series
 from autotune.notices import Notice
 from autotune.rasters.describing.collection import Collection
 from autotune.rasters.describing.groups import Survey
@@ -14,8 +14,6 @@ from autotune.rasters.describing.layers import Layer
 from autotune.rasters.describing.stack import OtherDates
 from autotune.rasters.meaning.bands import Window
 
-# More dates add little, and each is read for every crop.
-_MOST_DATES = 24
 _JUDGING_SHARE, _MOST_JUDGES = 0.25, 4
 
 
@@ -30,9 +28,7 @@ class Guiding:
         others: Mapping[Layer, OtherDates],
         together: str,
     ) -> None:
-        every = survey.layers
-        chosen = {*layers, *(every[at] for at in evenly(len(every), _MOST_DATES))}
-        self._mixing = Mixing(found, [layer for layer in every if layer in chosen], together)
+        self._mixing = Mixing(found, survey.layers, together)
         self._found, self._layers, self._others = found, layers, others
         self._helpers: dict[int, Helpers] = {}
 
@@ -59,27 +55,25 @@ class Guiding:
 
     def _guided(self, crop: Crop) -> Crop:
         helpers = self._helpers_of(crop.image)
-        if helpers.mean:
-            layer, raster = helpers.layer, self._found.reader.raster(helpers.layer)
-            judges = self._judges(helpers)
-            unseen = {twin for judge in judges for twin in helpers.mean.members[judge].twins}
-            helpers = replace(helpers, mean=helpers.mean.only(set(helpers.mean.members) - unseen))
-            rasters = [self._found.reader.raster(judge) for judge in judges]
+        layer, reader = helpers.layer, self._found.reader
+        if helpers.season and (series := self._mixing.series_of(layer)):
+            judges = self._judges(layer, series) if layer in self._others else []
+            unseen = {twin for judge in judges for twin in series.members[judge].twins}
+            helpers = replace(helpers, season=series.without(unseen - {layer}).season_of(layer))
+            raster, *rasters = (reader.raster(each) for each in (layer, *judges))
             others = self._others[layer].others(raster, *crop.window, rasters) if judges else None
             crop = replace(crop, others=others)
         return replace(crop, guides=helpers.read(*crop.window)) if helpers else crop
 
-    def _judges(self, helpers: Helpers) -> list[Layer]:
+    def _judges(self, layer: Layer, series: Series) -> list[Layer]:
         """The nearest dates with speckle of their own, as long as they leave one to guide."""
-        layer, mean, reader = helpers.layer, helpers.mean, self._found.reader
-        if mean is None or layer not in self._others:
-            return []
+        reader, order = self._found.reader, list(series.members)
         independent = self._others[layer].independent_of(reader.raster(layer))
-        order, left = list(mean.members), set(mean.others_of(layer))
+        left = set(order) - set(series.members[layer].twins)
         wanted = min(max(round(_JUDGING_SHARE * len(left)), 1), _MOST_JUDGES)
         judges: list[Layer] = []
         for date in sorted(order, key=lambda date: abs(order.index(date) - order.index(layer))):
-            rest = left - set(mean.members[date].twins)
+            rest = left - set(series.members[date].twins)
             if (
                 len(judges) < wanted
                 and date in left

@@ -39,8 +39,8 @@ def prepared_recipe(
     plugins, notices = list(plugins), []
     given = None if wanted is None else find_filter(wanted, plugins)
     recipe = Recipe(filter=given.name) if given else read_recipe(path or "")
-    # A recipe always gives the same pixels. None that filters together is older than a change.
-    keeps_first_defaults = not (given or recipe.together)
+    # A recipe always gives the same pixels, so what it leaves out is as it was in its version.
+    keeps_first_defaults = not given and recipe.version == 1
     is_whitened_anew = whiten is not None and bool(whiten) != recipe.whiten
     if is_whitened_anew and recipe.speckle:
         text = (

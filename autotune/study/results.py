@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from autotune.errors import InputError
-from autotune.filters.run import halo_of
 from autotune.filters.together.run import halo_together
 from autotune.filters.unfiltered import unfiltered
 from autotune.judging.together import Together
@@ -227,7 +226,7 @@ def _apply_seconds(section: Section, shape: tuple[int, int], workers: int) -> fl
     """The time to filter the first image here, with the padding of its tiles but not the files."""
     winner, piece = section.verdicts[0], section.piece.result()
     filter_, params = winner.filter, winner.chosen.record.params
-    halo = (halo_together if section.sample.is_guided else halo_of)(filter_, params)
+    halo = halo_together(filter_, params, guided=section.sample.is_guided)
     rate = winner.chosen.held_out.metrics["seconds_per_megapixel"] or 0.0
     if winner.name in piece.filtered:
         rate = piece.filtered[winner.name]["tuned"].seconds_per_megapixel

@@ -44,18 +44,26 @@ SPECKLES = [SpeckleModel.from_lag_one(1, 0.24, 0.24), SpeckleModel.from_lag_one(
 
 
 def first_filtered(
-    dates: Sequence[Image], speckle: SpeckleModel, other: Image | None = None, **setting: Any
+    dates: Sequence[Image],
+    speckle: SpeckleModel,
+    other: Image | None = None,
+    order: Sequence[int] | None = None,
+    **setting: Any,
 ) -> Image:
-    """The first of the `dates`, with the help of the rest and of its `other` polarisation."""
+    """The first of the `dates`, with the help of the rest and of its `other` polarisation.
+
+    `order` has the place of each in time.
+    """
     if setting["filter"] == "boxcar" and dates[1:]:
         return by_quegan(dates)
-    cube = xr.Dataset({"VV": (("time", "y", "x"), np.array(dates))})
+    in_time = np.argsort(order or range(len(dates))).tolist()
+    cube = xr.Dataset({"VV": (("time", "y", "x"), np.array(dates)[in_time])})
     if other is not None:
         cube["VH"] = ("time", "y", "x"), np.array([other] * len(dates))
     filter_ = find_filter(setting.pop("filter"))
     with describe([cube], ReadOptions(domain="intensity", noise_floor="none")) as found:
         layers = [layer for layer in found.backscatter if layer.channel == "VV"]
-        helpers = Mixing(found, layers, "all").helpers(layers[0])
+        helpers = Mixing(found, layers, "all").helpers(layers[in_time.index(0)])
         guides = helpers.read(*(slice(0, side) for side in dates[0].shape)) if helpers else None
     scene = Scene.from_windows(dates[:1], speckle)
     return run_together(filter_, dates[0], guides, scene, filter_.resolve(setting))
@@ -117,8 +125,9 @@ def stack_deviance(
 ) -> float:
     found = []
     for at, judges, rest in turns(len(dates)):
-        given = [dates[each] for each in (at, *rest)][:most]
-        filtered = first_filtered(given, speckle, other and other[at], **setting)
+        order = [at, *rest][:most]
+        given = [dates[each] for each in order]
+        filtered = first_filtered(given, speckle, other and other[at], order, **setting)
         found.append(deviance(filtered, [dates[each] for each in judges]))
     return float(np.mean(found))
 
@@ -149,7 +158,9 @@ def true_error(
     errors = []
     for at in range(0, len(dates), 3):
         nearest = sorted(range(len(dates)), key=lambda other: abs(other - at))[:most]
-        filtered = first_filtered([dates[each] for each in nearest], speckle, **setting)
+        filtered = first_filtered(
+            [dates[each] for each in nearest], speckle, None, nearest, **setting
+        )
         errors.append(error_db(filtered, truths[at]))
     return float(np.mean(errors))
 

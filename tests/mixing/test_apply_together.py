@@ -90,6 +90,17 @@ def test_a_lazy_cube_computes_nothing_until_it_is_asked():
     assert_allclose(lazy.VV[2], despeckled(DATES, "lee", keep_targets=False)[2], rtol=1e-4)
 
 
+def test_a_lazy_cube_of_several_seasons_in_any_order_gives_the_same_pixels():
+    dates = dates_of(TRUTH[:64, :64], 15)
+    dates[2] = np.nan
+    cube, options = cube_of(VV=dates), TOLD | {"together": "dates"}
+    shuffled = cube.isel(time=np.random.default_rng(0).permutation(15)).chunk(time=1)
+    lazy = autotune.despeckle(shuffled, "lee", **options).sortby("time")
+    xr.testing.assert_allclose(
+        lazy.compute(), autotune.despeckle(cube, "lee", **options), rtol=3e-4
+    )
+
+
 def test_a_cluster_gives_the_same_pixels(tmp_path, dask_cluster):  # noqa: F811
     from distributed import Client
 

@@ -70,6 +70,16 @@ def test_the_guide_is_the_mean_of_the_other_dates_at_this_ones_brightness():
     assert np.median(guides.counts) == pytest.approx(guides.usual_count)
 
 
+def test_in_a_long_stack_near_dates_count_most_and_far_ones_not_at_all():
+    dates = np.array([autotune.simulate(TRUTH, looks=8, seed=at)[0] for at in range(15)])
+    weights = np.array([1] * 5 + [0.5 ** (beyond / 2.5) for beyond in range(1, 7)] + [0] * 3)
+    guides = guides_of_first(dates)
+    expected = np.average(dates[1:], axis=0, weights=weights)
+    assert np.quantile(np.abs(guides.dates / expected - 1), 0.98) < 0.02
+    assert guides.usual_count == pytest.approx(weights.sum() ** 2 / np.sum(weights**2), rel=0.1)
+    assert np.median(guides.counts) == pytest.approx(guides.usual_count, rel=1e-5)
+
+
 def test_the_guide_has_none_of_the_dates_own_speckle_even_if_the_date_is_there_twice():
     dates = dates_of(FLAT, 4)
     guides = guides_of_first(np.array([*dates, dates[0] * 1.1]))

@@ -27,14 +27,15 @@ def usual_patches(dates: Sequence[Image]) -> Image:
     return median
 
 
-def weighted(date: Image, usual: Image, limit: float) -> tuple[Image, Image]:
+def weighted(date: Image, usual: Image, limit: float, most: float) -> tuple[Image, Image]:
     """A date's share of the sum of the dates, and of the sum of their weights.
 
-    Its weight is zero where it is far brighter than `usual`, and fades towards the edge of its
-    footprint if other dates go on. A pixel's depends on those within `WEIGHT_REACH`.
+    Its weight falls from `most` to zero where it is far brighter than `usual`, and towards the edge
+    of its footprint if other dates go on. A pixel's depends on those within `WEIGHT_REACH`.
     """
     missing = np.isnan(date)
     weights = not_brighter(patch_means(date), usual, limit)
+    weights *= np.float32(most)
     if missing.any():
         weights *= _feathered(~missing, ~(missing & np.isnan(usual)))
         date = np.where(missing, np.float32(0), date)

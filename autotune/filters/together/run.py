@@ -21,12 +21,13 @@ def run_together(
     return filter_by_ratio(filter_, image, guides, scene, params)
 
 
-def halo_together(filter_: Filter, params: Params) -> int:
-    return (halo_of if _takes_guides(filter_, params) else ratio_halo)(filter_, params)
+def halo_together(filter_: Filter, params: Params, *, guided: bool) -> int:
+    by_ratio = guided and not _takes_guides(filter_, params)
+    return (ratio_halo if by_ratio else halo_of)(filter_, params)
 
 
-def alignment_together(filter_: Filter, params: Params) -> int:
-    return math.lcm(alignment_of(filter_, params), CELL)
+def alignment_together(filter_: Filter, params: Params, *, guided: bool) -> int:
+    return math.lcm(alignment_of(filter_, params), CELL if guided else 1)
 
 
 def _takes_guides(filter_: Filter, params: Params) -> bool:

@@ -25,11 +25,15 @@ class Date:
 
     def under(self, other: "Date", window: Window) -> Image:
         """Its pixels on the ground of a window of `other`."""
+        return self.on_grid(other.place_of(window))
+
+    def place_of(self, window: Window) -> Window:
+        """Where a window of its own pixels lies on the shared grid."""
         rows, cols = (
             slice(span.start + start, min(span.stop, size) + start)
-            for span, start, size in zip(window, other.corner, other.raster.shape, strict=True)
+            for span, start, size in zip(window, self.corner, self.raster.shape, strict=True)
         )
-        return self.on_grid((rows, cols))
+        return rows, cols
 
     def on_grid(self, window: Window) -> Image:
         """Its pixels in a window of the shared grid, with NaN beyond its own footprint."""
