@@ -5,6 +5,7 @@ of a study file, what a rerun must repeat, and what the commands that it offers 
 """
 
 import inspect
+import re
 import textwrap
 from collections.abc import Callable
 from contextlib import suppress
@@ -16,7 +17,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 from autotune.errors import InputError
 from autotune.search.objectives import DEFAULT_OBJECTIVE
 
-DEFAULT_TRIALS = 24
+MOST_TRIALS_UNASKED = 24
 MAX_TRIALS = 100_000
 MAX_SEED = 2**32 - 1
 DATES, POLARISATIONS, ALL = "dates", "polarisations", "all"
@@ -86,13 +87,15 @@ class Settings(BaseModel):
         description="What to minimise. risk, the default, estimates the error against the unknown "
         "truth. stack judges each date by the others. m-guarded and alpha-beta-guarded take the "
         "lowest published index that does not harm the image, and m and alpha-beta the lowest of "
-        "all. There are also m-calibrated, twin and reference.",
+        "all. There are also m-calibrated, twin and reference. MODULE:FUNCTION is one of your own, "
+        "function(noisy, filtered), of which lower is better.",
     )
-    trials: int = Field(
-        default=DEFAULT_TRIALS,
+    trials: int | None = Field(
+        default=None,
         ge=1,
         le=MAX_TRIALS,
-        description=f"Trials for each filter, earlier runs included. Default: {DEFAULT_TRIALS}.",
+        description="Trials for each filter, earlier runs included. Default: until its search "
+        f"stops gaining, and {MOST_TRIALS_UNASKED} at most.",
     )
     timeout: float | None = Field(
         default=None,
@@ -211,7 +214,7 @@ def flag_of(key: str, value: object = None) -> str:
 def type_of(name: str) -> Any:
     """Every option may be None, which leaves it to the study file or the default."""
     annotation: Any = Settings.model_fields[name].annotation
-    return annotation | None
+    return (annotation | Callable[..., float] if name == "objective" else annotation) | None
 
 
 def takes_settings(annotation_of: Callable[[str], Any]) -> Callable[[_Function], _Function]:
@@ -227,7 +230,8 @@ def takes_settings(annotation_of: Callable[[str], Any]) -> Callable[[_Function],
             )
             types = inspect.formatannotation(type_of(name)).removesuffix(" | None")
             words = textwrap.indent(textwrap.fill(field.description or "", 88), "    ")
-            entries.append(f"{name} : {types.replace(' | ', ' or ')}, optional\n{words}")
+            types = re.sub(r"\S*Callable.*", "callable", types).replace(" | ", " or ")
+            entries.append(f"{name} : {types}, optional\n{words}")
         function.__signature__ = signature.replace(parameters=[*own, *added])
         documented = inspect.getdoc(function) or ""
         function.__doc__ = documented.replace("**settings", "\n".join(entries))

@@ -52,6 +52,21 @@ Plugins = Annotated[
     list[str] | None,
     Option("--plugin", metavar="MODULE:FUNCTION", help="Import a filter of your own. Repeatable."),
 ]
+Labels = Annotated[
+    list[Path] | None,
+    Option(
+        "--labels",
+        metavar="FILE",
+        help="Classes on the image's grid, for your own objective: one for all, or one for each.",
+    ),
+]
+Baseline = Annotated[
+    str | None,
+    Option(
+        metavar="FILTER|RECIPE",
+        help="What to set the result against. Default: SNAP's default, Lee sigma in 7 x 7.",
+    ),
+]
 References = Annotated[
     list[Path] | None,
     Option("--reference", metavar="CLEAN", help="The truth: one for all images, or one for each."),

@@ -7,6 +7,7 @@ from autotune.cli.output import WIDTH, print_table, print_wrapped
 from autotune.result import Result
 
 _COLUMNS = {
+    "objective": "your\nobjective",
     "estimated_error_db": "estimated\nerror, dB",
     "stack": "against\ndates, dB",
     "error_db": "true\nerror, dB",
@@ -25,29 +26,34 @@ def print_comparison(result: Result) -> None:
 
 
 def _print_band(result: Result) -> None:
-    """Two rows for each filter, the settings below them, and the verdict."""
-    from autotune.report.wording import settings_text
+    """A row for the baseline and two for each filter, the settings below them, and the verdict."""
+    from autotune.report.wording import settings_text, trials_text
 
     judged = {name: entry for name, entry in result.filters.items() if entry.params is not None}
     known = [k for k in _COLUMNS if any(entry.tuned[k] is not None for entry in judged.values())]
     known = [key for key in _COLUMNS if key in (*known, "m", "alpha_beta")]
-    if "stack" in known:
+    if {"stack", "objective"} & set(known):
         known.remove("estimated_error_db")
+
+    def cells(figures: Result) -> list[str | None]:
+        return [_figure(figures[key]) for key in known]
+
+    rows = [["baseline", "", *cells(result.baseline.figures), "", ""]] if result.baseline else []
+    for name, entry in judged.items():
+        ahead = None if entry.baseline_gain is None else f"{100 * entry.baseline_gain:.1f} %"
+        rows.append([name, "default", *cells(entry.default), "", ""])
+        rows.append(["", "tuned", *cells(entry.tuned), ahead, _gain(entry)])
+    print(f"On {result.judged_on}:")
+    gains = "gain over\nbaseline", "over default\n(90 % interval)"
     print_table(
-        ["filter", "setting", *(_COLUMNS[key] for key in known), "gain\n(90 % interval)"],
-        [
-            [label, kind, *(_figure(entry[kind][key]) for key in known), gain]
-            for name, entry in judged.items()
-            for label, kind, gain in ((name, "default", ""), ("", "tuned", _gain(entry)))
-        ],
-        widest=WIDTH,
+        ["filter", "setting", *(_COLUMNS[key] for key in known), *gains], rows, widest=WIDTH
     )
     print("\nTuned settings:")
     for name, entry in result.filters.items():
         settings = "nothing to recommend"
         if name in judged:
             settings = settings_text(entry.params, entry.default_params)
-        print_wrapped(f"  {name} ({entry.trials} trials): {settings}", indent="    ")
+        print_wrapped(f"  {name} ({trials_text(entry)}): {settings}", indent="    ")
     print()
     print_wrapped(result.headline)
 

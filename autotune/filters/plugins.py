@@ -50,19 +50,19 @@ def filter_from_function(function: Callable[..., Any], name: str) -> Filter:
     )
 
 
-def import_function(spec: str) -> Callable[..., Any]:
+def import_function(spec: str, role: str = "plugin") -> Callable[..., Any]:
     """The function that ``module:function`` names. The module may be in the current folder."""
     module, _, attribute = spec.partition(":")
     if not module or not attribute or module.startswith("."):
-        raise InputError(f"a plugin is written module:function, got {spec!r}.")
+        raise InputError(f"the {role} must be written module:function, got {spec!r}.")
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))
     try:
         function = getattr(import_module(module), attribute)
     except (ImportError, AttributeError, SyntaxError) as error:
-        raise InputError(f"cannot import the plugin {spec!r}: {error}.") from None
+        raise InputError(f"cannot import the {role} {spec!r}: {error}.") from None
     if not callable(function):
-        raise InputError(f"the plugin {spec!r} is not a function.")
+        raise InputError(f"the {role} {spec!r} is not a function.")
     return function
 
 

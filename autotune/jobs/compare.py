@@ -1,24 +1,28 @@
 """Set a study's tuned settings beside the defaults, on its held-out crops or on other images."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from autotune.arguments import as_images
 from autotune.errors import InputError
 from autotune.filters.registry import FilterLike
+from autotune.measuring.own_objective import OwnObjective
 from autotune.passwords import scrubbed
 from autotune.report.page import write_report
 from autotune.report.summary import of_all_bands, section_summary, write_table
 from autotune.report.wording import command_line
 from autotune.result import Result
+from autotune.search.objectives import is_own
 from autotune.settings import Settings, checked_together
+from autotune.study.baselines import BaselineLike, Baselines
 from autotune.study.comparing import compared, ended_bands, pairings
 from autotune.study.folder import StudyFolder
 from autotune.study.inputs import check_is_guided, read_inputs
-from autotune.study.request import Images
+from autotune.study.request import Images, check_labels_are_used, own_objective
 from autotune.study.workspace import Workspace
 from autotune.textfiles import validated
 from autotune.threads import checked_workers
@@ -35,6 +39,9 @@ def compare(
     images: Images | None = None,
     *,
     reference: Images | None = None,
+    labels: Images | None = None,
+    baseline: BaselineLike | None = None,
+    objective: str | Callable[..., float] | None = None,
     report: str | PathLike[str] | None = None,
     csv: str | PathLike[str] | None = None,
     overwrite: bool = False,
@@ -60,6 +67,10 @@ def compare(
         Other images to compare on. Default: the study's held-out crops, which it keeps.
     reference : path, array or list of them, optional
         The truth of `images`. The gains are then true, not estimated.
+    labels, baseline : optional
+        As in `tune`. With a recipe as the baseline, the verdict says whether the study beats it.
+    objective : callable or "module:function", optional
+        An objective of your own to judge by. A study that was tuned by one needs it again.
     report, csv : path, optional
         Where to write the page and the table. Default: in the study's folder.
     overwrite : bool
@@ -75,16 +86,18 @@ def compare(
     -------
     Result
         ``report`` and ``csv`` (paths), ``verdict``, ``best``, ``filters`` (as from `tune`, with
-        the figures of ``tuned`` and ``default``), ``speckle``, ``warnings``, and ``together``
-        and ``bands`` as from `tune`. A polarisation is given the study's settings for it.
+        the figures of ``tuned`` and ``default``), ``speckle``, ``warnings``, and ``baseline``,
+        ``together`` and ``bands`` as from `tune`. A polarisation gets the study's settings for it.
     """
     place = Workspace.at(workspace)
     folder, tracking = StudyFolder.existing(place, name), Tracking(place.root, tracking_uri)
     threads, plugins = checked_workers(workers), list(plugins)
     studied = ended_bands(name, folder, plugins)
     sources, references = as_images(images), as_images(reference)
-    if references and not sources:
-        raise InputError("--reference goes with other images: give those too.")
+    classes = as_images(labels)
+    for flag, beside in (("--reference", references), ("--labels", classes)):
+        if beside and not sources:
+            raise InputError(f"{flag} goes with other images: give those too.")
     for path in (Path(given) for given in (report, csv) if given is not None):
         if not path.parent.is_dir() or path.is_dir():
             raise InputError(f"cannot write {path}: give a file in a folder that exists.")
@@ -99,14 +112,16 @@ def compare(
             f"study {name!r} was not tuned with --together {kind}, so its crops lack those guides. "
             "Give the images to compare on."
         )
+    own = _own_objective(objective, description, classes, on_own_crops=not sources)
+    reading = {"domain": domain, "looks": looks, "band": band, "nodata": nodata, "stack": stack}
+    reading |= {"noise_floor": noise_floor, "together": kind}
+    settings = validated(Settings, Settings.lasting(description["identity"]) | reading, "compare")
+    baselines = Baselines.of(baseline, plugins, settings)
     if sources:
-        reading = {"domain": domain, "looks": looks, "band": band, "nodata": nodata, "stack": stack}
-        reading |= {"noise_floor": noise_floor, "together": kind}
-        settings = validated(
-            Settings, Settings.lasting(description["identity"]) | reading, "compare"
-        )
         undo_repeats = description.get("undo_repeats", False)
-        inputs = read_inputs(sources, references, settings, undo_repeats=undo_repeats)
+        inputs = read_inputs(
+            sources, references, settings, undo_repeats=undo_repeats, labels=classes
+        )
         if kind and kind != studied_together:
             check_is_guided(kind, inputs)
         stem = f"compare-{inputs[0].digests[0][:8]}"
@@ -116,9 +131,9 @@ def compare(
         Path(report or folder.path / f"{stem}.html"),
         Path(csv or folder.path / f"{stem}.csv"),
     )
-    own = [f"--plugin={plugin}" for plugin in plugins if isinstance(plugin, str)]
+    named = [f"--plugin={plugin}" for plugin in plugins if isinstance(plugin, str)]
     command = command_line(
-        "apply", "IMAGE", "OUTPUT.tif", "--recipe", folder.recipe, *changed, *own
+        "apply", "IMAGE", "OUTPUT.tif", "--recipe", folder.recipe, *changed, *named
     )
     with ExitStack() as filtering:
         sections = [
@@ -128,14 +143,16 @@ def compare(
                 looks=looks,
                 together=kind,
                 plugins=plugins,
+                own=own,
+                baselines=baselines,
                 workers=threads,
                 filtering=filtering,
             )
             for each, pair in pairings(studied, inputs, band).items()
         ]
         write_table(table, sections)
-        objective = description["identity"]["objective"]
-        write_report(page, sections, name=name, objective=objective, apply_command=command)
+        searched_by = description["identity"]["objective"]
+        write_report(page, sections, name=name, objective=searched_by, apply_command=command)
     bands = {
         section.band: section_summary(
             section, folder.filter_recipe, None if changed else folder.recipe
@@ -158,3 +175,22 @@ def compare(
     finally:
         tracking.close()
     return result
+
+
+def _own_objective(
+    given: Any, description: dict[str, Any], labels: list[Any], *, on_own_crops: bool
+) -> OwnObjective | None:
+    """A study's folder names its objective, but only the user can have code run."""
+    identity, name = description["identity"], description["name"]
+    own = own_objective(given, has_labels="labels" in identity if on_own_crops else bool(labels))
+    if given is not None and own is None:
+        raise InputError(f"compare takes an --objective of your own, module:function; got {given}.")
+    if own is None and is_own(identity["objective"]):
+        raise InputError(
+            f"study {name!r} was tuned by a function of your own. Give it again: "
+            f"--objective {identity['objective']}."
+        )
+    if own and on_own_crops and not is_own(identity["objective"]):
+        raise InputError(f"study {name!r} was not tuned by {own.name}. Give images to compare on.")
+    check_labels_are_used(labels, own)
+    return own

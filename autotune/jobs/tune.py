@@ -11,9 +11,10 @@ from autotune.errors import InputError
 from autotune.filters.registry import FilterLike
 from autotune.indices.blind import BlindIndices
 from autotune.result import Result
-from autotune.search.objectives import OBJECTIVES
+from autotune.search.objectives import metric_of
 from autotune.settings import takes_settings, type_of
 from autotune.study.bands import Study
+from autotune.study.baselines import BaselineLike
 from autotune.study.commands import next_commands
 from autotune.study.folder import StudyFolder
 from autotune.study.inputs import Inputs, check_is_guided, read_inputs
@@ -39,6 +40,8 @@ def tune(
     *,
     space: SpaceLike | None = None,
     reference: Images | None = None,
+    labels: Images | None = None,
+    baseline: BaselineLike | None = None,
     plugins: Iterable[FilterLike] = (),
     workers: int | None = None,
     workspace: str | PathLike[str] | None = None,
@@ -63,6 +66,12 @@ def tune(
     reference : path, array or list of them, optional
         A clean image for all the images, or one for each. The true error is then reported, and
         the "reference" objective can minimise it.
+    labels : path, array or list of them, optional
+        Classes on the images' grid, for all of them or for each. An objective of your own then
+        also gets ``labels``, and the crops hold every class.
+    baseline : str, callable or path, optional
+        A filter or a recipe, against which the recommendation is set. Default: SNAP's default,
+        Lee sigma in 7 x 7.
     **settings
     plugins : functions or "module:function" texts
         Filters of your own that `filters`, a space or a study file may name.
@@ -79,11 +88,14 @@ def tune(
     -------
     Result
         ``recipe`` and ``report`` (paths), ``best`` (``filter``, ``params``, ``score``),
-        ``best_classical`` (the same and its ``recipe``, when a network wins; else None),
+        ``baseline`` (its ``filter``, ``params`` and ``figures``, the recommendation's ``gain`` over
+        it with a ``gain_interval``, and whether it is ``beaten``),
+        ``best_classical`` (as ``best``, with its ``recipe``, when a network wins; else None),
         ``sure`` (false when the speckle model is in doubt), ``model_check`` (that model against
         the image's flat ground: ``agrees``, ``reason``, and ``rows`` by brightness),
         ``verdict``, ``filters`` (by name, best first: ``params``, ``score``, ``default_score``,
-        ``trials``, ``gain`` and more), ``apply_seconds`` (the winner on the whole first image),
+        ``trials``, ``stalled``, ``gain``, ``baseline_gain`` and more),
+        ``apply_seconds`` (the winner on the whole first image),
         ``together`` (what filtering the images together gains over each alone: its ``kind``,
         ``gain``, ``gain_interval`` and ``recipe``, and more; None for a lone image),
         ``guarded_command`` (the next step when the check disagrees with a published index),
@@ -93,7 +105,14 @@ def tune(
     """
     plugins = list(plugins)
     request = study_request(
-        images, settings, reference=reference, filters=filters, space=space, plugins=plugins
+        images,
+        settings,
+        reference=reference,
+        filters=filters,
+        space=space,
+        plugins=plugins,
+        labels=labels,
+        baseline=baseline,
     )
     stopper, threads = Stopper(request.settings.timeout), checked_workers(workers)
     place = Workspace.at(workspace)
@@ -111,6 +130,7 @@ def tune(
         request.settings,
         undo_repeats=not request.settings.for_tool,
         pooled=pooled,
+        labels=request.labels,
         offers=not request.settings.for_tool,
     )
     if together := request.settings.together:
@@ -154,7 +174,7 @@ def _check_objective_is_defined(objective: str, inputs: Inputs) -> None:
         )
     noisy = [crop.inner(crop.noisy) for crop in inputs.search]
     figures = BlindIndices(noisy, inputs.speckle.model)([crop * 0 + 1 for crop in noisy])
-    if reason := figures.reasons.get(OBJECTIVES[objective]):
+    if reason := figures.reasons.get(metric_of(objective)):
         raise InputError(
             f"{objective} cannot be computed on the crops of {inputs.names[0]}: {reason}. "
             "Check --looks, raise --crops, or choose another --objective."

@@ -5,9 +5,9 @@ from typing import Any
 
 from autotune.filters.registry import FilterLike, find_filter, portable
 from autotune.filters.unfiltered import unfiltered
-from autotune.judging.examination import ExaminationTask, Gain, examine, gain
-from autotune.judging.harm import examine_unfiltered, with_harm
-from autotune.judging.ties import wins_as_cleaner
+from autotune.judging.examination import ExaminationTask, examine, gain
+from autotune.judging.harm import examine_unfiltered, result_or_none, with_harm
+from autotune.judging.rules import reason_to_replace
 from autotune.judging.verdict import Decision, Entry, Verdict
 from autotune.measuring.sample import Sample
 from autotune.search.executors import Executor
@@ -20,6 +20,8 @@ def compare_again(
     plugins: list[FilterLike],
     sample: Sample,
     executor: Executor,
+    *,
+    objective: str,
     by_truth: bool,
 ) -> list[Verdict]:
     """A verdict on the held-out crops of `sample` for each filter of `outcome`, in its order."""
@@ -29,8 +31,8 @@ def compare_again(
         )
         for name, stored in outcome.items()
     ]
-    untouched = examine_unfiltered(executor, sample.held_out, by_truth=by_truth).result()
-    return [with_harm(comparison.verdict(), untouched) for comparison in started]
+    untouched = result_or_none(examine_unfiltered(executor, sample.held_out, by_truth=by_truth))
+    return [with_harm(comparison.verdict(objective), untouched) for comparison in started]
 
 
 class Comparison:
@@ -48,8 +50,7 @@ class Comparison:
         self._filter = find_filter(name, plugins)
         self._space = SearchSpace.parse(self._filter, stored["space"], f"the study of {name}")
         self._records = [TrialRecord(**trial).completed(self._filter) for trial in stored["trials"]]
-        self._chosen, self._constrained = stored["trial"], stored["constrained"]
-        self._guarded = any("error" in record.violations for record in self._records)
+        self._chosen, self._has_stalled = stored["trial"], stored.get("stalled", False)
         self._running = {
             number: executor.submit(
                 examine,
@@ -61,7 +62,7 @@ class Comparison:
             if self._records[number].score is not None
         }
 
-    def verdict(self) -> Verdict:
+    def verdict(self, objective: str) -> Verdict:
         entries = {n: Entry(self._records[n], job.result()) for n, job in self._running.items()}
         chosen, default = entries[self._chosen], entries.get(DEFAULT_TRIAL)
         found = (
@@ -74,24 +75,12 @@ class Comparison:
             chosen=chosen,
             default=default,
             gain=found,
-            decision=self._decision(chosen, default, found),
-            squared_error=chosen.held_out.mean_square,
+            decision=self._decision(chosen, default, objective),
+            has_stalled=self._has_stalled,
         )
 
-    def _decision(self, chosen: Entry, default: Entry | None, found: Gain | None) -> Decision:
+    def _decision(self, chosen: Entry, default: Entry | None, objective: str) -> Decision:
         """Which reason for the study's choice still holds. The choice itself is not made again."""
         if chosen is default:
             return "unfiltered" if self._filter is unfiltered else "default"
-        if found and found.low > 0:
-            return "tuned"
-        if not (default and found and found.high > 0):
-            return "unconfirmed"
-        if self._guarded:
-            return "guarded"
-        if self._constrained and len(chosen.broken) < len(default.broken):
-            return "constrained"
-        if self._constrained and wins_as_cleaner(
-            chosen, default, lambda entry: entry.held_out.mean_square
-        ):
-            return "cleaner"
-        return "unconfirmed"
+        return (default and reason_to_replace(default, chosen, objective)) or "unconfirmed"

@@ -7,12 +7,17 @@ from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 
 from autotune.arrays import Image
 from autotune.filters.definition import Filter
 from autotune.filters.parameters import Params
 from autotune.filters.registry import find_filter
+from autotune.indices import OWN_METRIC
+from autotune.indices.undefined import UndefinedIndexError
 from autotune.measuring.bench import Bench, violations
+from autotune.settings import ALL
+from autotune.speckle.model import SpeckleModel
 from autotune.speckle.tiles import cut_tiles
 
 CONFIDENCE = 0.9
@@ -23,25 +28,31 @@ _ESTIMATED = {"risk": 0.75, "twin": 0.25}
 # A guided pilot has some of its guide's speckle, so its twin would reward copying the guide.
 _ESTIMATED_WITH_GUIDES = {"risk": 1.0, "twin": 0.0}
 
-Measure = Literal["truth", "dates", "estimate"]
+Measure = Literal["truth", "dates", "estimate", "own"]
 
 
 @dataclass(frozen=True)
 class ExaminationTask:
     """With `by_truth`, the error is the true one; without, the truth is only reported.
 
-    The dates of a stack then judge each other, and without those the error is estimated.
+    The dates of a stack then judge each other, and without those the error is estimated. A filter
+    may be `told` other speckle than the study's, and be given only the guides of `together`.
     """
 
     filter: str | Filter
     params: Params
     crops: Sequence[int]
     by_truth: bool = False
+    told: SpeckleModel | None = None
+    together: str | None = ALL
 
 
 @dataclass(frozen=True, eq=False)
 class Examination:
-    """`tiles` holds, for each tile, the sum of the squared error and the number of its pixels."""
+    """`tiles` holds, for each tile, the sum of the squared error and the number of its pixels.
+
+    Where the user's own objective is the `measure`, `jackknife` has it without each strip in turn.
+    """
 
     params: Params
     crops: Sequence[int]
@@ -51,6 +62,12 @@ class Examination:
     tiles: NDArray[np.float64]
     measure: Measure
     estimated_by: Mapping[str, float] = field(default_factory=_ESTIMATED.copy)
+    jackknife: NDArray[np.float64] | None = None
+
+    @property
+    def loss(self) -> float:
+        """What judges it: the user's objective, or else the squared error."""
+        return self.metrics[OWN_METRIC] or 0.0 if self.measure == "own" else self.mean_square
 
     @property
     def mean_square(self) -> float:
@@ -65,7 +82,9 @@ class Examination:
 
     @property
     def error(self) -> float:
-        """In dB, by the measure that judges."""
+        """By the measure that judges: in dB, unless that is the user's own."""
+        if self.measure == "own":
+            return self.loss
         return self.estimated_error if self.measure == "estimate" else math.sqrt(self.mean_square)
 
     @property
@@ -78,15 +97,26 @@ class Examination:
 
 @dataclass(frozen=True)
 class Gain:
-    """The share by which the error falls, and its interval at `CONFIDENCE`."""
+    """The share by which the error falls, and its interval at `CONFIDENCE`.
+
+    The user's objective may have any sign and zero, so its `values` before and after are kept.
+    """
 
     share: float
     low: float
     high: float
+    values: tuple[float, float] | None = None
+    whole: float = 1.0
+
+    @property
+    def is_confirmed(self) -> bool:
+        return self.low > 0
 
 
 def examine(bench: Bench, task: ExaminationTask) -> Examination:
     filter_ = find_filter(task.filter)
+    if task.told or task.together != ALL:
+        bench = bench.for_filter(task.told, task.together)
     runs = [bench.run(filter_, task.params, at, _ESTIMATED, timed=True) for at in task.crops]
     on_speckle = bench.on_speckle(filter_, task.params)
     figures = bench.figures(runs, on_speckle)
@@ -98,20 +128,29 @@ def examine(bench: Bench, task: ExaminationTask) -> Examination:
     squares = [np.sum([w * run.squares[name] for name, w in weights.items()], 0) for run in runs]
     tiles = cut_tiles(squares, _TILE)
     sums = np.column_stack([np.nansum(tiles, (1, 2), float), np.sum(~np.isnan(tiles), (1, 2))])
+    filtered, jackknife = [run.filtered for run in runs], None
+    if own := bench.sample.own:
+        if OWN_METRIC in figures.reasons:
+            raise UndefinedIndexError(figures.reasons[OWN_METRIC])
+        crops = [bench.sample.crops[at] for at in task.crops]
+        measure, jackknife = "own", own.scores_without_each_strip(crops, filtered)
     return Examination(
         task.params,
         task.crops,
-        [run.filtered for run in runs],
+        filtered,
         figures.values,
         violations(figures, on_speckle),
         sums,
         measure,
         estimated_by,
+        jackknife,
     )
 
 
 def gain(before: Examination, after: Examination) -> Gain:
     """The interval comes from resampling tiles, the same ones for both settings."""
+    if before.jackknife is not None and after.jackknife is not None:
+        return _own_gain(before.loss, after.loss, before.jackknife - after.jackknife)
     count = len(before.tiles)
     draws = np.random.default_rng(0).multinomial(count, [1 / count] * count, _RESAMPLES)
     # Only the difference is resampled. The level is the same for both, and far less sure.
@@ -127,3 +166,14 @@ def gain(before: Examination, after: Examination) -> Gain:
         return 1 - math.sqrt(max(1 - fall / level, 0))
 
     return Gain(share(mean_fall), share(low), share(high))
+
+
+def _own_gain(before: float, after: float, falls: NDArray[np.float64]) -> Gain:
+    """`falls` are those without each strip. Where few are known, no gain can be confirmed."""
+    known, whole = falls[~np.isnan(falls)], abs(before) or abs(after) or 1.0
+    margin = 2 * abs(before - after)
+    if len(known) > len(falls) / 2:
+        quantile = special.stdtrit(len(known) - 1, (1 + CONFIDENCE) / 2)
+        margin = float(quantile * math.sqrt(len(falls) - 1) * known.std())
+    low, share, high = ((before - after + side * margin) / whole for side in (-1, 0, 1))
+    return Gain(share, low, high, (before, after), whole)

@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Future
+from contextlib import suppress
 from dataclasses import replace
 
 from autotune.filters.unfiltered import unfiltered
+from autotune.indices.undefined import UndefinedIndexError
 from autotune.judging.examination import Examination, ExaminationTask, examine, gain
 from autotune.judging.verdict import Verdict
 from autotune.search.executors import Executor
@@ -19,7 +21,14 @@ def examine_unfiltered(
     return executor.submit(examine, task)
 
 
-def with_harm(verdict: Verdict, untouched: Examination) -> Verdict:
+def result_or_none(unfiltering: Future[Examination]) -> Examination | None:
+    """A user's objective need not have a value where nothing was filtered."""
+    with suppress(UndefinedIndexError):
+        return unfiltering.result()
+    return None
+
+
+def with_harm(verdict: Verdict, untouched: Examination | None) -> Verdict:
     """`verdict`, with `does_harm` set if its setting has more error than the `untouched` crops."""
-    found = gain(untouched, verdict.chosen.held_out)
-    return replace(verdict, does_harm=found.share < -_HARMFUL_EXTRA_ERROR)
+    share = gain(untouched, verdict.chosen.held_out).share if untouched else 0.0
+    return replace(verdict, does_harm=share < -_HARMFUL_EXTRA_ERROR)

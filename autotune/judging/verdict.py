@@ -10,9 +10,7 @@ from autotune.search.history import TrialRecord
 from autotune.search.space import SearchSpace
 from autotune.speckle.model import SpeckleModel
 
-Decision = Literal[
-    "tuned", "default", "constrained", "cleaner", "guarded", "unconfirmed", "unfiltered"
-]
+Decision = Literal["tuned", "default", "constrained", "guarded", "unconfirmed", "unfiltered"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,18 +26,20 @@ class Entry:
         both = (self.record.violations, self.held_out.violations)
         return [name for name in ("mean", "targets") if any(v.get(name, 0) > 0 for v in both)]
 
+    @property
+    def is_too_slow(self) -> bool:
+        return self.record.violation({"time"}) > 0
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Verdict:
     """What is recommended for one filter. `gain` is the best finalist's over the default.
 
     The decision is "tuned" when the held-out crops confirm that gain, and "default" when they do
-    not. It is "constrained" when the default breaks a constraint that it need not, "cleaner"
-    when their errors cannot be told apart and the default draws more false detail, "guarded"
-    when it lowers a guarded index at about the same error, and
-    "unconfirmed" when a published index, which nothing overrules, has chosen. `uncounted_breaches`
-    are broken constraints that are not held against it among the filters. A setting `does_harm`
-    when no filter at all would be better, and the verdict that says so is "unfiltered".
+    not. It is "constrained" when the default breaks a constraint that it need not, "guarded" when
+    it lowers a guarded index at about the same error, and "unconfirmed" when a published index,
+    which nothing overrules, has chosen. A setting `does_harm` when no filter at all would be
+    better, and the verdict that says so is "unfiltered".
     """
 
     filter: Filter
@@ -49,8 +49,7 @@ class Verdict:
     default: Entry | None
     gain: Gain | None
     decision: Decision
-    squared_error: float
-    uncounted_breaches: int = 0
+    has_stalled: bool = False
     does_harm: bool = False
 
     @property

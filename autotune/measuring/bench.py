@@ -18,6 +18,7 @@ from autotune.filters.parameters import Params
 from autotune.filters.scene import Scene
 from autotune.filters.together.guides import Guides
 from autotune.filters.together.run import run_together
+from autotune.indices import OWN_METRIC
 from autotune.indices.blind import BlindIndices, Figures
 from autotune.indices.dates import squared_error_against
 from autotune.indices.error_db import difference_db
@@ -28,6 +29,7 @@ from autotune.measuring.crops import MARGIN, point_targets
 from autotune.measuring.nulls import draw_with_nulls
 from autotune.measuring.pictures import Stretch
 from autotune.measuring.sample import Sample
+from autotune.speckle.model import SpeckleModel
 from autotune.speckle.simulate import draw_speckle
 from autotune.speckle.tiles import valid_mean
 
@@ -82,6 +84,14 @@ class Bench:
 
     def __reduce__(self) -> tuple[type["Bench"], tuple[Sample]]:
         return Bench, (self.sample,)
+
+    def for_filter(self, told: SpeckleModel | None, together: str | None) -> "Bench":
+        """For a filter that is `told` other speckle than the study's, or is given fewer guides."""
+        other = object.__new__(Bench)
+        vars(other).update(vars(self))
+        other.sample = replace(self.sample.guided_by(together), told=told or self.sample.told)
+        other._flat_guides = self._flat_guides and self._flat_guides.only(together)
+        return other
 
     def blind(self, crops: Sequence[int]) -> BlindIndices:
         key = tuple(crops)
@@ -161,6 +171,11 @@ class Bench:
         }
         figures.values |= {name: v if math.isfinite(v) else None for name, v in more.items()}
         figures.values["false_detail_db"] = on_speckle.false_detail_db
+        if own := self.sample.own:
+            with figures.attempt(OWN_METRIC):
+                figures.values[OWN_METRIC] = own.score(
+                    [self.sample.crops[at] for at in crops], filtered
+                )
         return figures
 
     def _filter(

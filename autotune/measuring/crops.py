@@ -12,9 +12,10 @@ from autotune.arrays import Image, Mask
 from autotune.filters.targets import surroundings
 from autotune.filters.together.guides import Guides
 from autotune.rasters.describing.stack import OtherDates
-from autotune.rasters.meaning.bands import Window
+from autotune.rasters.meaning.bands import Reader, Window
 from autotune.rasters.raster import Raster
 from autotune.speckle.flatness import BLOCK, varies
+from autotune.speckle.floor import less_floor
 from autotune.speckle.model import SpeckleModel
 from autotune.speckle.tiles import cut_tiles, valid_mean
 
@@ -24,7 +25,7 @@ _SIDES = (192, 160, 128, 96, 64, 32)
 _USUAL_SIDE = 96
 # Pixels to an independent cell that the usual side serves: Sentinel-1 GRD has 9 or 10.
 _USUAL_CELL = 10
-_HELD_OUT_PER_SEARCH_CROP = 1.5
+HELD_OUT_PER_SEARCH_CROP = 1.5
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -34,7 +35,8 @@ class Crop:
     `box` is (top, left, bottom, right) of the scored part in the padded arrays, and `corner` is
     where that part starts in image number `image`. `others` is the mean of its stack's other dates.
     It has `looks` of its own where those step between sub-swaths. With `guides` it is filtered
-    together with other images, and the dates in `others` are then none of those.
+    together with other images, and the dates in `others` are then none of those. `floor` is the
+    noise that was put back into it, and `labels` are the user's classes.
     """
 
     noisy: Image
@@ -46,6 +48,9 @@ class Crop:
     others: Image | None = None
     looks: float | None = None
     guides: Guides | None = None
+    labels: Image | None = None
+    floor: Image | None = None
+    may_be_negative: bool = False
 
     @property
     def window(self) -> Window:
@@ -63,8 +68,17 @@ class Crop:
         top, left, bottom, right = self.box
         return np.ascontiguousarray(padded[top:bottom, left:right])
 
+    def as_written(self, filtered: Image) -> list[Image]:
+        """The scored part as its file has it, then as `apply` would write it, then any labels."""
+        noisy = self.inner(self.noisy)
+        if self.floor is not None:
+            floor = self.inner(self.floor)
+            filtered = less_floor(noisy, filtered, floor, positive=not self.may_be_negative)
+            noisy = noisy - floor
+        return [noisy, filtered, *([] if self.labels is None else [self.inner(self.labels)])]
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, eq=False)
 class Cell:
     """A place for a crop. `roughness` runs from flat ground, through texture, to edges."""
 
@@ -112,14 +126,14 @@ def _side_for(rasters: Sequence[Raster], speckle: SpeckleModel, crops: int) -> i
 
 def find_cells(raster: Raster, image: int, side: int) -> list[Cell]:
     """Disjoint cells in the raster's sample that hold speckle, from the flattest up."""
-    cells = []
-    for rows, cols, pixels in _usable(raster, side):
-        with np.errstate(divide="ignore", invalid="ignore"):
-            blocks = np.log(valid_mean(cut_tiles([pixels], BLOCK), (1, 2)))
-        roughness = float(np.var(blocks[np.isfinite(blocks)])) if np.isfinite(blocks).any() else 0.0
-        targets = int(np.count_nonzero(point_targets(pixels)))
-        cells.append(Cell(image, rows, cols, roughness, targets))
-    return _flattest_first(cells)
+    return flattest_first([cell_at(image, *found) for found in _usable(raster, side)])
+
+
+def cell_at(image: int, rows: slice, cols: slice, pixels: Image) -> Cell:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        blocks = np.log(valid_mean(cut_tiles([pixels], BLOCK), (1, 2)))
+    roughness = float(np.var(blocks[np.isfinite(blocks)])) if np.isfinite(blocks).any() else 0.0
+    return Cell(image, rows, cols, roughness, int(np.count_nonzero(point_targets(pixels))))
 
 
 def point_targets(image: Image) -> Mask:
@@ -136,39 +150,50 @@ def choose_cells(cells: Sequence[list[Cell]], crops: int) -> tuple[list[Cell], l
     free = [list(of_image) for of_image in cells]
     total = sum(map(len, free))
     search = _spread(free, min(crops, math.ceil(total / 2)), first_image=0)
-    held = min(math.ceil(_HELD_OUT_PER_SEARCH_CROP * crops), total - len(search))
+    held = min(math.ceil(HELD_OUT_PER_SEARCH_CROP * crops), total - len(search))
     held_out = _spread(free, held, first_image=len(search))
     # Targets can be too rare to be drawn, and a filter that smears them must not pass unseen.
     spare = max((cell for rest in free for cell in rest), key=lambda c: c.targets, default=None)
     if spare and spare.targets and not any(cell.targets for cell in search + held_out):
         held_out[-1] = spare
-    return _flattest_first(search), _flattest_first(held_out)
+    return flattest_first(search), flattest_first(held_out)
 
 
 def read_crop(
-    cell: Cell, raster: Raster, reference: Raster | None, stack: OtherDates | None
+    cell: Cell,
+    raster: Raster,
+    reference: Raster | None,
+    stack: OtherDates | None,
+    labels: Reader | None = None,
 ) -> Crop:
     top, left = max(cell.rows.start - MARGIN, 0), max(cell.cols.start - MARGIN, 0)
-    window = slice(top, cell.rows.stop + MARGIN), slice(left, cell.cols.stop + MARGIN)
+    bottom, right = np.minimum(
+        np.add((cell.rows.stop, cell.cols.stop), MARGIN), raster.shape
+    ).tolist()
+    window = slice(top, bottom), slice(left, right)
     rows, cols = _shifted(cell.rows, -top), _shifted(cell.cols, -left)
     box, corner = (rows.start, cols.start, rows.stop, cols.stop), (cell.rows.start, cell.cols.start)
     truth = None if reference is None else reference.read(*window)
     others = stack.others(raster, *window) if stack else None
+    noisy = raster.read(*window)
     return Crop(
-        noisy=raster.read(*window),
+        noisy=noisy,
         truth=truth,
         box=box,
         image=cell.image,
         corner=corner,
         roughness=cell.roughness,
         others=others,
+        labels=labels(*window) if labels else None,
+        floor=np.zeros_like(noisy) + raster.floor.over(*window) if raster.floor else None,
+        may_be_negative=raster.has_negatives,
     )
 
 
 def choose_piece(cells: Sequence[Cell], rasters: Sequence[Raster]) -> tuple[int, Window]:
     """The image and window of a square to show: around a cell with more going on than most, and
     mostly valid if any is."""
-    ranked = _flattest_first(list(cells))
+    ranked = flattest_first(list(cells))
     tried = []
     for share in (0.75, 0.5, 0.9, 0.25):
         cell = ranked[int(share * len(ranked))]
@@ -184,7 +209,7 @@ def choose_piece(cells: Sequence[Cell], rasters: Sequence[Raster]) -> tuple[int,
     return min(tried, key=lambda each: each[0])[1:]
 
 
-def _flattest_first(cells: list[Cell]) -> list[Cell]:
+def flattest_first(cells: list[Cell]) -> list[Cell]:
     return sorted(cells, key=lambda cell: cell.roughness)
 
 
@@ -196,8 +221,8 @@ def _spread(free: list[list[Cell]], count: int, first_image: int) -> list[Cell]:
         turns = [(first_image + slot + step) % len(free) for step in range(len(free))]
         image = next(image for image in turns if free[image])
         wanted = (slot + 0.5) / count * len(ranked[image]) - 0.5
-        rank = {id(cell): at for at, cell in enumerate(ranked[image])}
-        taken.append(min(free[image], key=lambda cell: abs(rank[id(cell)] - wanted)))
+        rank = {cell: at for at, cell in enumerate(ranked[image])}
+        taken.append(min(free[image], key=lambda cell: abs(rank[cell] - wanted)))
         free[image].remove(taken[-1])
     return taken
 

@@ -16,10 +16,14 @@ from autotune.filters.scene import Scene
 from autotune.filters.together.guides import Guides
 from autotune.measuring.crops import Crop
 from autotune.measuring.nulls import has_nulls
+from autotune.measuring.own_objective import OwnObjective
 from autotune.measuring.pilot import Pilot, make_pilot
+from autotune.settings import kind_of_together
 from autotune.speckle.estimate import SpeckleEstimate
 from autotune.speckle.model import SpeckleModel
 from autotune.textfiles import write_whole
+
+_BESIDE_A_CROP = ("truth", "others", "labels", "floor")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -28,7 +32,8 @@ class Sample:
 
     `told` is what filters are told: the model, except when a recipe meets another image.
     `drawn` is the speckle of the pilots' twins and probes, and on which false detail is measured.
-    With `nulls` it is drawn as a radar makes oversampled speckle.
+    With `nulls` it is drawn as a radar makes oversampled speckle. The user's `own`
+    objective is code, and is never stored.
     """
 
     crops: list[Crop]
@@ -41,6 +46,7 @@ class Sample:
     piece_guides: Guides | None = None
     nulls: bool = False
     has_guided_pilots: bool = False
+    own: OwnObjective | None = None
 
     @classmethod
     def prepare(
@@ -91,13 +97,19 @@ class Sample:
         return all(crop.others is not None for crop in self.crops)
 
     @property
-    def is_guided(self) -> bool:
-        return any(crop.guides for crop in self.crops)
+    def together(self) -> str | None:
+        """The value of `--together` that its crops' guides amount to."""
+        guides = [crop.guides for crop in self.crops if crop.guides]
+        return kind_of_together(
+            dates=any(each.dates is not None for each in guides),
+            polarisations=any(each.polarisation is not None for each in guides),
+        )
 
-    def alone(self) -> "Sample":
-        """The same crops, pilots and judges, for filters that are given no guides."""
-        crops = [replace(crop, guides=None) for crop in self.crops]
-        return replace(self, crops=crops, piece_guides=None)
+    def guided_by(self, together: str | None) -> "Sample":
+        """The same crops, pilots and judges, for filters that are given only those guides."""
+        crops = [replace(c, guides=c.guides and c.guides.only(together)) for c in self.crops]
+        of_piece = self.piece_guides and self.piece_guides.only(together)
+        return replace(self, crops=crops, piece_guides=of_piece)
 
     @property
     def shown_piece(self) -> Image:
@@ -117,15 +129,14 @@ class Sample:
             "drawn": asdict(self.drawn),
             "nulls": self.nulls,
             "crop_looks": [crop.looks for crop in self.crops],
+            "may_be_negative": [crop.may_be_negative for crop in self.crops],
             "pilot_errors": [pilot.squared_error for pilot in self.pilots],
         }
         arrays = {"header": np.array(json.dumps(header | {"crops": places, "anchors": offsets}))}
         for at, (crop, pilot) in enumerate(zip(self.crops, self.pilots, strict=True)):
             arrays |= {f"noisy{at}": crop.noisy, f"pilot{at}": pilot.image}
-            if crop.truth is not None:
-                arrays[f"truth{at}"] = crop.truth
-            if crop.others is not None:
-                arrays[f"others{at}"] = crop.others
+            beside = {f"{name}{at}": getattr(crop, name) for name in _BESIDE_A_CROP}
+            arrays |= {name: image for name, image in beside.items() if image is not None}
             arrays |= _stored(crop.guides, f"guides{at}")
         if self.piece is not None:
             arrays["piece"] = self.piece
@@ -144,18 +155,21 @@ class Sample:
             )
             crops, pilots, nulls = [], [], header.get("nulls", False)
             unknown = [None] * len(header["crops"])
-            errors, looks = (header.get(key, unknown) for key in ("pilot_errors", "crop_looks"))
+            errors, looks, signed = (
+                header.get(key, unknown)
+                for key in ("pilot_errors", "crop_looks", "may_be_negative")
+            )
             for at, (box, image, corner, roughness) in enumerate(header["crops"]):
                 crop = Crop(
                     noisy=arrays[f"noisy{at}"],
-                    truth=arrays.get(f"truth{at}"),
                     box=tuple(box),
                     image=image,
                     corner=tuple(corner),
                     roughness=roughness,
-                    others=arrays.get(f"others{at}"),
+                    may_be_negative=bool(signed[at]),
                     looks=looks[at],
                     guides=_loaded(arrays, f"guides{at}"),
+                    **{name: arrays.get(f"{name}{at}") for name in _BESIDE_A_CROP},
                 )
                 crops.append(crop)
                 pilot = Pilot.around(

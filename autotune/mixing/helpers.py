@@ -15,11 +15,12 @@ from autotune.rasters.describing.site import Site
 from autotune.rasters.meaning.bands import Reader
 from autotune.rasters.raster import Raster
 from autotune.settings import ALL, DATES, POLARISATIONS, kind_of_together
+from autotune.speckle.dates import SMALLEST_SIDE
 from autotune.speckle.model import WHITE
 
 _WANTED = {
-    DATES: "another date of its band, place and orbit",
-    POLARISATIONS: "the other polarisation of its date, in a band or file that is named for it",
+    DATES: f"another date of its band, place and orbit, of {SMALLEST_SIDE} pixels a side or more",
+    POLARISATIONS: "the other polarisation of its date and grid, in a band or file named for it",
 }
 
 
@@ -77,6 +78,7 @@ class Mixing:
         partner, refusal = self._partner_of(layer) if POLARISATIONS in kinds else (None, None)
         helpers = Helpers(layer=layer, season=season, partner=partner, refusal=refusal)
         notices = bands_as_dates(list(season.members), "--together") if season else []
+        notices = [] if self._found.options.stack else notices
         notices += [refusal] if refusal else []
         if helpers.kind != self._together:
             notices.append(_lack(layer, self._together, helpers.kind))
@@ -159,4 +161,6 @@ def _lack(layer: Layer, asked: str, given: str | None) -> Notice:
     missing = [f"no other {kind[:-1]}" for kind in _kinds(asked) if kind != given]
     fate = f"is filtered with the other {given} only" if given else "is filtered alone"
     text = f"{layer.name} has {' and '.join(missing)} to be filtered with, so it {fate}."
+    if asked != POLARISATIONS and min(layer.band.shape) < SMALLEST_SIDE:
+        text = f"{layer.name} is too small to be checked against other dates, so it {fate}."
     return Notice(fate, layer.name, text)

@@ -25,4 +25,5 @@ def fault_of(partner: Raster, own: Raster) -> str | None:
     last = sort_dates([DateSample.of(each) for each in samples])[-1]
     if last.fault == "shifted":
         return "is shifted from it by {} rows and {} columns".format(*last.shift)
-    return "does not show the same ground" if last.fault else None
+    # Beside a noise floor, two polarisations of one product differ in their speckle.
+    return None if last.fault in (None, "other looks") else "does not show the same ground"

@@ -9,11 +9,11 @@ from autotune.arrays import Image, evenly
 from autotune.filters.together.date_sums import (
     MOST_IN_MEDIAN,
     WEIGHT_REACH,
-    usual_patches,
+    usual_brightness,
     weighted,
 )
 from autotune.filters.together.guides import Guides
-from autotune.filters.together.passing import chance_ratio
+from autotune.filters.together.passing import chance_limits
 from autotune.rasters.describing.layers import Layer
 from autotune.rasters.describing.stack import Date
 from autotune.rasters.meaning.bands import Reader, Window
@@ -72,7 +72,7 @@ class Season:
 
         chosen = [layers[at] for at in evenly(len(layers), MOST_IN_MEDIAN)]
         held = dict(zip(chosen, map_on_threads(read, chosen, threads), strict=True))
-        usual = usual_patches(list(held.values()))
+        usual = usual_brightness(list(held.values()))
 
         def share_of(layer: Layer) -> tuple[Image, Image]:
             return self._share(layer, held.pop(layer) if layer in held else read(layer), usual)
@@ -108,8 +108,8 @@ class Season:
 
     def _share(self, layer: Layer, pixels: Image, usual: Image) -> tuple[Image, Image]:
         in_median = min(len(self.members), MOST_IN_MEDIAN)
-        limit = chance_ratio(self.speckle, 1, max(_MEDIAN_WORTH * (in_median - 1), 1))
-        return weighted(pixels, usual, limit, self.nearness[layer])
+        limits = chance_limits(self.speckle, 1, max(_MEDIAN_WORTH * (in_median - 1), 1))
+        return weighted(pixels, usual, limits, self.nearness[layer])
 
     def _read(self, layer: Layer, window: Window) -> Image:
         member = self.members[layer]

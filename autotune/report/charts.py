@@ -10,7 +10,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 from optuna.distributions import CategoricalDistribution
-from scipy import stats
+from scipy import special
 
 from autotune.arrays import Image
 from autotune.judging.verdict import Verdict
@@ -29,9 +29,9 @@ _ERRORS = {
 def ratio_histogram(ratios: dict[str, Image], looks: float) -> bytes:
     """The ratio images' histograms over the Gamma law that a perfect filter would leave."""
     axes = _axes((5.2, 3.2), "ratio", "density")
-    law = stats.gamma(looks, scale=1 / looks)
-    edges = np.linspace(0 if looks < 8 else law.ppf(0.0005), law.ppf(0.995), 61)
-    expected = np.diff(law.cdf(edges)) / np.diff(edges)
+    low, high = special.gammaincinv(looks, [0 if looks < 8 else 0.0005, 0.995]) / looks
+    edges = np.linspace(low, high, 61)
+    expected = np.diff(special.gammainc(looks, looks * edges)) / np.diff(edges)
     axes.stairs(expected, edges, fill=True, color="#dde2e8", label=f"Gamma, {looks:.3g} looks")
     for label, ratio in ratios.items():
         valid = ratio[~np.isnan(ratio)]
@@ -109,7 +109,8 @@ def trade_chart(verdicts: Sequence[Verdict], objective: str) -> bytes | None:
 def cost_chart(verdicts: Sequence[Verdict]) -> bytes:
     """Each filter's held-out error against its time, from default to recommended."""
     measure = verdicts[0].chosen.held_out.measure
-    axes = _axes((5.2, 3.6), "CPU seconds per megapixel", f"{_ERRORS[measure]}, dB")
+    label = "objective" if measure == "own" else f"{_ERRORS[measure]}, dB"
+    axes = _axes((5.2, 3.6), "CPU seconds per megapixel", label)
     for at, verdict in enumerate(verdicts):
         examined = [entry.held_out for entry in (verdict.default, verdict.chosen) if entry]
         seconds = [max(each.metrics["seconds_per_megapixel"] or 0, 1e-3) for each in examined]

@@ -15,9 +15,9 @@ from autotune.indices.ratio import ratio_image
 from autotune.judging.verdict import Verdict
 from autotune.report import charts
 from autotune.report.section import Section
-from autotune.report.summary import summary
+from autotune.report.summary import baseline_summary, summary
 from autotune.report.views import data_url, piece_views
-from autotune.report.wording import afterwords, sentence, settings_text, value_text
+from autotune.report.wording import afterwords, lead, settings_text, trials_text, value_text
 from autotune.search.scratch_study import scratch_study
 from autotune.textfiles import write_whole
 from autotune.version import __version__
@@ -48,7 +48,7 @@ def write_report(
     page = environment.get_template("report.html.jinja").render(
         name=name,
         version=__version__,
-        headlines={section.band: sentence(section.verdicts[0], brief=True) for section in sections},
+        headlines={section.band: lead(section, brief=True) for section in sections},
         sections=[
             body.render(_shown(section, objective), guarded_command=guarded_command)
             for section in sections
@@ -74,9 +74,11 @@ def _shown(section: Section, objective: str) -> dict[str, Any]:
     return {
         "section": section,
         "objective": objective,
-        "rows": {verdict.name: summary(verdict) for verdict in verdicts},
+        "rows": {verdict.name: summary(verdict, section.baseline) for verdict in verdicts},
+        "baseline": baseline_summary(section),
+        "trials_text": trials_text,
         "winner": winner.name,
-        "headline": sentence(winner, brief=True),
+        "headline": lead(section, brief=True),
         "parameters": winner.filter.parameters,
         "settings_text": settings_text,
         "trade": charts.trade_chart(verdicts, objective),

@@ -1,17 +1,20 @@
-"""One unbroken piece of the scene, through each filter's default and recommended settings."""
+"""One unbroken piece of the scene, through the baseline and each filter's two settings."""
 
 import logging
 import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from autotune.arrays import Image
 from autotune.filters.scene import Scene
 from autotune.filters.together.run import run_together
-from autotune.judging.verdict import Entry, Verdict
+from autotune.judging.baseline import ExaminedBaseline, Setting
+from autotune.judging.examination import Examination
+from autotune.judging.verdict import Verdict
 from autotune.measuring.sample import Sample
+from autotune.settings import ALL
 from autotune.threads import map_on_threads
 
 logger = logging.getLogger(__name__)
@@ -29,39 +32,53 @@ class Piece:
 
     noisy: Image
     filtered: dict[str, dict[str, Filtered]]
+    baseline: Filtered | None
 
 
 @contextmanager
 def filtering_piece(
-    sample: Sample, verdicts: Sequence[Verdict], workers: int
+    sample: Sample, verdicts: Sequence[Verdict], baseline: ExaminedBaseline | None, workers: int
 ) -> Iterator[Future[Piece]]:
     """The filters run while the caller draws the charts, which take one core."""
     with ThreadPoolExecutor(1) as pool:
-        yield pool.submit(_filter_piece, sample, verdicts, workers)
+        yield pool.submit(_filter_piece, sample, verdicts, baseline, workers)
 
 
-def _filter_piece(sample: Sample, verdicts: Sequence[Verdict], workers: int) -> Piece:
+def _filter_piece(
+    sample: Sample, verdicts: Sequence[Verdict], baseline: ExaminedBaseline | None, workers: int
+) -> Piece:
     noisy, guides = sample.shown_piece, sample.piece_guides
     scene = Scene.from_windows([noisy], sample.told)
-    jobs = {e: v for v in verdicts for e in (v.chosen, v.default) if e is not None}
+    jobs = {
+        entry.held_out: Setting(
+            name=v.name, filter=v.filter, params=entry.record.params, together=ALL
+        )
+        for v in verdicts
+        for entry in (v.chosen, v.default)
+        if entry is not None
+    }
+    jobs |= {baseline.held_out: baseline.setting} if baseline else {}
 
-    def run(entry: Entry) -> Filtered | None:
-        started = time.thread_time()
+    def run(examined: Examination) -> Filtered | None:
+        job, started = jobs[examined], time.thread_time()
+        told = replace(scene, speckle=job.told or sample.told)
         try:
-            pixels = run_together(jobs[entry].filter, noisy, guides, scene, entry.record.params)
+            own = guides and guides.only(job.together)
+            pixels = run_together(job.filter, noisy, own, told, job.params)
         except Exception as error:  # a user's filter, which is no reason to lose the report
-            logger.warning("%s failed on the report's picture: %s", jobs[entry].name, error)
+            logger.warning("%s failed on the report's picture: %s", job.name, error)
             return None
         return Filtered(pixels, 1e6 * (time.thread_time() - started) / noisy.size)
 
-    slowest_first = sorted(jobs, key=lambda e: -(e.held_out.metrics["seconds_per_megapixel"] or 0))
+    slowest_first = sorted(jobs, key=lambda each: -(each.metrics["seconds_per_megapixel"] or 0))
     done = dict(zip(slowest_first, map_on_threads(run, slowest_first, workers), strict=True))
     filtered = {
         verdict.name: {
             kind: found
             for kind, entry in (("default", verdict.default), ("tuned", verdict.chosen))
-            if entry is not None and (found := done[entry]) is not None
+            if entry is not None and (found := done[entry.held_out]) is not None
         }
         for verdict in verdicts
     }
-    return Piece(noisy, {name: kinds for name, kinds in filtered.items() if "tuned" in kinds})
+    shown = {name: kinds for name, kinds in filtered.items() if "tuned" in kinds}
+    return Piece(noisy, shown, done[baseline.held_out] if baseline else None)

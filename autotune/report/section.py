@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from autotune.indices.model_check import ModelCheck, check_model
+from autotune.judging.baseline import ExaminedBaseline
 from autotune.judging.together import Together
 from autotune.judging.verdict import Verdict
 from autotune.measuring.sample import Sample
@@ -22,13 +23,20 @@ class Section:
 
     band: str | None
     images: Sequence[str]
-    judged_on: str
+    crops: str
     speckle: dict[str, Any]
     sample: Sample
     verdicts: Sequence[Verdict]
     warnings: Sequence[str]
     piece: Future[Piece]
     together: Together | None = None
+    baseline: ExaminedBaseline | None = None
+
+    @property
+    def judged_on(self) -> str:
+        """Fewer judges have more speckle of their own, which raises every figure."""
+        has_few = self.sample.has_dates and self.sample.has_guided_pilots
+        return self.crops + (", against the few dates that are kept from the filter" * has_few)
 
     @cached_property
     def model_check(self) -> ModelCheck:

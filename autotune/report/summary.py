@@ -5,7 +5,10 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from autotune.judging.verdict import Entry, Verdict, best_classical
+from autotune.indices import OWN_METRIC
+from autotune.judging.baseline import ExaminedBaseline
+from autotune.judging.examination import Examination
+from autotune.judging.verdict import Verdict, best_classical
 from autotune.report.csv_file import write_csv
 from autotune.report.section import Section
 from autotune.report.wording import headline, sentence, settings_text, together_sentence
@@ -25,21 +28,26 @@ TABLE_FIGURES = (
 )
 
 
-def summary(verdict: Verdict) -> dict[str, Any]:
+def summary(verdict: Verdict, baseline: ExaminedBaseline | None) -> dict[str, Any]:
     """One filter's entry. Scores are the search's; all else is from the crops that were judged."""
-    tuned, default = figures(verdict.chosen), figures(verdict.default)
-    gain = None if verdict.decision == "default" else verdict.gain
+    tuned, default = (figures(e.held_out if e else None) for e in (verdict.chosen, verdict.default))
+    over_baseline = baseline.gain_of(verdict.chosen) if baseline else None
+    found = None if verdict.decision == "default" else verdict.gain
     return {
         "params": verdict.chosen.record.params,
         "score": verdict.chosen.record.score,
         "default_params": verdict.space.default,
         "default_score": verdict.records[DEFAULT_TRIAL].score,
         "trials": len(verdict.records),
+        "stalled": verdict.has_stalled,
         "trial": verdict.chosen.record.number,
         "decision": verdict.decision,
         "verdict": sentence(verdict),
-        "gain": 0.0 if verdict.decision in ("default", "unfiltered") else gain and gain.share,
-        "gain_interval": gain and [gain.low, gain.high],
+        "gain": 0.0 if verdict.decision in ("default", "unfiltered") else found and found.share,
+        "gain_interval": found and [found.low, found.high],
+        "baseline_gain": over_baseline and over_baseline.share,
+        "baseline_gain_interval": over_baseline and [over_baseline.low, over_baseline.high],
+        "held_out_error": verdict.chosen.held_out.error,
         "on_edge": verdict.on_edge,
         "breaks": verdict.broken,
         "error_db": tuned["error_db"],
@@ -60,10 +68,12 @@ def section_summary(
         and _recommended(classical) | {"recipe": recipe_of(classical.name)},
         "verdict": headline(section),
         "headline": headline(section, brief=True),
+        "baseline": baseline_summary(section),
+        "judged_on": section.judged_on,
         "sure": section.is_sure,
         "together": _together(section, together_recipe),
         "model_check": asdict(section.model_check),
-        "filters": {verdict.name: summary(verdict) for verdict in verdicts},
+        "filters": {verdict.name: summary(verdict, section.baseline) for verdict in verdicts},
         "speckle": section.speckle,
         "warnings": list(section.warnings),
     }
@@ -89,6 +99,22 @@ def of_all_bands(bands: dict[str | None, dict[str, Any]]) -> dict[str, Any]:
     return {**first, **words, "sure": sure, "warnings": [*shared, *warnings], "bands": bands}
 
 
+def baseline_summary(section: Section) -> dict[str, Any] | None:
+    if (baseline := section.baseline) is None:
+        return None
+    found = baseline.gain_of(section.verdicts[0].chosen)
+    return {
+        "name": baseline.setting.name,
+        "filter": baseline.setting.filter.name,
+        "params": baseline.setting.params,
+        "recipe": baseline.setting.recipe,
+        "figures": figures(baseline.held_out),
+        "gain": found.share,
+        "gain_interval": [found.low, found.high],
+        "beaten": found.is_confirmed,
+    }
+
+
 def _together(section: Section, recipe: Path | None) -> dict[str, Any] | None:
     if (together := section.together) is None:
         return None
@@ -109,22 +135,24 @@ def _recommended(verdict: Verdict) -> dict[str, Any]:
     return {"filter": verdict.name, "params": record.params, "score": record.score}
 
 
-def figures(entry: Entry | None) -> dict[str, float | None]:
-    if entry is None:
-        return dict.fromkeys(TABLE_FIGURES)
-    known = {**entry.held_out.metrics, "estimated_error_db": entry.held_out.estimated_error}
-    return {name: known.get(name) for name in TABLE_FIGURES}
+def figures(examined: Examination | None) -> dict[str, float | None]:
+    known = {**examined.metrics, "estimated_error_db": examined.estimated_error} if examined else {}
+    return {name: known.get(name) for name in (*TABLE_FIGURES, OWN_METRIC)}
 
 
 def write_table(path: Path, sections: Sequence[Section]) -> None:
-    """Two rows a filter: tuned, then default. Polarisations are told apart in a last column."""
-    columns = ["filter", "setting", "params", *TABLE_FIGURES, "band"]
+    """Two rows a filter: tuned, then default. New columns go last, so that none moves."""
     rows = [
-        [verdict.name, kind, settings_text(entry.record.params), *figures(entry).values(), own.band]
+        {"filter": verdict.name, "setting": kind, "params": settings_text(entry.record.params)}
+        | figures(entry.held_out)
+        | {"band": own.band}
+        | {"baseline_gain": own.baseline.gain_of(entry).share if own.baseline else None}
         for own in sections
         for verdict in own.verdicts
         for kind, entry in (("tuned", verdict.chosen), ("default", verdict.default))
         if entry is not None
     ]
-    width = len(columns) if sections[0].band else -1
-    write_csv(path, columns[:width], [row[:width] for row in rows])
+    columns = ["filter", "setting", "params", *TABLE_FIGURES]
+    columns += ["band"] if sections[0].band else []
+    columns += ["baseline_gain", *([OWN_METRIC] if sections[0].sample.own else [])]
+    write_csv(path, columns, [[row[column] for column in columns] for row in rows])

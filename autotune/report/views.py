@@ -29,6 +29,7 @@ class Views:
 
     size: tuple[int, ...]
     noisy: str
+    baseline: str | None
     filters: dict[str, dict[str, str]]
     ratios: dict[str, str]
     structures: dict[str, str]
@@ -44,6 +45,7 @@ def piece_views(piece: Piece, model: SpeckleModel) -> Views:
     return Views(
         piece.noisy.shape,
         _url(log_grey(piece.noisy, limits)),
+        _url(log_grey(piece.baseline.pixels, limits)) if piece.baseline else None,
         {
             name: {
                 kind: _url(log_grey(each.pixels, limits), None if kinds is winner else room)

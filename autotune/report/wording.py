@@ -2,6 +2,8 @@
 
 import os
 import shlex
+from collections.abc import Mapping
+from typing import Any
 
 from autotune.filters.parameters import Params
 from autotune.judging.examination import CONFIDENCE, Gain, gain
@@ -11,10 +13,13 @@ from autotune.report.section import Section
 from autotune.search.ranges import describe, tidy
 from autotune.settings import ALL, DATES, POLARISATIONS
 
+BASELINE_FAILED = "the baseline failed on the held-out crops, so nothing is set against it."
+
 _MEASURES = {
     "truth": "error",
     "dates": "error against the other dates",
     "estimate": "estimated error",
+    "own": "objective",
 }
 _TOGETHER = {
     DATES: "the dates",
@@ -24,7 +29,6 @@ _TOGETHER = {
 _REASONS = {
     "tuned": "",
     "constrained": "it keeps a constraint that the default breaks, and ",
-    "cleaner": "it draws less false detail than the default, and ",
     "guarded": "it has the lowest index that does no harm, and ",
 }
 _BREACHES = {
@@ -51,12 +55,39 @@ def command_line(*arguments: object) -> str:
 
 def headline(section: Section, *, brief: bool = False) -> str:
     """The study's verdict."""
-    return " ".join([sentence(section.verdicts[0], brief=brief), *afterwords(section)])
+    return " ".join([lead(section, brief=brief), *afterwords(section)])
+
+
+def lead(section: Section, *, brief: bool) -> str:
+    """What to use, and what that gains over the baseline."""
+    winner, baseline = section.verdicts[0], section.baseline
+    if baseline is None or winner.decision == "unfiltered":
+        return sentence(winner, brief=brief)
+    found, chosen, name = (
+        baseline.gain_of(winner.chosen),
+        _chosen(winner, brief),
+        baseline.setting.name,
+    )
+    measure, interval = _MEASURES[winner.chosen.held_out.measure], _interval(found)
+    if found.is_confirmed:
+        verb = "The study chose" if winner.decision == "unconfirmed" else "Use"
+        return f"{verb} {chosen}: its {measure} is {_change(found, f'that of {name}')} {interval}."
+    return (
+        f"Keep {name}. The study's best, {chosen}, is not shown to beat it: "
+        f"its {measure} is {_change(found, 'that of the baseline')} {interval}."
+    )
+
+
+def trials_text(entry: Mapping[str, Any]) -> str:
+    count = f"{entry['trials']} trial{'s' * (entry['trials'] != 1)}"
+    return f"stopped gaining after {count}" if entry.get("stalled") else count
 
 
 def afterwords(section: Section) -> list[str]:
-    """What follows the verdict: doubt, the best classical filter, and other images' help."""
+    """What follows the lead: tuning's part, doubt, the best classical filter, and guides."""
     verdicts, found = section.verdicts, []
+    if section.baseline and verdicts[0].decision != "unfiltered":
+        found.append(_tuning(verdicts[0]))
     if not section.model_check.agrees:
         found.append(
             "That is not sure, because the speckle model disagrees with the image. "
@@ -77,10 +108,12 @@ def afterwords(section: Section) -> list[str]:
     if classical := best_classical(verdicts):
         behind = gain(verdicts[0].chosen.held_out, classical.chosen.held_out)
         higher = f"{_percent(-behind.share)} % higher" if behind.high < 0 else "about the same"
-        found.append(
-            f"Without a network, use {classical.name}, whose error is {higher}: "
-            f"its recipe is filters/{classical.name}/recipe.json in the study's folder."
+        how = (
+            f"error is {higher}"
+            if behind.values is None
+            else f"objective is {behind.values[1]:.4g}"
         )
+        found.append(f"Without a network, the best is {classical.name}, whose {how}.")
     return found + ([together_sentence(section)] if section.together else [])
 
 
@@ -93,38 +126,54 @@ def together_sentence(section: Section) -> str:
     if together.examined.measure == "dates":
         measure = "error against dates that the filter did not see"
     if not together.is_worthwhile:
-        gains = "gains" if section.sample.is_guided else "would gain"
-        return f"{way} {gains} nothing sure: the {measure} is {_change(found)} that of each alone."
-    by = f"the {measure} by {_percent(found.share)} % {_interval(found)}"
-    if section.sample.is_guided:
-        return f"{way} lowers {by}."
-    return (
-        f"{way} with {together.filter.name} would lower {by}: "
-        "its recipe is together/recipe.json in the study's folder."
+        gains = "gains" if section.sample.together else "would gain"
+        return (
+            f"{way} {gains} nothing sure: the {measure} is {_change(found, 'that of each alone')}."
+        )
+    amount = (
+        f"{_percent(found.share)} %" if found.values is None else f"{found.share * found.whole:.3g}"
     )
+    by = f"the {measure} by {amount} {_interval(found)}"
+    if section.sample.together:
+        return f"{way} lowers {by}."
+    return f"{way} with {together.filter.name} would lower {by}: see together/recipe.json."
 
 
 def sentence(verdict: Verdict, *, brief: bool = False) -> str:
     """Which filter, how much better than its default and, unless `brief`, with which settings."""
     if verdict.decision == "unfiltered":
         return "Leave the image as it is: every setting that was tried would add to its error."
-    settings = settings_text(verdict.chosen.record.params, verdict.filter.resolve())
-    chosen = f"{verdict.name} with {settings}"
-    if brief:
-        chosen = (
-            f"{verdict.name} as it is" if verdict.decision == "default" else f"tuned {verdict.name}"
-        )
+    chosen = _chosen(verdict, brief)
     if verdict.decision == "default":
         why = "tuning gained nothing sure" if brief else _why_default(verdict.gain)
         return f"Use {chosen}: {why}."
     if verdict.gain is None:
         return f"Use {chosen}: the default failed, so there is nothing to compare with."
-    measure = _MEASURES[verdict.chosen.held_out.measure]
-    found = f"its {measure} is {_change(verdict.gain)} the default's"
+    found = _against_default(verdict, verdict.gain)
     found += "" if brief else f" {_interval(verdict.gain)}"
     if verdict.decision == "unconfirmed":
         return f"The study chose {chosen}, but no gain is confirmed: {found}."
     return f"Use {chosen}: {_REASONS[verdict.decision]}{found}."
+
+
+def _chosen(verdict: Verdict, brief: bool) -> str:
+    if brief:
+        return (
+            f"{verdict.name} as it is" if verdict.decision == "default" else f"tuned {verdict.name}"
+        )
+    settings = settings_text(verdict.chosen.record.params, verdict.filter.resolve())
+    return f"{verdict.name} with {settings}"
+
+
+def _tuning(verdict: Verdict) -> str:
+    if verdict.decision == "default":
+        return f"Tuning gained nothing sure over the default of {verdict.name}."
+    if verdict.gain is None:
+        return f"The default of {verdict.name} failed."
+    found = _against_default(verdict, verdict.gain)
+    if verdict.decision == "unconfirmed":
+        return f"No gain from tuning is confirmed: {found}."
+    return f"After tuning, {_REASONS[verdict.decision]}{found}."
 
 
 def duration(seconds: float) -> str:
@@ -142,8 +191,8 @@ def cautions(verdict: Verdict) -> list[str]:
         found.append(f"even at its best, {verdict.name} is worse than leaving the image alone.")
     if verdict.decision == "unconfirmed" and verdict.gain is not None:
         found.append(
-            f"the held-out check disagrees with the choice for {verdict.name}: its error is "
-            f"{_change(verdict.gain)} the default's {_interval(verdict.gain)}."
+            f"the held-out check disagrees with the choice for {verdict.name}: "
+            f"{_against_default(verdict, verdict.gain)} {_interval(verdict.gain)}."
         )
     if verdict.default is not None:
         tuned, default = (
@@ -170,22 +219,31 @@ def edge_note(verdict: Verdict) -> str | None:
 
 
 def _why_default(found: Gain | None) -> str:
-    if found is None:
+    if found is None or found.low == found.high == 0:
         return "no setting that was tried beats the default"
-    if found.low > 0:
+    if found.is_confirmed:
         return "the settings with less error break a constraint that the default keeps"
     return (
-        "the gain from tuning is not real, as the best tuned setting's error is "
-        f"{_change(found)} the default's {_interval(found)}"
+        "the gain from tuning is not real, as the best tuned setting's "
+        f"{'error' if found.values is None else 'objective'} is {_change(found)} {_interval(found)}"
     )
 
 
-def _change(found: Gain) -> str:
-    return f"{_percent(abs(found.share))} % {'below' if found.share >= 0 else 'above'}"
+def _against_default(verdict: Verdict, found: Gain) -> str:
+    return f"its {_MEASURES[verdict.chosen.held_out.measure]} is {_change(found)}"
+
+
+def _change(found: Gain, other: str = "the default's") -> str:
+    if found.values:
+        before, after = found.values
+        return f"{after:.4g} where {other} is {before:.4g}"
+    return f"{_percent(abs(found.share))} % {'below' if found.share >= 0 else 'above'} {other}"
 
 
 def _interval(found: Gain) -> str:
     span = f"{_percent(found.low)} to {_percent(found.high)} %"
+    if found.values:
+        span = f"{found.low * found.whole:.2g} to {found.high * found.whole:.2g}"
     return f"({100 * CONFIDENCE:g} % interval of the gain: {span})"
 
 

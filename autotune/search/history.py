@@ -11,8 +11,6 @@ State = Literal["complete", "pruned", "failed"]
 
 DEFAULT_TRIAL = 0
 """The number of a search's first trial, which is the filter's default setting."""
-TARGETS_KEPT_TRIAL = 1
-"""The second is the default moved into the search space, which as shipped keeps point targets."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,10 +35,6 @@ class TrialRecord:
     @property
     def is_default(self) -> bool:
         return self.number == DEFAULT_TRIAL
-
-    @property
-    def is_default_with_targets_kept(self) -> bool:
-        return self.number == TARGETS_KEPT_TRIAL
 
     def completed(self, filter_: Filter) -> "TrialRecord":
         """This trial, perhaps of an earlier release, with every parameter that there is now."""

@@ -14,32 +14,40 @@ from autotune.filters.definition import Filter
 from autotune.filters.parameters import Params
 from autotune.filters.registry import portable
 from autotune.search.executors import Executor
-from autotune.search.guarding import guarded, scored_by_error
+from autotune.search.guarding import MOST_EXTRA_ERROR, guarded, scored_by_error
 from autotune.search.history import TrialRecord, attainable
-from autotune.search.objectives import GUARDED
+from autotune.search.objectives import GUARDED, error_metric, metric_of
 from autotune.search.proposer import Proposer
 from autotune.search.space import SearchSpace
+from autotune.search.stalling import PATIENCE, SHORT_PATIENCE, has_stalled
 from autotune.search.trial import Outcome, TrialTask, run_trial
+from autotune.settings import MOST_TRIALS_UNASKED
 
-_HOPELESS_OVER_BEST = 1.06
-_TRIALS_BEFORE_PRUNING = 4
+_HOPELESS_OVER_BEST = 1.02
+_TRIALS_BEFORE_PRUNING = 2
 _TRIALS_SEEKING_LEAST_ERROR = 12
 _POLL_SECONDS = 0.1
 
 
 @dataclass(eq=False)
 class Search:
-    """The trials of one filter. `records` begins with those of earlier runs."""
+    """The trials of one filter. `records` begins with those of earlier runs.
+
+    Without a number of `trials` that was `asked` for, it ends when it `has_stalled`.
+    """
 
     filter: Filter
     space: SearchSpace
     proposer: Proposer
     records: list[TrialRecord]
-    trials: int
+    asked: int | None
+    trials: int = field(init=False)
+    has_stalled: bool = False
     running: deque[tuple[Params, Future[Outcome]]] = field(default_factory=deque)
 
     def __post_init__(self) -> None:
-        self.trials = int(max(min(self.trials, self.proposer.settings), len(self.records)))
+        most = self.asked or MOST_TRIALS_UNASKED
+        self.trials = int(max(min(most, self.proposer.settings), len(self.records)))
 
 
 def run_searches(
@@ -51,7 +59,7 @@ def run_searches(
     on_trial: Callable[[Search, Outcome], None] = lambda search, outcome: None,
     should_stop: Callable[[], bool] = lambda: False,
 ) -> None:
-    """Run every search to its number of trials, side by side, so a stop favours none."""
+    """Run every search to its end, side by side, so a stop favours none."""
     lag = 1 if executor.capacity == 1 else math.ceil(executor.capacity / len(searches)) + 1
 
     def start_next(search: Search) -> None:
@@ -65,11 +73,12 @@ def run_searches(
             # The guard is only as good as the least error found, so that is sought first.
             seeks_error = number < _TRIALS_SEEKING_LEAST_ERROR or number % 4 == 3
             seen = scored_by_error(results) if seeks_error else guarded(results)
-        params = search.proposer.propose(tried, seen)
+        search.has_stalled = search.asked is None and _has_stalled(search, results, objective)
+        params = None if search.has_stalled else search.proposer.propose(tried, seen)
         if params is None:
             search.trials = number
             return
-        limit = _hopeless_above(results) if search.filter.costly else None
+        limit = _hopeless_above(results, objective) if search.filter.costly else None
         task = TrialTask(
             filter=portable(search.filter),
             number=number,
@@ -93,15 +102,20 @@ def run_searches(
                 on_trial(search, outcome)
 
 
-def _hopeless_above(results: Sequence[TrialRecord]) -> float | None:
+def _has_stalled(search: Search, results: Sequence[TrialRecord], objective: str) -> bool:
+    """Guesses are good ones only for an error. A guarded search has two aims, and runs on."""
+    proposer, is_an_error = search.proposer, error_metric(objective) == metric_of(objective)
+    is_brief = search.filter.costly and proposer.has_own_guesses and is_an_error
+    patience = SHORT_PATIENCE if is_brief else PATIENCE
+    return objective not in GUARDED and has_stalled(results, len(proposer.first_settings), patience)
+
+
+def _hopeless_above(results: Sequence[TrialRecord], objective: str) -> float | None:
     enforced = attainable(results)
     scores = [
         record.early_score
         for record in results
         if record.score is not None and record.early_score and not record.violation(enforced)
     ]
-    return (
-        _HOPELESS_OVER_BEST * min(scores)
-        if scores and len(results) >= _TRIALS_BEFORE_PRUNING
-        else None
-    )
+    most = _HOPELESS_OVER_BEST + (MOST_EXTRA_ERROR if objective in GUARDED else 0)
+    return most * min(scores) if scores and len(results) >= _TRIALS_BEFORE_PRUNING else None

@@ -15,8 +15,9 @@ from optuna.trial import FrozenTrial, TrialState, create_trial
 from autotune.errors import InputError
 from autotune.filters.definition import Filter
 from autotune.filters.parameters import Params
+from autotune.search.guesses import answers_to_correlation, own_guesses
 from autotune.search.history import DEFAULT_TRIAL, TrialRecord, attainable, ranked
-from autotune.search.ranges import rounded, step_from, tidy
+from autotune.search.ranges import rounded, step_from
 from autotune.search.scratch_study import scratch_study
 from autotune.search.space import SearchSpace
 from autotune.speckle.model import SpeckleModel
@@ -39,7 +40,11 @@ class Proposer:
     def __init__(self, filter_: Filter, space: SearchSpace, model: SpeckleModel, seed: int) -> None:
         self._filter, self._space = filter_, space
         self._seed = [seed, zlib.crc32(filter_.name.encode())]
-        self._first_settings = [space.default, *map(space.setting, _guesses(space, model))]
+        own = own_guesses(filter_.name, space, model)
+        first = [space.default, space.setting(space.drawn(space.default)), *own]
+        first += answers_to_correlation(space, model)
+        self.first_settings = [each for at, each in enumerate(first) if each not in first[:at]]
+        self.has_own_guesses = bool(own)
         self._grid: list[Params] | None = None
         if space.size <= _LARGEST_ENUMERATION:
             grid = [setting for setting in space.grid() if self._allowed(setting)]
@@ -59,13 +64,13 @@ class Proposer:
         return next((s for s in candidates if s not in tried and self._allowed(s)), None)
 
     def _candidates(self, number: int, results: Sequence[TrialRecord]) -> Iterator[Params]:
-        yield from self._first_settings
+        yield from self.first_settings
         rng = np.random.default_rng([*self._seed, number])
         enforced = attainable(results)
         # The default is left out: it may lie outside the ranges, and the next trial stands for it.
         in_range = results[DEFAULT_TRIAL + 1 :]
         leaders = ranked(in_range, enforced)
-        if leaders and number >= _STARTUP_TRIALS:
+        if leaders and (self.has_own_guesses or number >= _STARTUP_TRIALS):
             if number % 2 == 0:
                 seen = [
                     self._as_optuna_trial(r, enforced) for r in _informative(in_range, enforced)
@@ -116,13 +121,3 @@ def _informative(results: Sequence[TrialRecord], enforced: set[str]) -> list[Tri
     earlier, latest = results[:-_LATEST_SEEN], results[-_LATEST_SEEN:]
     best = ranked(earlier, enforced)[:_BEST_SEEN]
     return [*sorted(best, key=lambda record: record.number), *latest]
-
-
-def _guesses(space: SearchSpace, model: SpeckleModel) -> list[Params]:
-    """The default within the ranges, then the two standard answers to correlated speckle."""
-    guesses = [space.default]
-    redundancy = model.redundancy
-    if redundancy > 1.3:
-        guesses.append({**space.default, "looks_scale": tidy(redundancy**-0.5, 3)})
-        guesses.append({**space.default, "decimate": 2, "looks_scale": tidy(redundancy**-0.15, 3)})
-    return [space.drawn(guess) for guess in guesses]

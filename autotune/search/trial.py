@@ -11,7 +11,7 @@ from autotune.filters.registry import find_filter
 from autotune.measuring.bench import Bench, CropRun, pooled_error, violations
 from autotune.measuring.pictures import mosaic, png
 from autotune.search.history import DEFAULT_TRIAL, TrialRecord
-from autotune.search.objectives import GUARDED, OBJECTIVES, PUBLISHED, error_metric
+from autotune.search.objectives import GUARDED, error_metric, has_constraints, metric_of
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,7 +50,7 @@ def run_trial(bench: Bench, task: TrialTask) -> Outcome:
 
 
 def _attempt(bench: Bench, task: TrialTask) -> Outcome:
-    filter_, metric = find_filter(task.filter), OBJECTIVES[task.objective]
+    filter_, metric = find_filter(task.filter), metric_of(task.objective)
     error, limit = error_metric(task.objective), task.max_seconds_per_megapixel
 
     def run(at: int) -> CropRun:
@@ -71,12 +71,13 @@ def _attempt(bench: Bench, task: TrialTask) -> Outcome:
     on_speckle = bench.on_speckle(filter_, task.params, rough=pruned)
     figures = bench.figures(runs, on_speckle)
     broken = {}
-    if not pruned and task.objective not in PUBLISHED:
+    if not pruned and has_constraints(task.objective):
         broken = violations(figures, on_speckle)
     if limit is not None:
         broken["time"] = (figures.values["seconds_per_megapixel"] or 0.0) / limit - 1
     score = None if pruned else figures.values[metric]
-    notes = [f"{name}: {reason}" for name, reason in figures.reasons.items()]
+    reasons = sorted(figures.reasons.items(), key=lambda each: each[0] != metric)
+    notes = [f"{name}: {reason}" for name, reason in reasons]
     if pruned:
         notes.insert(0, f"{'too slow' if too_slow else 'hopeless'} on its first {len(runs)} crops")
     record = TrialRecord(

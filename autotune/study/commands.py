@@ -44,9 +44,12 @@ def next_commands(
             ]
     if first.source.is_matrix and request.settings.band is None:
         files.append(flag_of("band", first.backscatter[0].band_name))
+    judging = [] if request.own is None else [f"--objective={request.own.name}"]
+    judging += ["--labels=OTHER-LABELS.tif"] if request.labels else []
+    judging += [f"--baseline={request.baselines.argument}"] if request.baselines.argument else []
     return NextCommands(
         apply=command_line("apply", *files, "--recipe", recipe, *options),
-        compare=command_line("compare", request.name, "OTHER.tif", *options),
+        compare=command_line("compare", request.name, "OTHER.tif", *judging, *options),
         guarded=_guarded_command(request, options),
     )
 

@@ -7,14 +7,17 @@ from typing import Any
 
 from autotune.errors import InputError
 from autotune.filters.registry import FilterLike, find_filter
+from autotune.judging.baseline import examine_baseline
 from autotune.judging.comparison import compare_again
 from autotune.judging.together import weigh_together
 from autotune.measuring.bench import Bench
+from autotune.measuring.own_objective import OwnObjective
 from autotune.measuring.sample import Sample
 from autotune.report.piece import filtering_piece
 from autotune.report.section import Section
-from autotune.report.wording import cautions
+from autotune.report.wording import BASELINE_FAILED, cautions
 from autotune.search.executors import executor_for
+from autotune.study.baselines import Baselines
 from autotune.study.folder import StudyFolder, stored_speckle
 from autotune.study.inputs import Inputs
 
@@ -70,13 +73,16 @@ def compared(
     looks: float | None,
     together: str | None,
     plugins: list[FilterLike],
+    own: OwnObjective | None,
+    baselines: Baselines,
     workers: int,
     filtering: ExitStack,
 ) -> Section:
     """Filters are told the study's speckle. The section's piece is done when `filtering` closes."""
     description, sample = ended.description, Sample.load(ended.folder.sample)
     names, speckle, warnings = description["images"], stored_speckle(description["speckle"]), []
-    by_truth = description["identity"]["objective"] == "reference"
+    objective = own.name if own else description["identity"]["objective"]
+    by_truth = objective == "reference"
     if inputs:
         names, speckle, warnings = inputs.names, inputs.summary, list(inputs.warnings)
         model, tuned_on = inputs.speckle.model, sample.model
@@ -95,19 +101,27 @@ def compared(
             piece_guides=inputs.piece_guides,
         )
         by_truth = bool(inputs.reference_digests)
-    sample = sample if together else sample.alone()
+    sample = replace(sample.guided_by(together), own=own)
     with executor_for(Bench(sample), workers) as executor:
-        verdicts = compare_again(ended.outcome, plugins, sample, executor, by_truth)
+        verdicts = compare_again(
+            ended.outcome, plugins, sample, executor, objective=objective, by_truth=by_truth
+        )
+        setting = baselines.of_band(
+            inputs.band if inputs else description.get("polarisation", band)
+        )
+        baseline = examine_baseline(setting, verdicts, executor)
+        weighed = weigh_together(verdicts, sample, executor, tuned_together=True)
     warnings += [warning for verdict in verdicts for warning in cautions(verdict)]
-    weighed = weigh_together(verdicts, sample, workers, tuned_together=True, by_truth=by_truth)
+    warnings += [] if baseline else [BASELINE_FAILED]
     return Section(
         band=band,
         images=names,
-        judged_on=f"{len(sample.held_out)} {'' if inputs else 'held-out '}crops",
+        crops=f"{len(sample.held_out)} {'' if inputs else 'held-out '}crops",
         speckle=speckle,
         sample=sample,
         verdicts=verdicts,
         warnings=[*warnings, *verdicts[0].doubts(sample.model)],
-        piece=filtering.enter_context(filtering_piece(sample, verdicts, workers)),
+        piece=filtering.enter_context(filtering_piece(sample, verdicts, baseline, workers)),
         together=weighed,
+        baseline=baseline,
     )

@@ -1,12 +1,16 @@
 """Drive the study of one band: the only place where its record, its folder and its mirror meet."""
 
 import logging
+import math
 import uuid
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any
 
+from autotune.indices.undefined import UndefinedIndexError
+from autotune.judging.baseline import ExaminedBaseline, examine_baseline
 from autotune.judging.judge import judge
 from autotune.judging.together import Together, weigh_together
 from autotune.judging.verdict import Verdict
@@ -47,6 +51,7 @@ class Findings:
     verdicts: list[Verdict]
     stopped: bool
     together: Together | None
+    baseline: ExaminedBaseline | None
 
 
 class BandRun:
@@ -105,6 +110,7 @@ class BandRun:
             {
                 "name": name,
                 "band": band,
+                "polarisation": inputs.band,
                 "images": inputs.names,
                 "filters": list(dict.fromkeys(filters)),
                 "identity": identity,
@@ -159,7 +165,8 @@ class BandRun:
             self.band or f"Study {self.request.name!r}",
             self.inputs.speckle.model,
         )
-        sample = self._sample(workers)
+        sample = replace(self._sample(workers), own=self.request.own)
+        self._check_objective_is_unchanged(sample)
         bench = Bench(sample)
         noisy = [bench.stretch.intensity(at, bench.noisy[at]) for at in sample.search]
         write_whole(self.folder.noisy_picture, png(mosaic(noisy)))
@@ -194,19 +201,39 @@ class BandRun:
                 verdicts = judge(
                     self.searches, sample, executor, settings.objective, stopped=stopped
                 )
-            is_weighed = verdicts and not stopped
-            together = self._together(sample, verdicts, workers) if is_weighed else None
-        return Findings(sample, self.searches, verdicts, stopped, together)
+                baseline = together = None
+                if verdicts:
+                    setting = self.request.baselines.of_band(self.inputs.band)
+                    baseline = examine_baseline(setting, verdicts, executor)
+                if verdicts and not stopped:
+                    together = weigh_together(verdicts, sample, executor, tuned_together=True)
+                    together = together or self._offer(sample, verdicts, workers)
+        return Findings(sample, self.searches, verdicts, stopped, together, baseline)
 
-    def _together(self, sample: Sample, verdicts: list[Verdict], workers: int) -> Together | None:
-        is_offer = any(crop.guides for crop in self.inputs.offer)
-        if is_offer:
-            speckle = replace(self.inputs.speckle, model=sample.model)
-            sample = Sample.prepare([], self.inputs.offer, speckle, workers)
-        by_truth = self.request.settings.objective == "reference"
-        return weigh_together(
-            verdicts, sample, workers, tuned_together=not is_offer, by_truth=by_truth
-        )
+    def _offer(self, sample: Sample, verdicts: list[Verdict], workers: int) -> Together | None:
+        if not any(crop.guides for crop in self.inputs.offer):
+            return None
+        speckle = replace(self.inputs.speckle, model=sample.model)
+        offer = replace(Sample.prepare([], self.inputs.offer, speckle, workers), own=sample.own)
+        with executor_for(Bench(offer), workers) as executor:
+            return weigh_together(verdicts, offer, executor, tuned_together=False)
+
+    def _check_objective_is_unchanged(self, sample: Sample) -> None:
+        """Its name does not show that a function was edited, but its score of the pilots does."""
+        if sample.own is None:
+            return
+        crops = sample.crops[: sample.searched]
+        pilots = [crop.inner(own.image) for crop, own in zip(crops, sample.pilots, strict=False)]
+        now = None
+        with suppress(UndefinedIndexError):
+            now = sample.own.score(crops, pilots)
+        then = self._storage.remembered("", "objective", now)
+        if (then is None) != (now is None) or not math.isclose(then or 0, now or 0, rel_tol=1e-6):
+            self.warnings.append(
+                f"{sample.own.name} scores the same pixels otherwise than when this study began, "
+                "and its earlier trials keep their scores. If it was changed, give another --name."
+            )
+            logger.warning(self.warnings[-1])
 
     def _sample(self, workers: int) -> Sample:
         sample, inputs = self._stored, self.inputs

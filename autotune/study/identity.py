@@ -10,12 +10,15 @@ from autotune.study.inputs import Inputs
 _WORDS = {
     "images": "the images differ, or are read with another domain, band or nodata",
     "reference": "the reference images differ",
+    "labels": "the labels differ",
     "bands": "it is of other polarisations",
 }
 
 
 def study_identity(settings: Settings, inputs: Inputs) -> dict[str, Any]:
-    return {"images": inputs.digests, "reference": inputs.reference_digests, **settings.identity}
+    given = {"images": inputs.digests, "reference": inputs.reference_digests}
+    labels = {"labels": digest} if (digest := inputs.labels_digest) else {}
+    return given | labels | settings.identity
 
 
 def check_unchanged(

@@ -20,6 +20,7 @@ from autotune.measuring.crops import (
     plan_crops,
     read_crop,
 )
+from autotune.measuring.labels import Labels, choose_by_class
 from autotune.mixing.helpers import nothing_to_mix
 from autotune.notices import Notice, in_words
 from autotune.rasters.describing.collection import Collection, describe
@@ -66,6 +67,11 @@ class Inputs:
     offer: list[Crop]
     shape: tuple[int, int]
 
+    @property
+    def labels_digest(self) -> str | None:
+        labels = [c.labels for c in (*self.search, *self.held_out) if c.labels is not None]
+        return _hashed(len(labels), labels) if labels else None
+
 
 def read_inputs(
     images: Sequence[ImageLike],
@@ -75,6 +81,7 @@ def read_inputs(
     undo_repeats: bool = True,
     pooled: bool = False,
     offers: bool = False,
+    labels: Sequence[ImageLike] = (),
 ) -> list[Inputs]:
     """Every image is checked, but only a few for each crop are held, to bound the memory.
 
@@ -89,7 +96,8 @@ def read_inputs(
             **stated, undo_repeats=undo_repeats, mixes_dates=mixes_dates(settings.together)
         ),
     )
-    truths = _references_by_layer(found, references)
+    truths = _by_layer(found, references, "reference")
+    classes = _by_layer(found, labels, "file of labels")
     digests: dict[Layer, str] = {}
 
     def take_digest(layer: Layer) -> None:
@@ -97,7 +105,10 @@ def read_inputs(
 
     with found:
         surveys = surveys_of(found, pooled=pooled, visit=take_digest)
-        bands = [_inputs(found, survey, digests, truths, settings, offers) for survey in surveys]
+        bands = [
+            _inputs(found, survey, digests, truths, settings, offers=offers, classes=classes)
+            for survey in surveys
+        ]
     if (
         bands[1:]
         and len(references) == 1
@@ -121,7 +132,9 @@ def _inputs(
     digests: dict[Layer, str],
     references: dict[Layer, ImageLike],
     settings: Settings,
+    *,
     offers: bool,
+    classes: dict[Layer, ImageLike],
 ) -> Inputs:
     room, notices = math.ceil(_IMAGES_PER_CROP * settings.crops), list(survey.notices)
     layers = [survey.measured[at] for at in evenly(len(survey.measured), room)]
@@ -150,18 +163,23 @@ def _inputs(
     )
     cells = [find_cells(raster, at, plan.side) for at, raster in enumerate(rasters)]
     notices += _cell_notices(rasters, cells, plan.side)
+    labels = [Labels.beside(classes[e], found.reader.raster(e)) for e in layers if classes]
+    if labels:
+        *chosen, of_classes = choose_by_class(rasters, labels, plan.side, plan.count)
+        notices += of_classes
+    else:
+        chosen = list(choose_cells(cells, plan.count))
 
     def crop(cell: Cell) -> Crop:
         layer = layers[cell.image]
-        read = read_crop(cell, rasters[cell.image], truths.get(layer), others.get(layer))
+        classes = labels[cell.image].read if labels else None
+        read = read_crop(cell, rasters[cell.image], truths.get(layer), others.get(layer), classes)
         if own := parts[cell.image]:
             part = np.bincount(own.index(cell.rows, cell.cols).ravel()).argmax()
             return replace(read, looks=own.looks[part])
         return read
 
-    search, held_out = (
-        [crop(cell) for cell in chosen] for chosen in choose_cells(cells, plan.count)
-    )
+    search, held_out = ([crop(cell) for cell in own] for own in chosen)
     shown, window = choose_piece([cell for own in cells for cell in own], rasters)
     offer, piece_guides, set_apart = [], None, []
     if settings.together:
@@ -172,8 +190,8 @@ def _inputs(
         set_apart = [*found.notices, *found.notices_of_dates(layers), *guiding.refusals]
     elif offers:
         offer = Guiding(found, survey, layers, others, ALL).guided(held_out or search)
-    for truth in truths.values():
-        truth.source.close()
+    for source in (*(own.source for own in truths.values()), *(own.source for own in labels)):
+        source.close()
     wholes = [raster.whole for raster in rasters if raster.whole]
     notices += [Notice("repeats", whole.name, repeats_warning(whole) or "") for whole in wholes]
     warnings = in_words(notices)
@@ -207,20 +225,19 @@ def _inputs(
     )
 
 
-def _references_by_layer(
-    found: Collection, references: Sequence[ImageLike]
-) -> dict[Layer, ImageLike]:
+def _by_layer(found: Collection, given: Sequence[ImageLike], kind: str) -> dict[Layer, ImageLike]:
+    """One is `given` for all the images, or for each input, or for each of their bands."""
     layers, inputs = found.backscatter, found.inputs
-    if len(references) == len(layers):
-        return dict(zip(layers, references, strict=True))
-    if len(references) not in (0, 1, len(inputs)):
+    if len(given) == len(layers):
+        return dict(zip(layers, given, strict=True))
+    if len(given) not in (0, 1, len(inputs)):
         raise InputError(
-            f"give one reference for all {len(layers)} images or one for each, "
-            f"not {len(references)}."
+            f"give one {kind} for all {len(inputs) if inputs[1:] else len(layers)} images or one "
+            f"for each, not {len(given)}."
         )
     return {
-        layer: references[at % len(references)]
-        for at, each in enumerate(inputs if references else ())
+        layer: given[at % len(given)]
+        for at, each in enumerate(inputs if given else ())
         for layer in each.backscatter
     }
 
@@ -247,7 +264,11 @@ def _digest(raster: Raster) -> str:
             return raster.read(slice(height - rows.stop, height - rows.start), cols)[::-1]
 
         windows = [window for _, window in sample_windows(raster.shape, unflipped)]
-    digest = hashlib.sha256(str(raster.shape).encode())
+    return _hashed(raster.shape, windows)
+
+
+def _hashed(size: object, windows: Sequence[Image]) -> str:
+    digest = hashlib.sha256(str(size).encode())
     for window in windows:
         digest.update(np.nan_to_num(window, nan=-1).tobytes())
     return digest.hexdigest()[:16]

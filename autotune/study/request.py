@@ -12,14 +12,16 @@ from autotune.arguments import as_images, as_list
 from autotune.errors import InputError, unknown_name
 from autotune.filters.definition import Filter
 from autotune.filters.registry import FilterLike, canonical_name, find_filter, plugin_filters
+from autotune.measuring.own_objective import OwnObjective
 from autotune.rasters.reading.sources import ImageLike
 from autotune.search.catalogue import SHORT_LIST
-from autotune.search.objectives import checked_objective
+from autotune.search.objectives import checked_objective, is_own
 from autotune.search.space import BASELINE, SearchSpace
 from autotune.search.space_files import Tables, by_filter_name, read_space_file, shipped_spaces
 from autotune.settings import Settings, key_of
 from autotune.speckle.model import SpeckleModel
 from autotune.speckle.speckled_scene import speckled_scene
+from autotune.study.baselines import BaselineLike, Baselines, is_recipe
 from autotune.study.study_file import StudyFile, read_study_file
 from autotune.study.workspace import checked_name
 from autotune.textfiles import validated
@@ -51,6 +53,9 @@ class Request:
     subjects: list[Subject]
     given: list[ImageLike]
     space_file: str | PathLike[str] | None
+    own: OwnObjective | None
+    labels: list[ImageLike]
+    baselines: Baselines
 
 
 def study_request(
@@ -60,7 +65,9 @@ def study_request(
     reference: Images | None,
     filters: FilterLike | Iterable[FilterLike] | None,
     space: SpaceLike | None,
-    plugins: Iterable[FilterLike],
+    plugins: Sequence[FilterLike],
+    labels: Images | None = None,
+    baseline: BaselineLike | None = None,
 ) -> Request:
     """`arguments` are `Settings`; those that are not None replace the study file's."""
     sources, references = as_images(images), as_images(reference)
@@ -69,19 +76,23 @@ def study_request(
     path = next((Path(s) for s in sources if _is_study_file(s)), None)
     file = StudyFile.model_validate({}) if path is None else read_study_file(path)
     stated = {key_of(k): v.item() if isinstance(v, np.generic) else v for k, v in arguments.items()}
+    function = stated.pop("objective") if callable(stated.get("objective")) else None
     stored = file.model_dump(include=set(Settings.model_fields), by_alias=True)
     settings = validated(
         Settings, stored | {k: v for k, v in stated.items() if v is not None}, "tune"
     )
     spaces: dict[str, tuple[Any, str]] = {}
-    origin = ""
+    origin, classes = "", as_images(labels)
     if path is not None:
+        if baseline is None and file.baseline is not None:
+            baseline = path.parent / file.baseline if is_recipe(file.baseline) else file.baseline
         sources = [source for source in sources if not _is_study_file(source)]
         if len(sources) + 1 < len(given):
             raise InputError("give one study file at a time.")
         if not sources:
             sources, own_references = _own_images(file, path)
             references = references or own_references
+            classes = classes or _beside(path, file.labels)
             if file.simulate:
                 settings.domain = "intensity"
         if file.space is not None:
@@ -91,10 +102,17 @@ def study_request(
     if space is not None:
         spaces |= _tables(space, wanted)
 
+    own = own_objective(function or stated.get("objective"), has_labels=bool(classes))
+    if own is None and is_own(settings.objective):
+        raise InputError(
+            f"{origin}its objective is code, which a file cannot have run. If you trust it, give "
+            f"--objective {settings.objective}."
+        )
     try:
-        settings.objective = checked_objective(settings.objective)
+        settings.objective = own.name if own else checked_objective(settings.objective)
     except InputError as error:
         raise InputError(f"{'' if stated.get('objective') else origin}{error}") from None
+    check_labels_are_used(classes, own)
     _check_images(sources, references, settings.objective)
     if settings.whiten and settings.for_tool:
         raise InputError("neither Orfeo nor SNAP can whiten. Give --whiten or --for, not both.")
@@ -109,7 +127,37 @@ def study_request(
     if name is None:
         name = Path(first).stem if isinstance(first, str | PathLike) else "study"
     space_file = None if isinstance(space, Mapping) else space
-    return Request(checked_name(name), settings, sources, references, subjects, given, space_file)
+    functions = [*plugins, *filter(callable, wanted)]
+    return Request(
+        name=checked_name(name),
+        settings=settings,
+        images=sources,
+        references=references,
+        subjects=subjects,
+        given=given,
+        space_file=space_file,
+        own=own,
+        labels=classes,
+        baselines=Baselines.of(baseline, functions, settings),
+    )
+
+
+def own_objective(given: Any, *, has_labels: bool) -> OwnObjective | None:
+    """What the user has `given` as the objective, if that is a function or names one."""
+    is_function = callable(given) or (isinstance(given, str) and is_own(given))
+    return OwnObjective.of(given, has_labels=has_labels) if is_function else None
+
+
+def check_labels_are_used(labels: Sequence[ImageLike], own: OwnObjective | None) -> None:
+    if labels and own is None:
+        raise InputError(
+            "--labels is for an objective of your own. Give one too, such as "
+            "--objective autotune.examples:water_map."
+        )
+
+
+def _beside(path: Path, names: Sequence[str]) -> list[Any]:
+    return [path.parent / Path(name).expanduser() for name in names]
 
 
 def _is_study_file(source: ImageLike) -> bool:
@@ -120,11 +168,7 @@ def _own_images(file: StudyFile, path: Path) -> tuple[list[Any], list[Any]]:
     if bool(file.images) == (file.simulate is not None):
         raise InputError(f"study file {path} needs either 'images' or a [simulate] table.")
     if file.simulate is None:
-        images, references = (
-            [path.parent / Path(name).expanduser() for name in names]
-            for names in (file.images, file.reference)
-        )
-        return images, references
+        return _beside(path, file.images), _beside(path, file.reference)
     try:
         noisy, truth = speckled_scene(**file.simulate.model_dump())
     except InputError as error:

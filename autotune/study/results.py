@@ -16,10 +16,10 @@ from autotune.rasters.writing.geotiff import BLOCK
 from autotune.report.piece import filtering_piece
 from autotune.report.section import Section
 from autotune.report.summary import of_all_bands, section_summary, write_table
-from autotune.report.wording import cautions, edge_note
+from autotune.report.wording import BASELINE_FAILED, cautions, edge_note
 from autotune.search.history import DEFAULT_TRIAL
 from autotune.search.loop import Search
-from autotune.search.objectives import PUBLISHED
+from autotune.search.objectives import PUBLISHED, has_constraints
 from autotune.streaming.tiles import plan_tiles
 from autotune.study.bands import Study
 from autotune.study.commands import NextCommands
@@ -71,13 +71,16 @@ def publish(
             sections[run] = Section(
                 band=run.band,
                 images=run.inputs.names,
-                judged_on=f"{len(found.verdicts[0].chosen.held_out.crops)} {kind} crops",
+                crops=f"{len(found.verdicts[0].chosen.held_out.crops)} {kind} crops",
                 speckle=run.speckle,
                 sample=found.sample,
                 verdicts=found.verdicts,
                 warnings=[*run.warnings, *warnings, *unjudged],
-                piece=filtering.enter_context(filtering_piece(found.sample, shown, workers)),
+                piece=filtering.enter_context(
+                    filtering_piece(found.sample, shown, found.baseline, workers)
+                ),
                 together=found.together,
+                baseline=found.baseline,
             )
         write_table(folder.path / "comparison.csv", list(sections.values()))
         # matplotlib is slow to import, and the recipes should not wait for it.
@@ -114,7 +117,7 @@ def _write_recipes(folder: StudyFolder, judged: Mapping[BandRun, Findings]) -> N
     for run, found in judged.items():
         recipes = {run.folder.filter_recipe(v.name): _recipe(run, found, v) for v in found.verdicts}
         recipes[run.folder.recipe] = _recipe(run, found, found.verdicts[0])
-        if found.together and not found.sample.is_guided:
+        if found.together and not found.sample.together:
             recipes[run.folder.together_recipe] = _offered(
                 recipes[run.folder.recipe], found.together
             )
@@ -132,7 +135,8 @@ def _save_outcome(run: BandRun, found: Findings) -> list[str]:
     outcome = {
         verdict.name: {
             "trial": verdict.chosen.record.number,
-            "constrained": run.request.settings.objective not in PUBLISHED,
+            "constrained": has_constraints(run.request.settings.objective),
+            "stalled": verdict.has_stalled,
             "space": verdict.space.table(),
             "trials": stored_trials(verdict.records),
         }
@@ -149,6 +153,8 @@ def _warnings(found: Findings, left_out: list[str]) -> list[str]:
     warnings += filter(None, [edge_note(verdicts[0]), *map(_failures, found.searches)])
     warnings += [doubt for verdict in verdicts for doubt in verdict.doubts(sample.model)]
     warnings += [entry["verdict"] for entry in _without_verdicts(found.searches, verdicts).values()]
+    if found.baseline is None:
+        warnings.append(BASELINE_FAILED)
     if sample.held_out == sample.search:
         warnings.append("no crop was left to hold out, so the check saw the searched crops.")
     if left_out:
@@ -162,7 +168,7 @@ def _warnings(found: Findings, left_out: list[str]) -> list[str]:
 def _band_result(
     run: BandRun, section: Section, folder: StudyFolder, workers: int
 ) -> dict[str, Any]:
-    together_recipe = folder.recipe if section.sample.is_guided else folder.together_recipe
+    together_recipe = folder.recipe if section.sample.together else folder.together_recipe
     result = section_summary(section, folder.filter_recipe, together_recipe)
     for name, entry in result["filters"].items():
         entry["recipe"] = folder.filter_recipe(name)
@@ -178,13 +184,15 @@ def _close_runs(
     folder: StudyFolder,
     left_out: list[str],
 ) -> None:
-    of_the_study = "verdict", "sure", "model_check", "together"
+    records = {search.filter.name: search.records for search in run.searches}
+    of_the_study = "verdict", "sure", "model_check", "together", "baseline"
     for rank, (name, outcome) in enumerate(result["filters"].items()):
         if rank == 0:
             outcome = outcome | {key: result[key] for key in of_the_study}
         files = [folder.filter_recipe(name), folder.report, run.folder.noisy_picture]
-        mirror.post(closing_run(name, outcome, files, rank))
         was_tried = "trial" in outcome and name != unfiltered.name
+        record = records[name][outcome["trial"]] if was_tried else None
+        mirror.post(closing_run(name, outcome, record, files, rank))
         chosen = trial_key(name, outcome["trial"]) if was_tried else None
         mirror.tag_best(trial_key(name, ""), chosen)
     for name in left_out:
@@ -226,7 +234,7 @@ def _apply_seconds(section: Section, shape: tuple[int, int], workers: int) -> fl
     """The time to filter the first image here, with the padding of its tiles but not the files."""
     winner, piece = section.verdicts[0], section.piece.result()
     filter_, params = winner.filter, winner.chosen.record.params
-    halo = halo_together(filter_, params, guided=section.sample.is_guided)
+    halo = halo_together(filter_, params, guided=bool(section.sample.together))
     rate = winner.chosen.held_out.metrics["seconds_per_megapixel"] or 0.0
     if winner.name in piece.filtered:
         rate = piece.filtered[winner.name]["tuned"].seconds_per_megapixel

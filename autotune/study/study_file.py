@@ -29,11 +29,13 @@ class Simulation(BaseModel):
 
 
 class StudyFile(Settings):
-    """`images`, `reference` and `space` are paths relative to the file."""
+    """Paths in it, a `baseline` recipe's too, are relative to the file."""
 
     version: int = STUDY_FILE_VERSION
     images: _Texts = Field(default_factory=list)
     reference: _Texts = Field(default_factory=list)
+    labels: _Texts = Field(default_factory=list)
+    baseline: str | None = None
     simulate: Simulation | None = None
     filters: _Texts = Field(default_factory=list)
     space: str | None = None

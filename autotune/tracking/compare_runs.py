@@ -22,7 +22,8 @@ def log_comparison(tracking: Tracking, result: Result, band: str | None, dataset
         params={"filter": own.best.filter}
         | ({"together": own.together.kind} if own.together else {}),
         metrics=metrics,
-        tags={"compare": "true", "mlflow.note.content": as_text(own.verdict)},
+        tags={"compare": "true", "mlflow.note.content": as_text(own.verdict)}
+        | ({"baseline": own.baseline.name} if own.baseline else {}),
         files={path.name: path for path in map(Path, (result.report, result.csv))},
         dataset=dataset,
     ).of_band(band)

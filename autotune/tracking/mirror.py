@@ -25,6 +25,7 @@ from autotune.tracking.runs import (
     log_points,
 )
 from autotune.tracking.store import Tracking
+from autotune.tracking.view import SEARCHED_SCORE
 
 if TYPE_CHECKING:
     from mlflow.entities import RunInfo
@@ -188,7 +189,7 @@ class Mirror:
         client = self.tracking.client()
         from mlflow.entities import ViewType
 
-        self.experiment = self.tracking.experiment(self._name)
+        self.experiment = self.tracking.experiment(self._name, renews_view=True)
         query, token = f"tags.`{STUDY_TAG}` = '{self._study_id}'", None
         known, self._best = {}, set()
         while True:
@@ -196,6 +197,12 @@ class Mirror:
             for run in page:
                 key, deleted = run.data.tags[KEY_TAG], run.info.lifecycle_stage == "deleted"
                 is_parent, whole = PARENT_TAG not in run.data.tags, run.info.status != "RUNNING"
+                # A trial that an earlier release logged lacks the figures that the view shows.
+                whole &= (
+                    is_parent
+                    or SEARCHED_SCORE in run.data.metrics
+                    or "score" not in run.data.metrics
+                )
                 known[key] = _Known(run.info, is_parent, whole, deleted, FILES_TAG in run.data.tags)
                 if BEST_TAG in run.data.tags and not deleted:
                     self._best.add(key)

@@ -67,8 +67,11 @@ class Tracking:
                 self._client = self._connect()
         return self._client
 
-    def experiment(self, name: str) -> str:
-        """The id of the experiment, which is created, or restored if it was deleted."""
+    def experiment(self, name: str, *, renews_view: bool = False) -> str:
+        """The id of the experiment, which is created, or restored if it was deleted.
+
+        Its view shows the figures of the release that logged the study, so only a study renews it.
+        """
         client = self.client()
         with FileLock(self.root / ".experiments.lock"):
             found = client.get_experiment_by_name(name)
@@ -79,7 +82,7 @@ class Tracking:
                 return client.create_experiment(name, None if served else self._artifacts, tags)
         if found.lifecycle_stage == "deleted":
             client.restore_experiment(found.experiment_id)
-        if found.tags.get(VIEW_TAG) != view_state():
+        if VIEW_TAG not in found.tags or (renews_view and found.tags[VIEW_TAG] != view_state()):
             client.set_experiment_tag(found.experiment_id, VIEW_TAG, view_state())
         return str(found.experiment_id)
 

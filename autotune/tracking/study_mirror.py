@@ -7,7 +7,7 @@ from typing import Any
 
 from autotune.search.guarding import guarded
 from autotune.search.history import Leader, TrialRecord
-from autotune.search.objectives import GUARDED, OBJECTIVES
+from autotune.search.objectives import GUARDED, metric_of
 from autotune.tracking.mirror import BandMirror
 from autotune.tracking.runs import Dataset, Point
 from autotune.tracking.study_runs import curve_points, opening_run, trial_run
@@ -47,7 +47,7 @@ class FilterLog:
                 self._leader = Leader(guarded(self._records))
             pictures = self._pictures(self._name, record.number)
             self._mirror.post_once(
-                trial_run(self._name, record, pictures, OBJECTIVES[self._objective], self._together)
+                trial_run(self._name, record, pictures, metric_of(self._objective), self._together)
             )
             self._points += curve_points(record, self.leader)
         if time.monotonic() > self._posted_at + _CURVE_SECONDS:

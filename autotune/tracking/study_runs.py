@@ -6,7 +6,7 @@ from typing import Any
 
 from autotune.search.history import TrialRecord
 from autotune.tracking.runs import Dataset, Point, Run
-from autotune.tracking.view import ORDER, RATIO_KEY, filter_order
+from autotune.tracking.view import ORDER, RATIO_KEY, SEARCHED_SCORE, filter_order
 from autotune.version import __version__
 
 _STATUS = {"complete": "FINISHED", "pruned": "FINISHED", "failed": "FAILED"}
@@ -30,11 +30,20 @@ def opening_run(filter_name: str, definition: Mapping[str, Any], dataset: Datase
     )
 
 
-def closing_run(filter_name: str, outcome: Mapping[str, Any], files: list[Path], rank: int) -> Run:
+def closing_run(
+    filter_name: str,
+    outcome: Mapping[str, Any],
+    recommended: TrialRecord | None,
+    files: list[Path],
+    rank: int,
+) -> Run:
     """What is added to a parent run at the end. Settings are tags, so that they can change."""
     searched = {name: outcome.get(name) for name in ("score", "default_score", "trials")}
     tags = {f"recommended.{name}": str(value) for name, value in (outcome["params"] or {}).items()}
     tags |= {"winner": str(rank == 0).lower(), "mlflow.note.content": as_text(outcome["verdict"])}
+    tags["stalled"] = str(bool(outcome.get("stalled"))).lower()
+    if baseline := outcome.get("baseline"):
+        tags["baseline"] = baseline["name"]
     if "sure" in outcome:
         tags["sure"] = str(outcome["sure"]).lower()
     return Run(
@@ -42,6 +51,7 @@ def closing_run(filter_name: str, outcome: Mapping[str, Any], files: list[Path],
         filter_name,
         status="FAILED" if outcome["params"] is None else "FINISHED",
         metrics=searched
+        | searched_metrics(recommended)
         | outcome_metrics(outcome)
         | check_metrics(outcome)
         | together_metrics(outcome)
@@ -51,20 +61,34 @@ def closing_run(filter_name: str, outcome: Mapping[str, Any], files: list[Path],
     )
 
 
+def searched_metrics(record: TrialRecord | None) -> dict[str, float | None]:
+    """Under names that mean the same on a trial and on its parent, whose `m` is of other crops."""
+    if record is None or record.score is None:
+        return {}
+    indices = {f"searched_{name}": record.metrics.get(name) for name in ("m", "alpha_beta")}
+    return {SEARCHED_SCORE: record.score, **indices}
+
+
 def outcome_metrics(outcome: Mapping[str, Any]) -> dict[str, float | None]:
     """The held-out figures of the recommended setting and of the default."""
-    return {"gain": outcome.get("gain")} | {
-        f"{prefix}{name}": outcome.get(kind, {}).get(name)
-        for kind, prefix in (("tuned", ""), ("default", "default_"))
-        for name in (
-            "m",
-            "alpha_beta",
-            "false_detail_db",
-            "estimated_error_db",
-            "error_db",
-            "stack",
-        )
-    }
+    low, high = outcome.get("baseline_gain_interval") or (None, None)
+    gains = {name: outcome.get(name) for name in ("gain", "baseline_gain", "held_out_error")}
+    return (
+        gains
+        | {"baseline_gain_low": low, "baseline_gain_high": high}
+        | {
+            f"{prefix}{name}": outcome.get(kind, {}).get(name)
+            for kind, prefix in (("tuned", ""), ("default", "default_"))
+            for name in (
+                "m",
+                "alpha_beta",
+                "false_detail_db",
+                "estimated_error_db",
+                "error_db",
+                "stack",
+            )
+        }
+    )
 
 
 def check_metrics(result: Mapping[str, Any]) -> dict[str, float | None]:
@@ -125,6 +149,7 @@ def trial_run(
         params=record.params | ({"together": together} if together else {}),
         metrics={
             **record.metrics,
+            **searched_metrics(record),
             "score": record.score,
             ORDER: record.score,
             "seconds": record.seconds,

@@ -10,13 +10,16 @@ RATIO_KEY = "ratio"
 ORDER = "order"
 """The metric that the view sorts by: below zero for the filters, and a trial's score."""
 
+SEARCHED_SCORE = "searched_score"
+
+# Each means one thing in every row. The first three are of the held-out crops.
 _METRICS = (
-    "score",
+    "baseline_gain",
     "gain",
-    "m",
-    "alpha_beta",
-    "default_m",
-    "default_alpha_beta",
+    "held_out_error",
+    SEARCHED_SCORE,
+    "searched_m",
+    "searched_alpha_beta",
     "false_detail_db",
     "score_so_far",
 )

@@ -22,7 +22,6 @@ from result_files import ResultFile, matching
 from autotune.filters.registry import builtin_filters
 from autotune.search.catalogue import SHORT_LIST
 from autotune.search.objectives import DEFAULT_OBJECTIVE, OBJECTIVES
-from autotune.settings import DEFAULT_TRIALS
 
 FILTERS = ["lee", "lee-sigma", "learned", "srad", "ppb", "fans"]
 # The objectives other than the default are run on these alone, which takes a fifth of the time.
@@ -39,7 +38,7 @@ def main() -> None:
     parser.add_argument("--filters", nargs="+", default=FILTERS, help="names, short or all")
     parser.add_argument("--objectives", nargs="+", default=COMPARED, choices=OBJECTIVES)
     parser.add_argument("--references", type=Path, help="take the tunings on the truth from here")
-    parser.add_argument("--trials", type=int, default=DEFAULT_TRIALS)
+    parser.add_argument("--trials", type=int, help="default: as `tune` decides")
     parser.add_argument("--size", type=int, default=256)
     parser.add_argument("--seed", type=int, default=0)
     given = parser.parse_args()

@@ -16,7 +16,7 @@ from autotune.filters.registry import find_filter
 from autotune.indices.error_db import difference_db, error_db
 from autotune.judging.examination import ExaminationTask, examine
 from autotune.judging.judge import judge
-from autotune.judging.ranking import best_first
+from autotune.judging.rules import best_first
 from autotune.judging.verdict import Entry, Verdict
 from autotune.measuring.bench import Bench
 from autotune.measuring.sample import Sample
@@ -27,7 +27,7 @@ from autotune.search.objectives import DEFAULT_OBJECTIVE, PUBLISHED
 from autotune.search.proposer import Proposer
 from autotune.search.space import SearchSpace
 from autotune.search.space_files import shipped_spaces
-from autotune.settings import Settings
+from autotune.settings import MOST_TRIALS_UNASKED, Settings
 from autotune.speckle.model import SpeckleModel
 from autotune.study.inputs import read_inputs
 
@@ -44,7 +44,7 @@ class CaseRun:
         self._defaults: dict[str, float] = {}
         self._verdicts: dict[str, Verdict] = {}
 
-    def tune(self, name: str, objective: str, trials: int) -> dict[str, Any]:
+    def tune(self, name: str, objective: str, trials: int | None) -> dict[str, Any]:
         """Every error is that of the whole image, filtered with the setting recommended."""
         model, started = self.speckle.model, time.process_time()
         row = {
@@ -54,7 +54,9 @@ class CaseRun:
             "filter": name,
             "looks": [model.looks, self.case.model and self.case.model.looks],
         }
-        search = _search(name, model, trials)
+        # The truth always gets the whole search, so that stopping early counts as regret.
+        most = MOST_TRIALS_UNASKED if objective == "reference" else None
+        search = _search(name, model, trials or most)
         with executor_for(self.bench, 1) as executor:
             run_searches([search], executor, objective=objective)
             verdicts = judge([search], self.bench.sample, executor, objective, stopped=False)
@@ -66,14 +68,11 @@ class CaseRun:
             self._verdicts[name] = verdict
         if name not in self._defaults:
             self._defaults[name] = self._measured(name, default)["error"]
-        rank = [
-            verdict.does_harm,
-            len(verdict.broken) - verdict.uncounted_breaches,
-            verdict.squared_error,
-        ]
+        rank = [verdict.does_harm, len(verdict.broken), verdict.chosen.held_out.loss]
         return row | {
             "params": {key: value for key, value in params.items() if value != default[key]},
             "decision": verdict.decision,
+            "trials": len(search.records),
             "breaks": verdict.broken,
             "rank": [verdict.chosen.record.score] if objective in PUBLISHED else rank,
             **{key: metrics.get(key) for key in ("m", "alpha_beta", "false_detail_db")},
@@ -94,7 +93,6 @@ class CaseRun:
         breaks = dict.fromkeys(row["breaks"], 1.0)
         record = TrialRecord(number=0, params=params, state="complete", violations=breaks)
         task = ExaminationTask(row["filter"], params, self.bench.sample.held_out)
-        does_harm, counted_breaches, squared_error = row["rank"]
         self._verdicts[row["filter"]] = Verdict(
             filter=search.filter,
             space=search.space,
@@ -103,9 +101,7 @@ class CaseRun:
             default=None,
             gain=None,
             decision=row["decision"],
-            squared_error=squared_error,
-            uncounted_breaches=len(breaks) - counted_breaches,
-            does_harm=does_harm,
+            does_harm=row["rank"][0],
         )
         return self._verdicts[row["filter"]]
 
@@ -116,7 +112,7 @@ class CaseRun:
         return _measure(self.noisy, filtered, self.truth)
 
 
-def _search(name: str, model: SpeckleModel, trials: int) -> Search:
+def _search(name: str, model: SpeckleModel, trials: int | None) -> Search:
     filter_ = find_filter(name)
     space = SearchSpace.parse(filter_, shipped_spaces()[name], name).suited_to(model)
     return Search(filter_, space, Proposer(filter_, space, model, seed=0), [], trials)

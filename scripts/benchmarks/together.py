@@ -218,7 +218,7 @@ def passing(data: Path) -> None:
     """Nine of each object on one date of eight, on even ground. The worst other date is given."""
     print_row("speckle", "object", "filter", "on another date, dB", "on its own", "kept alone")
     rows, cols = np.indices((192, 192)) % 64 - 24
-    objects = {"ship": (30, 3, 8), "boat": (12, 3, 3), "flood": (-10, 24, 24)}
+    objects = {"ship": (30, 3, 8), "boat": (12, 3, 3), "speck": (12, 1, 1), "flood": (-10, 24, 24)}
     for speckle in SPECKLES:
         calm = [speckled(np.ones(rows.shape), speckle, seed) for seed in range(8)]
         for name, (step, height, width) in objects.items():

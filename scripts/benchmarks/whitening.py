@@ -22,7 +22,6 @@ from autotune.arrays import Image
 from autotune.rasters.open import open_raster
 from autotune.rasters.whitened import whitened
 from autotune.search.objectives import DEFAULT_OBJECTIVE
-from autotune.settings import DEFAULT_TRIALS
 
 SCENES = ("fields", "city", "coast", "camera")
 FILTERS = ("lee-sigma", "udwt-map-gg-s", "ppb", "fans", "learned")
@@ -66,7 +65,7 @@ def main() -> None:
             case = Case("", scene, sensor, None, partial(_loaded, scene, sensor, whiten))
             run = CaseRun(case, looks=1)
             for name in missing:
-                error = run.tune(name, DEFAULT_OBJECTIVE, DEFAULT_TRIALS)["error"]
+                error = run.tune(name, DEFAULT_OBJECTIVE, None)["error"]
                 lag_one = float(np.mean(run.speckle.model.lag_one))
                 results.add({**key, "filter": name, "lag_one": lag_one, "error": error})
 

@@ -9,14 +9,12 @@ from autotune.filters.registry import find_filter
 from autotune.indices.false_detail import false_detail_db
 from autotune.judging.examination import Examination
 from autotune.judging.judge import judge
-from autotune.judging.ranking import best_first
-from autotune.judging.ties import cleanest_alike, wins_as_cleaner
+from autotune.judging.rules import best_first, reason_to_replace
 from autotune.judging.verdict import Entry, Verdict
 from autotune.measuring.bench import Bench
 from autotune.measuring.crops import point_targets
 from autotune.measuring.sample import Sample
 from autotune.report.wording import cautions, sentence
-from autotune.search.catalogue import SHORT_LIST
 from autotune.search.executors import executor_for
 from autotune.search.history import TrialRecord
 from autotune.search.loop import Search, run_searches
@@ -122,65 +120,38 @@ def test_without_a_real_gain_the_default_only_gains_the_keeping_of_targets(field
     assert (verdict.chosen.record.number, verdict.broken) == (1, [])
 
 
-def rippled(image, ripple=0.0):
-    """A smooth estimate, under a chequer too faint to change its error measurably."""
-    chequer = np.indices(image.shape).sum(axis=0) % 2 * 2 - 1
-    return ndimage.gaussian_filter(image, 3) * (1 + ripple * chequer)
-
-
-def test_of_settings_with_like_errors_the_one_with_less_false_detail_is_chosen():
-    bench = bench_of("fields")
-    table = {
-        "ripple": [0.0, 0.02, 0.021],
-        "keep_targets": True,
-        "baseline": {"ripple": 0.022, "keep_targets": True},
-    }
-    verdict = verdict_on(bench, rippled, table)
-
-    assert verdict.chosen.record.params["ripple"] == 0
-    assert all("false_detail_db" in record.metrics for record in verdict.records)
-    assert verdict.decision in ("cleaner", "tuned")
-
-
-def entry_with(false_detail, squares):
+def entry_with(squares, breaks=(), false_detail=0.1):
     tiles = np.column_stack([squares, np.ones(len(squares))])
     metrics = {"false_detail_db": false_detail, "twin": 0.1}
     return Entry(
-        TrialRecord(number=0, params={}, state="complete"),
+        TrialRecord(number=0, params={}, state="complete", violations=dict.fromkeys(breaks, 1.0)),
         Examination({}, [], [], metrics, {}, tiles, "estimate"),
     )
 
 
+def squares_of(error, noise=0.0):
+    return error**2 + noise * np.resize([-1, 1], 100)
+
+
 @pytest.mark.parametrize(
-    ("more_error", "noise", "false_detail", "is_preferred"),
+    ("default_breaks", "rival", "reason"),
     [
-        (0.02, 0.3, 0.1, True),
-        (0.02, 0.0, 0.1, False),
-        (0.2, 3.0, 0.1, False),
-        (0.02, 0.3, 0.29, False),
+        ([], entry_with(squares_of(0.99)), "tuned"),
+        ([], entry_with(squares_of(0.99, noise=1)), None),
+        ([], entry_with(squares_of(1.0, noise=0.1), false_detail=0.01), None),
+        ([], entry_with(squares_of(0.5), ["mean"]), None),
+        (["targets"], entry_with(squares_of(1.04)), "constrained"),
+        (["targets"], entry_with(squares_of(1.06)), None),
+        (["time"], entry_with(squares_of(2)), "constrained"),
     ],
-    ids=["alike", "surely worse", "much worse", "hardly cleaner"],
+    ids=["sure", "luck", "only smoother", "unsound", "sounder", "sounder but bad", "quicker"],
 )
-def test_only_a_tie_is_broken_by_false_detail(more_error, noise, false_detail, is_preferred):
-    best = entry_with(0.3, np.ones(100))
-    rival = entry_with(false_detail, 1 + more_error + noise * np.resize([-1, 1], 100))
-    chosen = cleanest_alike(best, {each: each.held_out.mean_square for each in (best, rival)})
-    assert (chosen is rival) == is_preferred
+def test_when_a_trial_replaces_the_default(default_breaks, rival, reason):
+    assert reason_to_replace(entry_with(squares_of(1), default_breaks), rival, "risk") == reason
 
 
-@pytest.mark.parametrize(
-    ("false_detail", "noise", "wins"),
-    [(0.15, 0.1, True), (0.15, 0.5, False), (0.4, 0.5, True), (0.4, 1.5, False)],
-    ids=["shown alike", "noisy", "noisy but rippled", "too noisy even so"],
-)
-def test_the_default_yields_to_a_cleaner_setting_only_at_a_small_risk(false_detail, noise, wins):
-    default = entry_with(false_detail, np.ones(100))
-    rival = entry_with(0.05, 1 + noise * np.resize([-1, 1], 100))
-    assert wins_as_cleaner(rival, default, lambda entry: entry.held_out.mean_square) == wins
-
-
-def verdict_with(name, squares):
-    entry, filter_ = entry_with(0.1, squares), find_filter(name)
+def verdict_with(name, *arguments):
+    entry, filter_ = entry_with(*arguments), find_filter(name)
     return Verdict(
         filter=filter_,
         space=SearchSpace.parse(filter_, {}, name),
@@ -189,24 +160,25 @@ def verdict_with(name, squares):
         default=entry,
         gain=None,
         decision="default",
-        squared_error=entry.held_out.mean_square,
     )
 
 
 @pytest.mark.parametrize(
-    ("listed", "less_error", "noise", "winner"),
+    ("holder", "rival", "objective", "rival_wins"),
     [
-        (SHORT_LIST, 0.1, 0.1, "shearlet"),
-        (SHORT_LIST, 0.1, 2.0, SHORT_LIST[0]),
-        (SHORT_LIST, 0.02, 0.0, SHORT_LIST[0]),
-        (SHORT_LIST[:2], 0.1, 2.0, "shearlet"),
+        (["learned"], [squares_of(0.95, 0.1)], "risk", True),
+        (["learned"], [squares_of(0.95, 2.0)], "risk", False),
+        (["learned"], [squares_of(0.99)], "risk", False),
+        (["learned"], [squares_of(0.99)], "reference", True),
+        (["learned"], [squares_of(0.5), ["mean"]], "risk", False),
+        (["learned", ["mean"]], [squares_of(1.1)], "risk", True),
+        (["tv"], [squares_of(0.99, 2.0)], "risk", True),
     ],
-    ids=["clear", "perhaps luck", "slight", "the user's own list"],
+    ids=["clear", "perhaps luck", "slight", "by the truth", "unsound", "sounder", "neither listed"],
 )
-def test_only_a_clear_gain_beats_the_short_list(listed, less_error, noise, winner):
-    verdicts = [verdict_with(name, np.full(100, 1.0 + at)) for at, name in enumerate(listed)]
-    verdicts.append(verdict_with("shearlet", 1 - less_error + noise * np.resize([-1, 1], 100)))
-    assert best_first(verdicts, "risk")[0].name == winner
+def test_only_a_clear_gain_beats_the_short_list(holder, rival, objective, rival_wins):
+    verdicts = [verdict_with(holder[0], squares_of(1), *holder[1:]), verdict_with("mulog", *rival)]
+    assert (best_first(verdicts, objective)[0].name == "mulog") == rival_wins
 
 
 def test_false_detail_is_that_of_a_radars_speckle():

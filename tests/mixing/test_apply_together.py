@@ -55,6 +55,32 @@ def test_what_passes_stays_on_its_own_date(name, step_db, side):
     assert abs(shown[3] - step_db) < abs(kept_alone - step_db) + 1
 
 
+@both_methods
+@pytest.mark.parametrize("together", ["dates", "polarisations"])
+def test_a_boat_of_one_pixel_does_not_show_on_another_image(name, together):
+    images = np.array([autotune.simulate(FLAT, looks=4, seed=at)[0] for at in range(3)])
+    images[1, 8::16, 8::16] = 16
+    cube = cube_of(VV=images) if together == "dates" else cube_of(VV=images[:1], VH=images[1:2])
+    shown = autotune.despeckle(cube, name, together=together, **TOLD).VV.values[0]
+    assert abs(decibels(shown[8::16, 8::16]).mean()) < 0.5
+
+
+def test_a_date_with_far_fewer_looks_is_set_apart_and_spoils_no_other(tmp_path):
+    truth = autotune.simulate("fields", size=160)[1]
+    dates = [*dates_of(truth, 4, looks=10), *dates_of(truth, 1, looks=1, first_seed=6)]
+    folder = write_dates(tmp_path / "in", dates)
+    result = autotune.apply(folder, tmp_path / "out", filter="lee", together="dates")
+    bands = [image.bands[0] for image in result.images]
+    assert [band.together for band in bands] == ["dates"] * 4 + [None]
+    assert [band.looks for band in bands] == pytest.approx([10] * 4 + [1], rel=0.2)
+    assert "far more or fewer looks" in " ".join(result.warnings)
+
+
+def test_images_that_are_said_not_to_be_dates_are_not_mixed_as_such():
+    with pytest.raises(InputError, match="--no-stack says"):
+        despeckled(DATES, stack=False)
+
+
 def test_the_guided_network_draws_next_to_nothing_on_pure_speckle():
     filtered = despeckled(dates_of(FLAT, 4, looks=1), looks=1)[0]
     assert false_detail_db([filtered], [FLAT > 0]) < 0.08

@@ -9,7 +9,7 @@ import autotune
 from autotune.filters.kernels.patch_means import patch_means
 from autotune.filters.registry import builtin_filters
 from autotune.filters.scene import Scene
-from autotune.filters.together.date_sums import usual_patches
+from autotune.filters.together.date_sums import usual_brightness
 from autotune.filters.together.guides import Guides
 from autotune.filters.together.passing import not_brighter
 from autotune.filters.together.run import run_together
@@ -45,12 +45,12 @@ def test_patch_means_are_the_means_of_the_valid_pixels(seed, rows, cols, margin)
 
 
 @given(seeds, st.integers(1, 7))
-def test_the_usual_patch_is_the_lower_median_of_the_dates_with_data(seed, count):
+def test_the_usual_brightness_is_the_lower_median_of_the_dates_with_data(seed, count):
     dates = with_holes(seed, (count, 5, 6))
     patches = np.array([np.where(np.isnan(date), np.nan, patch_means(date)) for date in dates])
     middle = np.maximum(np.sum(~np.isnan(patches), axis=0) - 1, 0) // 2
-    expected = np.take_along_axis(np.sort(patches, axis=0), middle[None], 0)[0]
-    assert_allclose(usual_patches(list(dates)), expected)
+    patch, pixel = (np.take_along_axis(np.sort(x, 0), middle[None], 0)[0] for x in (patches, dates))
+    assert_allclose(usual_brightness(list(dates)), np.maximum(patch, pixel / 2))
 
 
 @given(seeds, st.floats(1.5, 6))

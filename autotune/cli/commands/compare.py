@@ -18,6 +18,11 @@ def command(
         list[Path] | None, Argument(help="Other images. Default: the study's held-out crops.")
     ] = None,
     reference: options.References = None,
+    labels: options.Labels = None,
+    baseline: options.Baseline = None,
+    objective: Annotated[
+        str | None, Option(metavar="MODULE:FUNCTION", help="Judge by an objective of your own.")
+    ] = None,
     report: Annotated[Path | None, Option(help="Write the HTML page here.")] = None,
     csv: Annotated[Path | None, Option(help="Write the table here.")] = None,
     overwrite: options.Overwrite = False,
@@ -34,7 +39,7 @@ def command(
     tracking_uri: options.TrackingUri = None,
     json: options.Json = False,
 ) -> None:
-    """Set a study's tuned settings beside the defaults."""
+    """Set a study's tuned settings beside a baseline and the defaults."""
     from autotune.jobs.compare import compare
 
     with redirect_stdout(sys.stderr):  # a plugin may print
@@ -42,6 +47,9 @@ def command(
             name,
             images,
             reference=reference,
+            labels=labels,
+            baseline=baseline,
+            objective=objective,
             report=report,
             csv=csv,
             overwrite=overwrite,

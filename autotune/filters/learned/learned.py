@@ -52,6 +52,7 @@ def _outside_training(speckle: SpeckleModel, params: Params) -> str | None:
     doubt=_outside_training,
     largest_tile=1024,
     neural=True,
+    costly=True,
 )
 def learned(
     image: Image,

@@ -7,16 +7,23 @@ import scipy
 
 from autotune.arrays import Image, Mask
 from autotune.filters.kernels.patch_means import patch_means
-from autotune.filters.together.passing import PASSING_REACH, not_brighter
+from autotune.filters.together.passing import PASSING_REACH, Limits, not_brighter
 
 FEATHER_REACH = 32
 WEIGHT_REACH = max(FEATHER_REACH, PASSING_REACH)
 MOST_IN_MEDIAN = 7
+_SHARE_OF_A_POINT = np.float32(0.5)
 
 
-def usual_patches(dates: Sequence[Image]) -> Image:
-    """The median of the dates' `patch_means`, or the darker of the middle two. NaN without any."""
-    ordered = [np.where(np.isnan(date), np.float32(np.inf), patch_means(date)) for date in dates]
+def usual_brightness(dates: Sequence[Image]) -> Image:
+    """The median of the dates' patches, or at a lasting point target a part of its own height."""
+    patches = _lower_median([np.where(np.isnan(date), date, patch_means(date)) for date in dates])
+    return np.maximum(patches, _SHARE_OF_A_POINT * _lower_median(dates))
+
+
+def _lower_median(images: Sequence[Image]) -> Image:
+    """Of those with data, or the darker of the middle two. NaN without any."""
+    ordered = [np.fmin(image, np.float32(np.inf)) for image in images]
     for end in range(1, len(ordered)):
         for at in range(end, 0, -1):
             pair = ordered[at - 1], ordered[at]
@@ -27,14 +34,15 @@ def usual_patches(dates: Sequence[Image]) -> Image:
     return median
 
 
-def weighted(date: Image, usual: Image, limit: float, most: float) -> tuple[Image, Image]:
+def weighted(date: Image, usual: Image, limits: Limits, most: float) -> tuple[Image, Image]:
     """A date's share of the sum of the dates, and of the sum of their weights.
 
     Its weight falls from `most` to zero where it is far brighter than `usual`, and towards the edge
     of its footprint if other dates go on. A pixel's depends on those within `WEIGHT_REACH`.
     """
     missing = np.isnan(date)
-    weights = not_brighter(patch_means(date), usual, limit)
+    peaks = np.fmax(patch_means(date), date * np.float32(limits.patch / limits.pixel))
+    weights = not_brighter(peaks, usual, limits.patch)
     weights *= np.float32(most)
     if missing.any():
         weights *= _feathered(~missing, ~(missing & np.isnan(usual)))

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from autotune.arrays import Image
+from autotune.settings import ALL, POLARISATIONS, mixes_dates
 
 _IMAGES = ("dates", "counts", "polarisation")
 
@@ -31,6 +32,12 @@ class Guides:
         """With each image cut or sampled alike."""
         changed = {name: change(image) for name, image in self.images.items()}
         return replace(self, **changed)  # type: ignore[arg-type]
+
+    def only(self, together: str | None) -> "Guides | None":
+        """Those of this kind, if there are any."""
+        kept = self if mixes_dates(together) else Guides(polarisation=self.polarisation)
+        kept = kept if together in (POLARISATIONS, ALL) else replace(kept, polarisation=None)
+        return kept if kept.images else None
 
     def of_flat_ground(self, speckle: Callable[[float], Image]) -> "Guides":
         """Guides of these kinds and as many dates. `speckle` draws the mean of so many images."""

@@ -1,6 +1,7 @@
 """Tell where one image has something that another lacks, such as a ship or a flood."""
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -40,9 +41,18 @@ def _not_brighter(patches: Image, usual: Image, limit: np.float32) -> Image:
     return weights
 
 
+class Limits(NamedTuple):
+    """How many times brighter than another image's patch a `patch`, and one `pixel`, may be."""
+
+    patch: float
+    pixel: float
+
+
 @lru_cache(maxsize=64)
-def chance_ratio(speckle: SpeckleModel, above: float, below: float) -> float:
-    """The ratio of patches that speckle seldom passes, between means of so many images."""
-    freedom = 2 * speckle.looks * speckle.samples_in(3, 3)
-    by_chance = special.fdtri(freedom * above, freedom * below, 1 - _FALSE_ALARMS)
-    return max(float(by_chance), _LEAST_RATIO)
+def chance_limits(speckle: SpeckleModel, above: float, below: float) -> Limits:
+    """The ratios that speckle seldom passes, between means of so many images."""
+    of_pixel = 2 * speckle.looks
+    of_patch = of_pixel * speckle.samples_in(3, 3)
+    patch = special.fdtri(of_patch * above, of_patch * below, 1 - _FALSE_ALARMS)
+    pixel = special.fdtri(of_pixel * above, of_patch * below, 1 - _FALSE_ALARMS / 3)
+    return Limits(max(float(patch), _LEAST_RATIO), max(float(pixel), 2 * _LEAST_RATIO))

@@ -18,8 +18,9 @@ from autotune.filters.parameters import Params
 from autotune.filters.run import halo_of, run_filter
 from autotune.filters.scene import Scene
 from autotune.filters.targets import lift_targets
+from autotune.filters.together.date_sums import usual_brightness
 from autotune.filters.together.guides import Guides
-from autotune.filters.together.passing import chance_ratio, not_brighter
+from autotune.filters.together.passing import chance_limits, not_brighter
 from autotune.speckle.model import SpeckleModel
 from autotune.speckle.simulate import draw_speckle
 
@@ -32,7 +33,7 @@ _FEWER, _NEARLY_ALL = 3.0, 0.7
 
 
 def ratio_halo(filter_: Filter, params: Params) -> int:
-    return 2 * halo_of(filter_, params) + (_LEVEL_WINDOW + _DETAIL_WINDOW) // 2 + GAIN_REACH
+    return 2 * halo_of(filter_, params) + (_LEVEL_WINDOW + _DETAIL_WINDOW) // 2 + GAIN_REACH + 1
 
 
 def filter_by_ratio(
@@ -40,7 +41,7 @@ def filter_by_ratio(
 ) -> Image:
     """Where the image differs from its guides by more than speckle does, it is filtered alone."""
     image = np.where(np.isfinite(image), np.maximum(image, 0), np.float32(np.nan))
-    others, counts = _pooled(image, guides)
+    others, counts = _pooled(image, guides, scene.speckle)
     usual = guides.usual_count + (guides.polarisation is not None)
     mean = (image + counts * np.nan_to_num(others)) / (1 + counts)
     unspent = _alike(image, others, scene.speckle, usual)
@@ -61,14 +62,15 @@ def filter_by_ratio(
     return np.where(kept, image, filtered * mean_gain(image, filtered))
 
 
-def _pooled(image: Image, guides: Guides) -> tuple[Image, Image]:
+def _pooled(image: Image, guides: Guides, speckle: SpeckleModel) -> tuple[Image, Image]:
     """The mean of the guides, and how many images it is worth: none where `image` has no data."""
     total, counts = np.zeros_like(image), np.zeros_like(image)
-    worths: list[tuple[Image, Image | float]] = []
+    worths: list[tuple[Image, Image]] = []
     if guides.dates is not None and guides.counts is not None:
         worths.append((guides.dates, guides.counts))
     if guides.polarisation is not None:
-        worths.append((_at_level_of(image, guides.polarisation), 1.0))
+        other, limit = _at_level_of(image, guides.polarisation), chance_limits(speckle, 1, 1).pixel
+        worths.append((other, not_brighter(other, usual_brightness([image]), limit)))
     for guide, worth in worths:
         usable = np.isfinite(guide) & ~np.isnan(image)
         total += np.where(usable, guide * worth, 0)
@@ -85,8 +87,8 @@ def _at_level_of(image: Image, other: Image) -> Image:
 
 def _alike(image: Image, others: Image, speckle: SpeckleModel, count: float) -> Image:
     own, theirs = patch_means(image), patch_means(others)
-    alike = not_brighter(own, theirs, chance_ratio(speckle, 1, count))
-    return np.minimum(alike, not_brighter(theirs, own, chance_ratio(speckle, count, 1)))
+    alike = not_brighter(own, theirs, chance_limits(speckle, 1, count).patch)
+    return np.minimum(alike, not_brighter(theirs, own, chance_limits(speckle, count, 1).patch))
 
 
 def _backdrop(

@@ -13,7 +13,7 @@ from autotune.rasters.describing.reader import LayerReader
 from autotune.rasters.describing.site import Site, find_sites
 from autotune.rasters.describing.stack import Stack
 from autotune.rasters.reading.sources import ImageLike
-from autotune.rasters.survey import measure_speckle
+from autotune.rasters.survey import ImpossibleLooksError, measure_speckle
 from autotune.speckle.estimate import SpeckleEstimate
 
 
@@ -52,8 +52,11 @@ class Collection:
         if by_dates is None and layer in self.partners and layer.band.dtype.kind != "c":
             with suppress(InputError):
                 other = self.reader.raster(self.partners[layer])
-        other = other if other and other.varies else None
-        return measure_speckle(self.reader.raster(layer), self.options.looks, by_dates, other)
+        raster, looks = self.reader.raster(layer), self.options.looks
+        if other and other.varies:
+            with suppress(ImpossibleLooksError):  # which may be the other one's fault
+                return measure_speckle(raster, looks, by_dates, other)
+        return measure_speckle(raster, looks, by_dates, None)
 
     def notices_of_dates(self, layers: Sequence[Layer]) -> list[Notice]:
         sites = dict.fromkeys(self.site_of[layer] for layer in layers)

@@ -15,8 +15,8 @@ class ReadOptions:
 
     A job that `filters_all` of a scene needs its noise floor everywhere, and not only in a sample.
     A job that `mixes_dates` takes the images for dates wherever they can be, and one that
-    `needs_one_grid` refuses the others. For one that `assumes_intensity`,
-    an array whose domain nothing tells is an intensity.
+    `needs_one_grid` refuses the others. For one that `assumes_intensity`, an array whose domain
+    nothing tells is an intensity.
     """
 
     domain: str | None = None
@@ -38,6 +38,11 @@ class ReadOptions:
         self.noise_floor = checked_noise_floor(self.noise_floor)
         if isinstance(self.nodata, bool) or not isinstance(self.nodata, Real | None):
             raise InputError(f"nodata must be a number, got {self.nodata!r}.")
+        if self.stack is False and self.mixes_dates and not self.needs_one_grid:
+            raise InputError(
+                "--no-stack says that the images are not dates, so they cannot be mixed as such. "
+                "Leave it out, or give --together none or polarisations."
+            )
 
     @property
     def are_dates(self) -> bool:

@@ -28,6 +28,7 @@ _FAULTS = {
     "shifted": "are shifted from {first} by {rows} rows and {cols} columns",
     "other relief": "show other relief than {first}, as from another orbit",
     "other ground": "do not show the same ground as {first}",
+    "other looks": "have far more or fewer looks than {first}",
     "no overlap": "share too few pixels with {first}",
 }
 

@@ -15,12 +15,15 @@ from autotune.speckle.agreement.layout import Layout, correlation
 from autotune.speckle.agreement.relief import Relief
 from autotune.speckle.agreement.sample import DateSample, DateSet
 from autotune.speckle.agreement.shift import clear_shift
+from autotune.speckle.variogram import mixed_difference
 
-Fault = Literal["shifted", "other relief", "other ground", "no overlap"]
+Fault = Literal["shifted", "other relief", "other ground", "other looks", "no overlap"]
 
 # Detail that is correlated by more than this shows that two dates are of one place.
 _ALIKE_DETAIL = 0.12
 _SAME_COVER = 0.3
+# The ground's own texture is part of both variances, so the looks differ by more than this.
+_OTHER_VARIANCE, _GRAIN_LAG, _FEWEST_GRAINS = 2.5, 3, 400
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,9 @@ class _Evidence:
         self.correlations = products / np.outer(norms, norms)
         self.layouts = [Layout(log) for log in logs]
         self.relief = Relief(logs)
+        self.grains = [
+            np.abs(mixed_difference(log, _GRAIN_LAG, _GRAIN_LAG))[:, ::2] for log in logs
+        ]
 
     def likeness(self, one: DateSet, other: DateSet) -> float:
         return float(self.correlations[one.dates][:, other.dates].mean())
@@ -82,12 +88,26 @@ class _Evidence:
             same_cover = correlation(first.cells, second.cells) > _SAME_COVER
             if same_cover or not self._other_ground(one, other):
                 return Agreeing(other.dates, "other relief")
-        return Agreeing(other.dates, "other ground" if self._other_ground(one, other) else None)
+        if self._other_ground(one, other):
+            return Agreeing(other.dates, "other ground")
+        return Agreeing(other.dates, "other looks" if self._other_looks(one, other) else None)
+
+    def _other_looks(self, one: DateSet, other: DateSet) -> bool:
+        grains = np.array([self.grains[at] for at in self._closest_dates(one, other)])
+        both = grains[:, (grains > 0).all(axis=0)]
+        if both.shape[1] < _FEWEST_GRAINS:
+            return False
+        smoother, rougher = np.sort(np.median(both, axis=1))
+        return bool(rougher**2 > _OTHER_VARIANCE * smoother**2)
 
     def _closest(self, one: DateSet, other: DateSet) -> tuple[Layout, Layout]:
+        first, second = self._closest_dates(one, other)
+        return self.layouts[first], self.layouts[second]
+
+    def _closest_dates(self, one: DateSet, other: DateSet) -> tuple[int, int]:
         between = self.correlations[one.dates][:, other.dates]
         row, col = np.unravel_index(between.argmax(), between.shape)
-        return self.layouts[one.dates[row]], self.layouts[other.dates[col]]
+        return one.dates[row], other.dates[col]
 
     def _other_ground(self, one: DateSet, other: DateSet) -> bool:
         """Not even the two sets' most alike dates have anything in common."""

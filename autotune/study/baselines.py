@@ -1,0 +1,78 @@
+"""Settle what `--baseline` names, before any work starts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import TypeAlias
+
+from autotune.errors import InputError
+from autotune.filters.registry import FilterLike
+from autotune.judging.baseline import Setting
+from autotune.search.space import BASELINE
+from autotune.search.space_files import shipped_spaces
+from autotune.settings import ALL, Settings
+from autotune.streaming.filtered_band import Filtering
+from autotune.study.prepared_recipe import prepared_recipe
+
+BaselineLike: TypeAlias = FilterLike | PathLike[str]
+
+_SNAPS_FILTER, _SNAPS_NAME = "lee-sigma", "SNAP's default 7 x 7 Lee sigma"
+
+
+@dataclass(frozen=True)
+class Baselines:
+    """A recipe may have a setting for each polarisation. `argument` is for a command line."""
+
+    filtering: Filtering
+    name: str
+    argument: str | None = None
+    recipe: Path | None = None
+
+    @classmethod
+    def of(
+        cls, given: BaselineLike | None, plugins: Sequence[FilterLike], settings: Settings
+    ) -> "Baselines":
+        """`settings` say how the crops are prepared, on which the baseline must be able to run."""
+        if given is None:
+            params = shipped_spaces("snap")[_SNAPS_FILTER][BASELINE]
+            snap = prepared_recipe(None, _SNAPS_FILTER, params=params, plugins=())
+            return cls(snap.filtering, _SNAPS_NAME)
+        if not isinstance(given, PathLike) and not is_recipe(given):
+            try:
+                filtering = prepared_recipe(None, given, plugins=plugins).filtering
+            except InputError as error:
+                raise InputError(f"--baseline takes a filter or a recipe's file: {error}") from None
+            name = filtering.setting.filter.name
+            return cls(filtering, f"untuned {name}", name)
+        path = Path(str(given))
+        prepared = prepared_recipe(path, None, plugins=plugins)
+        whitens, together = prepared.recipe.whiten, prepared.recipe.together
+        if whitens != settings.whiten:
+            raise InputError(
+                f"the baseline {path} {'whitens' if whitens else 'does not whiten'} and this study "
+                f"{'does not' if whitens else 'does'}, so their pixels cannot be compared. Name a "
+                "filter as the baseline, or a recipe that agrees in --whiten."
+            )
+        if together and settings.together not in (together, ALL):
+            raise InputError(
+                f"the baseline {path} filters images together, and needs their guides. "
+                f"Give --together {ALL if settings.together else together} too."
+            )
+        return cls(prepared.filtering, f"the recipe {path}", str(given), path)
+
+    def of_band(self, band: str | None) -> Setting:
+        setting = self.filtering.by_polarisation.get(band or "", self.filtering.setting)
+        return Setting(
+            name=self.name,
+            filter=setting.filter,
+            params=setting.params,
+            recipe=self.recipe,
+            told=setting.tuned_on,
+            together=self.filtering.together,
+        )
+
+
+def is_recipe(baseline: object) -> bool:
+    """No filter has a dot or a folder in its name."""
+    return isinstance(baseline, str) and ("." in baseline or Path(baseline).name != baseline)
