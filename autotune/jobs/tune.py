@@ -143,7 +143,7 @@ def tune(
     commands = next_commands(request, bands[0].first, folder.recipe, named_plugins)
 
     with (
-        our_settings(),
+        our_settings(imports=False),
         nullcontext() if scheduler is None else connect(scheduler) as client,
         place.driving(request.name) as path,
         open_storage(path, storage, request.name) as record,

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -22,7 +23,7 @@ from autotune.speckle.tiles import cut_tiles
 
 CONFIDENCE = 0.9
 _TILE = 16
-_RESAMPLES = 1000
+_RESAMPLES, _MOST_TILES = 1000, 2000
 # The risk is nearly unbiased but noisy. The twin is steady, but misses what the pilot lost.
 _ESTIMATED = {"risk": 0.75, "twin": 0.25}
 # A guided pilot has some of its guide's speckle, so its twin would reward copying the guide.
@@ -151,12 +152,11 @@ def gain(before: Examination, after: Examination) -> Gain:
     """The interval comes from resampling tiles, the same ones for both settings."""
     if before.jackknife is not None and after.jackknife is not None:
         return _own_gain(before.loss, after.loss, before.jackknife - after.jackknife)
-    count = len(before.tiles)
-    draws = np.random.default_rng(0).multinomial(count, [1 / count] * count, _RESAMPLES)
+    starts = np.arange(0, len(before.tiles), math.ceil(len(before.tiles) / _MOST_TILES))
+    first, second = (np.add.reduceat(each.tiles, starts) for each in (before, after))
+    draws = _draws(len(starts))
     # Only the difference is resampled. The level is the same for both, and far less sure.
-    falls = (
-        draws @ (before.tiles[:, 0] - after.tiles[:, 0]) / np.maximum(draws @ before.tiles[:, 1], 1)
-    )
+    falls = draws @ (first[:, 0] - second[:, 0]) / np.maximum(draws @ first[:, 1], 1)
     low, high = np.quantile(falls, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2])
 
     mean_fall = before.mean_square - after.mean_square
@@ -166,6 +166,13 @@ def gain(before: Examination, after: Examination) -> Gain:
         return 1 - math.sqrt(max(1 - fall / level, 0))
 
     return Gain(share(mean_fall), share(low), share(high))
+
+
+@lru_cache(maxsize=2)
+def _draws(tiles: int) -> NDArray[np.float64]:
+    return (
+        np.random.default_rng(0).multinomial(tiles, [1 / tiles] * tiles, _RESAMPLES).astype(float)
+    )
 
 
 def _own_gain(before: float, after: float, falls: NDArray[np.float64]) -> Gain:

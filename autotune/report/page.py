@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -45,20 +46,19 @@ def write_report(
         "figure": _figure,
     }
     body = environment.get_template("section.html.jinja")
+    with ThreadPoolExecutor(1) as helper:
+        shown = [_shown(section, objective, helper) for section in sections]
     page = environment.get_template("report.html.jinja").render(
         name=name,
         version=__version__,
         headlines={section.band: lead(section, brief=True) for section in sections},
-        sections=[
-            body.render(_shown(section, objective), guarded_command=guarded_command)
-            for section in sections
-        ],
+        sections=[body.render(each, guarded_command=guarded_command) for each in shown],
         apply_command=apply_command,
     )
     write_whole(path, page)
 
 
-def _shown(section: Section, objective: str) -> dict[str, Any]:
+def _shown(section: Section, objective: str, helper: ThreadPoolExecutor) -> dict[str, Any]:
     verdicts, winner, sample = section.verdicts, section.verdicts[0], section.sample
     entries = {"default": winner.default, "tuned": winner.chosen}
     settings = {name: entry.held_out for name, entry in entries.items() if entry is not None}
@@ -71,6 +71,7 @@ def _shown(section: Section, objective: str) -> dict[str, Any]:
         )
         for name, held_out in settings.items()
     }
+    views = helper.submit(lambda: piece_views(section.piece.result(), sample.model))
     return {
         "section": section,
         "objective": objective,
@@ -93,7 +94,7 @@ def _shown(section: Section, objective: str) -> dict[str, Any]:
         "importances": {verdict.name: importances(verdict) for verdict in verdicts},
         # These wait for the piece, which is filtered while the charts are drawn.
         "afterwords": afterwords(section),
-        "views": piece_views(section.piece.result(), sample.model),
+        "views": views.result(),
     }
 
 

@@ -107,7 +107,13 @@ class FilteredBand:
         halo, alignment, largest = work.halo, work.alignment, self.setting.filter.largest_tile
         shape = self.layer.band.shape
         plain = plan_tiles(
-            shape, halo, alignment=alignment, workers=workers, block=block, largest=largest
+            shape,
+            halo,
+            alignment=alignment,
+            workers=workers,
+            block=block,
+            largest=largest,
+            guided=work.is_guided,
         )
         return through_repeats(plain, self.raster.repeats, halo, alignment)
 

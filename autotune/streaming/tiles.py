@@ -16,6 +16,8 @@ _SMALLEST_SIDE, _LARGEST_SIDE = 512, 1536
 _HALOS_IN_A_SIDE = 16
 _OVERHEAD_IN_PIXELS = 64**2
 _WORTH_SPLITTING = 0.85
+# Guides take memory too.
+_GUIDED_HEIGHT = 0.75
 
 
 @dataclass(frozen=True)
@@ -72,9 +74,10 @@ def plan_tiles(
     workers: int = 1,
     block: int = 1,
     largest: int | None = None,
+    guided: bool = False,
 ) -> list[Tile]:
     """Tiles row by row. Cores start at multiples of `block`, paddings at those of `alignment`."""
-    sides = _core_sides(shape, halo, workers, block, largest or _LARGEST_SIDE)
+    sides = _core_sides(shape, halo, workers, block, largest or _LARGEST_SIDE, guided)
     rows, cols = (
         _spans(size, side, halo, alignment) for size, side in zip(shape, sides, strict=True)
     )
@@ -96,11 +99,12 @@ def padded_span(start: int, stop: int, size: int, halo: int, alignment: int) -> 
 
 
 def _core_sides(
-    shape: tuple[int, int], halo: int, workers: int, block: int, largest: int
+    shape: tuple[int, int], halo: int, workers: int, block: int, largest: int, guided: bool
 ) -> tuple[int, ...]:
     """Sides that keep the halo's share small, cut further only if that would end sooner."""
     longest = min(max(_HALOS_IN_A_SIDE * halo, _SMALLEST_SIDE), max(largest, 2 * halo))
-    fewest = [math.ceil(size / longest) for size in shape]
+    highest = _GUIDED_HEIGHT * longest if guided else longest
+    fewest = [math.ceil(shape[0] / highest), math.ceil(shape[1] / longest)]
 
     def sides_for(counts: Iterable[int]) -> tuple[int, ...]:
         return tuple(

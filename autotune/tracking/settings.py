@@ -24,24 +24,29 @@ class _Loan:
         self._lock = threading.Lock()
         self._users = 0
         self._added: list[str] = []
-        self._level = logging.NOTSET
+        self._level: int | None = None
 
     def take(self) -> None:
         with self._lock:
             if not self._users:
                 self._added = [name for name in SETTINGS if name not in os.environ]
                 os.environ.update({name: SETTINGS[name] for name in self._added})
-                import_module("mlflow")
-                self._level = logging.getLogger("mlflow").level
-                if "MLFLOW_LOGGING_LEVEL" not in os.environ:
-                    logging.getLogger("mlflow").setLevel(max(self._level, logging.WARNING))
             self._users += 1
+
+    def load(self) -> None:
+        import_module("mlflow")
+        with self._lock:
+            if self._level is None and "MLFLOW_LOGGING_LEVEL" not in os.environ:
+                self._level = logging.getLogger("mlflow").level
+                logging.getLogger("mlflow").setLevel(max(self._level, logging.WARNING))
 
     def give_back(self) -> None:
         with self._lock:
             self._users -= 1
             if not self._users:
-                logging.getLogger("mlflow").setLevel(self._level)
+                if self._level is not None:
+                    logging.getLogger("mlflow").setLevel(self._level)
+                self._level = None
                 for name in self._added:
                     os.environ.pop(name, None)
 
@@ -50,10 +55,15 @@ _loan = _Loan()
 
 
 @contextmanager
-def our_settings() -> Iterator[None]:
-    """Import MLflow with its telemetry off. A value that the user has set is left as it is."""
+def our_settings(*, imports: bool = True) -> Iterator[None]:
+    """Import MLflow with its telemetry off. A value that the user has set is left as it is.
+
+    Without `imports`, the second that this takes is left to the thread that first needs MLflow.
+    """
     _loan.take()
     try:
+        if imports:
+            _loan.load()
         yield
     finally:
         _loan.give_back()

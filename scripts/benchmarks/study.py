@@ -1,12 +1,15 @@
 """What a study costs beside its filters. Run it with nothing else running.
 
-.venv/bin/python scripts/benchmarks/study.py [trial overhead workers length commands first]
+.venv/bin/python scripts/benchmarks/study.py [trial overhead workers length commands first release]
 """
 
+import io
+import itertools
 import os
 import statistics
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
 from collections.abc import Iterator
@@ -20,11 +23,13 @@ import autotune
 from autotune.filters.registry import find_filter
 from autotune.measuring.bench import Bench
 from autotune.measuring.sample import Sample
+from autotune.rasters.writing.write import write_image
 from autotune.search.trial import TrialTask, pictures, run_trial
 from autotune.settings import Settings
 from autotune.study.folder import StudyFolder
 from autotune.study.inputs import read_inputs
 
+RELEASE = "acd68d3"
 COMMAND = [sys.executable, "-m", "autotune"]
 NOISY = autotune.simulate("fields", size=1024, correlation=0.3)[0]
 
@@ -116,6 +121,35 @@ def first(folder: Path) -> None:
     print(f"the very first demo: {seconds:.0f} s")
 
 
+def release(folder: Path) -> None:
+    """Today's code and the last release's in turn, so that both meet the same machine."""
+    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=Path(__file__).parents[2])
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder / "release", filter="data")
+    write_image(folder / "scene.tif", NOISY, domain="intensity")
+    write_image(folder / "large.tif", np.tile(NOISY, (8, 8)), domain="intensity")
+    jobs = [
+        ("tune", "scene.tif"),
+        ("apply", "large.tif", "o.tif", "--filter=learned", "--overwrite"),
+    ]
+    if data := os.environ.get("AUTOTUNE_TEST_DATA"):
+        jobs.insert(1, ("tune", str(Path(data, "s1_slc_cint16.tiff").resolve())))
+    codes = {"PYTHONPATH": str(folder / "release")}, {}
+    for code in codes:
+        timed_command(folder, "tune", "scene.tif", "--trials=3", f"--name=warm-{len(code)}", **code)
+    workspaces = map(str, itertools.count())
+    for job in jobs:
+        pairs = [
+            [
+                timed_command(folder, *job, AUTOTUNE_WORKSPACE=next(workspaces), **c)[0]
+                for c in codes
+            ]
+            for _ in range(3 if job[0] == "tune" else 1)
+        ]
+        then, now = np.mean(pairs, axis=0)
+        print(f"{job[0]} {Path(job[1]).name}: {now:.1f} s against {then:.1f} s: {now / then:.2f}")
+
+
 _PEAK_MEMORY = """
 import resource, subprocess, sys
 subprocess.run(sys.argv[1:], capture_output=True, check=True)
@@ -169,7 +203,9 @@ def _held_to(count: int) -> Iterator[None]:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (trial, overhead, workers, length, commands, first)}
+    parts = {
+        part.__name__: part for part in (trial, overhead, workers, length, commands, first, release)
+    }
     for wanted in sys.argv[1:] or parts:
         with tempfile.TemporaryDirectory() as scratch:
             parts[wanted](Path(scratch))

@@ -286,7 +286,6 @@ def cost(data: Path) -> None:
             write_image(folder / "in" / f"{at:02}.tif", truth * speckle, domain="intensity")
         few = [f"in/{at:02}.tif" for at in range(4)]
         for label, images, count, flags in (
-            ("generated-1", few, 4, ["--set=weights=generated-1"]),
             ("alone", few, 4, []),
             ("4 dates together", few, 4, ["--together=dates"]),
             ("30 dates together", ["in"], 30, ["--together=dates"]),
