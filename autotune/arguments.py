@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from autotune.addresses import addressed
+
 
 def as_list(given: Any) -> list[Any]:
     if given is None:
@@ -17,10 +19,10 @@ def as_list(given: Any) -> list[Any]:
 
 
 def as_images(given: Any) -> list[Any]:
-    """Like `as_list`, but rows of numbers are one image."""
+    """Like `as_list`, but rows of numbers are one image, and a URL becomes an `Address`."""
     listed = as_list(given)
     is_named = bool(listed) and (
         isinstance(listed[0], str | PathLike) or hasattr(listed[0], "dims")
     )
     is_one_image = listed and not is_named and np.ndim(listed[0]) < 2
-    return [given] if is_one_image else listed
+    return [given] if is_one_image else [addressed(each) for each in listed]

@@ -1,15 +1,20 @@
 """Real servers on 127.0.0.1, each started and ended by the test that needs it."""
 
+import http.server
+import json
 import os
+import re
 import shutil
 import signal
 import socket
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from urllib.parse import parse_qs, unquote
 
 import pytest
 
@@ -84,3 +89,58 @@ def postgres(password):
             yield f"postgresql://analyst:{password}@127.0.0.1:{port}/postgres"
         finally:
             run("pg_ctl", "-m", "immediate", "stop")
+
+
+class FileServer(http.server.ThreadingHTTPServer):
+    """Serves a folder with byte ranges, also as Google's storage does, and counts what it sends.
+
+    `fault(path)` may give a status to answer with, or "drop", "stall" or "whole".
+    """
+
+    daemon_threads = True
+
+    def __init__(self, folder):
+        super().__init__(("127.0.0.1", 0), _FileHandler)
+        self.folder, self.sent, self.asked, self.fault = folder, 0, [], lambda path: None
+        self.url = f"http://127.0.0.1:{self.server_port}"
+        threading.Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()
+
+    def handle_error(self, request, address):
+        """A client may hang up."""
+
+    def __exit__(self, *error):
+        self.shutdown()
+        self.server_close()
+
+
+class _FileHandler(http.server.BaseHTTPRequestHandler):
+    def log_message(self, *arguments):
+        pass
+
+    def do_GET(self):
+        self.server.asked.append(self.path)
+        fault, (name, _, query) = self.server.fault(self.path), self.path.partition("?")
+        if name.endswith("/o"):
+            names = [f"{p.name}{'/' * p.is_dir()}" for p in self.server.folder.iterdir()]
+            assert parse_qs(query)["delimiter"] == ["/"]
+            return self._send(200, json.dumps({"items": [{"name": n} for n in names]}).encode())
+        path = self.server.folder / unquote(re.sub("^/storage/v1/b/[^/]+/o", "", name))[1:]
+        if isinstance(fault, int) or not path.is_file():
+            return self._send(fault or 404, b"")
+        time.sleep(1 if fault == "stall" else 0)
+        size, span = path.stat().st_size, re.findall(r"\d+", self.headers.get("Range", ""))
+        if not span or fault == "whole":
+            return self._send(200, path.read_bytes(), fault)
+        start, last = int(span[0]), min(int(span[1]), size - 1)
+        headers = {"Content-Range": f"bytes {start}-{last}/{size}", "ETag": path.stat().st_mtime_ns}
+        with path.open("rb") as file:
+            file.seek(start)
+            return self._send(206, file.read(last + 1 - start), fault, headers)
+
+    def _send(self, status, content, fault=None, headers=None):
+        self.send_response(status)
+        for name, value in {"Content-Length": len(content), **(headers or {})}.items():
+            self.send_header(name, str(value))
+        self.end_headers()
+        self.server.sent += len(content)
+        self.wfile.write(content[: len(content) // 2] if fault == "drop" else content)

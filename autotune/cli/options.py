@@ -45,6 +45,12 @@ TrackingUri = Annotated[
     str | None,
     Option(help="Log to this MLflow server. Default: MLFLOW_TRACKING_URI, or the workspace."),
 ]
+Registry = Annotated[
+    Path | None,
+    Option(
+        "--workspace", help="The workspace whose MLflow store to use, as for a models:/ recipe."
+    ),
+]
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
 ]
@@ -53,7 +59,7 @@ Plugins = Annotated[
     Option("--plugin", metavar="MODULE:FUNCTION", help="Import a filter of your own. Repeatable."),
 ]
 Labels = Annotated[
-    list[Path] | None,
+    list[str] | None,
     Option(
         "--labels",
         metavar="FILE",
@@ -68,7 +74,7 @@ Baseline = Annotated[
     ),
 ]
 References = Annotated[
-    list[Path] | None,
+    list[str] | None,
     Option("--reference", metavar="CLEAN", help="The truth: one for all images, or one for each."),
 ]
 

@@ -7,8 +7,10 @@ import json
 import logging
 import sys
 import textwrap
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout
+from datetime import timedelta
 from typing import Any
 
 WIDTH = 100
@@ -65,44 +67,50 @@ def show_log_messages() -> None:
 
 
 @contextmanager
-def progress_bar(label: str) -> Iterator[Callable[..., None]]:
+def progress_bar(label: str, *, timed: bool = False) -> Iterator[Callable[..., None]]:
     """Yield ``update(done, total, note="")``. Without a terminal it prints a few plain lines.
 
+    A `timed` one shows the share that is done and the time left, in place of the count.
     Meanwhile, whatever a user's filter prints goes to stderr, clear of the result.
     """
-    with redirect_stdout(sys.stderr), _progress(label) as update:
+    with redirect_stdout(sys.stderr), _progress(label, timed) as update:
         yield update
 
 
 @contextmanager
-def _progress(label: str) -> Iterator[Callable[..., None]]:
+def _progress(label: str, timed: bool) -> Iterator[Callable[..., None]]:
     if not sys.stderr.isatty():
-        yield _plain_progress(label)
+        yield _plain_progress(label, timed)
         return
+    from rich import progress
     from rich.console import Console
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
+    counts = progress.MofNCompleteColumn(), progress.TimeElapsedColumn()
+    times = progress.TaskProgressColumn(), progress.TimeRemainingColumn(), "left"
     columns = (
-        TextColumn("{task.description}", markup=False),
-        BarColumn(),
-        MofNCompleteColumn(),
-        TimeElapsedColumn(),
-        TextColumn("{task.fields[note]}", markup=False),
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        *(times if timed else counts),
+        progress.TextColumn("{task.fields[note]}", markup=False),
     )
     console = Console(stderr=True, markup=False, emoji=False, highlight=False)
-    with Progress(*columns, console=console, redirect_stdout=False, transient=True) as bar:
+    with progress.Progress(
+        *columns, console=console, redirect_stdout=False, transient=True, speed_estimate_period=3600
+    ) as bar:
         task = bar.add_task(label, total=None, note="")
         yield lambda done, total, note="": bar.update(task, completed=done, total=total, note=note)
 
 
-def _plain_progress(label: str) -> Callable[..., None]:
-    printed = 0
+def _plain_progress(label: str, timed: bool) -> Callable[..., None]:
+    printed, started = 0, time.monotonic()
 
     def update(done: int, total: int, note: str = "") -> None:
         nonlocal printed
         step = _LINES_OF_PLAIN_PROGRESS * done // max(total, 1)
         if step > printed:
-            print(f"{label}: {done}/{total} {note}".rstrip(), file=sys.stderr)
+            left = timedelta(seconds=round((time.monotonic() - started) * (total / done - 1)))
+            shown = f"{100 * done // total} %, {left} left," if timed else f"{done}/{total}"
+            print(f"{label}: {shown} {note}".rstrip(), file=sys.stderr)
         printed = step
 
     return update

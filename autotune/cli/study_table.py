@@ -66,6 +66,8 @@ def print_study(result: Result) -> None:
     print_comparison(result)
     print(f"Filtering the whole image will take {duration(result.apply_seconds)} on this machine.")
     print(f"\nRecipe: {result.recipe}\nReport: {result.report}")
+    if result.registered:
+        print(f"Registered as: {result.registered.uri}")
     if result.best_classical:
         print(f"Recipe without a network: {result.best_classical.recipe}")
     offers = (own.together for own in (result.bands or {None: result}).values())

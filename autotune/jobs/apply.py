@@ -3,31 +3,32 @@
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
+from dataclasses import asdict
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 from autotune.arguments import as_images
 from autotune.cluster import connect
 from autotune.errors import InputError
 from autotune.filters.registry import FilterLike
+from autotune.notices import in_words
 from autotune.rasters.describing.collection import describe
 from autotune.rasters.describing.options import ReadOptions
-from autotune.rasters.describing.telling import log_domains, logged
 from autotune.rasters.reading.sources import ImageLike
 from autotune.rasters.writing.destinations import output_paths
-from autotune.rasters.writing.drafts import scratch_beside
-from autotune.rasters.writing.layout import RECIPE_TAG
-from autotune.rasters.writing.write import VERSION_TAGS, check_output
+from autotune.rasters.writing.write import VERSION_TAGS
 from autotune.result import Result
-from autotune.settings import mixes_dates
+from autotune.settings import ALL, POLARISATIONS, mixes_dates
 from autotune.speckle.model import Stated
-from autotune.streaming.plans import Plan, check_any_is_filtered, output_parts, plan
-from autotune.streaming.scenes import SceneRun, output_notices
-from autotune.streaming.summing import check_can_mix, find_helpers, sum_dates
-from autotune.streaming.temporal import MeanRatios, mixing_notices, stacks_to_mix
+from autotune.streaming.archive.job import Job
+from autotune.streaming.archive.running import Tally, still_to_write, write_all
+from autotune.streaming.archive.stamps import Stamps
+from autotune.streaming.plans import output_parts
+from autotune.streaming.summing import check_can_mix
 from autotune.streaming.tiled import Workers
+from autotune.study.job_log import logging_job
 from autotune.study.prepared_recipe import prepared_recipe
+from autotune.study.store import Store
 from autotune.threads import checked_workers
 
 
@@ -52,6 +53,10 @@ def apply(
     workers: int | None = None,
     scheduler: str | None = None,
     overwrite: bool = False,
+    resume: bool = False,
+    cog: bool = False,
+    workspace: str | PathLike[str] | None = None,
+    tracking_uri: str | None = None,
     progress: Callable[..., None] | None = None,
 ) -> Result:
     """Filter scenes of any size in tiles, and write them as float32 in their own domain.
@@ -59,12 +64,14 @@ def apply(
     Parameters
     ----------
     image : path, array, Dataset or list of paths
-        A path may be a product, a cube, or a folder or zip of images.
+        A path may be a product, a cube, or a folder or zip of images, or an http(s)://, s3:// or
+        gs:// address.
     output : path
         A file, whose extension names the format: .tif, .img, .npy, .h5 or .mat, or for a cube .nc
         or .zarr. It appears whole or not at all. For several images, a folder.
     recipe : path, optional
-        A recipe written by `tune`, whose settings go to polarisations by name. Or give `filter`.
+        A recipe written by `tune`, whose settings go to polarisations by name. It may be in
+        MLflow's registry, as ``models:/NAME/3`` or ``models:/NAME@alias``. Or give `filter`.
     filter : str or callable, optional
         A filter's name, or a function of an intensity array and keyword parameters.
     params : mapping, optional
@@ -96,11 +103,18 @@ def apply(
     workers : int, optional
         Threads to use. Default: one per core.
     scheduler : str, optional
-        The address of a Dask scheduler, whose workers then filter the tiles.
+        The address of a Dask scheduler, whose workers then filter the scenes, or their tiles.
     overwrite : bool
         Replace outputs that exist. An input is never replaced.
+    resume : bool
+        Skip outputs that were made from the same input and settings, replace those that were made
+        from others, and go on past a scene that fails.
+    cog : bool
+        Write cloud-optimised GeoTIFFs.
+    workspace, tracking_uri : optional
+        The MLflow store that has the registry. If one is named, the job is logged there.
     progress : callable, optional
-        Called as ``progress(done, total, note)`` after each tile of each image.
+        Called as ``progress(done, total, note)`` as the job goes on.
 
     Returns
     -------
@@ -109,8 +123,11 @@ def apply(
         ``images``: for each its ``image``, its ``output``, the bands that were ``copied``, and its
         filtered ``bands`` (``band``, ``polarisation``, ``date``, ``domain``, ``looks``,
         ``noise_floor_db``, ``filter``, ``params``, and what it was filtered ``together`` with).
+        With `resume`, ``skipped`` has outputs, and ``failed`` has an ``image`` and an ``error`` for
+        each scene that failed. ``model`` is the registered version, and ``run_id`` the job's run.
     """
     stated, threads = Stated.checked(looks, correlation), checked_workers(workers)
+    store = Store(workspace, tracking_uri)
     prepared = prepared_recipe(
         recipe,
         filter,
@@ -120,6 +137,7 @@ def apply(
         together=together,
         stated=stated,
         checks=True,
+        store=store,
     )
     settled, filtering = prepared.recipe, prepared.filtering
     if temporal and settled.together:
@@ -140,72 +158,51 @@ def apply(
         mixes_dates=temporal or mixes_dates(settled.together),
         needs_one_grid=temporal,
     )
+    tally = Tally()
+    on_fault = tally.add_unopened if resume else None
     with ExitStack() as held:
-        found = held.enter_context(describe(as_images(image), options))
-        parts = [named for each in found.inputs for named in output_parts(each).items()]
-        paths = output_paths([(part.image, word) for word, part in parts], output)
-        files = [file for each in found.inputs for file in each.source.files]
-        for path in paths:
-            check_output(path, files, overwrite=overwrite)
-        client = None if scheduler is None else held.enter_context(connect(scheduler))
-
+        found = held.enter_context(describe(as_images(image), options, on_fault))
+        named = [each for given in found.inputs for each in output_parts(given).items()]
+        images = [(part.image, word) for word, part in named]
+        paths = output_paths(images, output, is_folder=bool(tally.scenes), cog=cog)
+        parts = {path: part for path, (_, part) in zip(paths, named, strict=True)}
         check_can_mix(found, found.backscatter, filtering)
-        plans = {
-            path: plan(found, part, filtering) for path, (_, part) in zip(paths, parts, strict=True)
-        }
-        check_any_is_filtered(found, list(plans.values()))
-        bands = [band for each in plans.values() for band in each.filtered]
-        find_helpers(found, bands, filtering)
-        layers, ratios = [band.layer for band in bands], None
-        notices = [*prepared.notices, *found.notices, *(n for band in bands for n in band.notices)]
-        notices += [notice for path in paths for notice in output_notices(plans[path], path)]
-        if temporal:
-            stacks = stacks_to_mix(found, layers)
-            notices += mixing_notices(layers, stacks)
-            ratios = MeanRatios(found, stacks, held.enter_context(scratch_beside(paths[0])))
-        log_domains(band.raster for band in bands)
-        warnings = logged([*found.notices_of_dates(layers), *notices])
-
-        recipe_tag = settled.model_dump_json(exclude_none=True, fallback=repr)
-        run = SceneRun(
-            tags={**VERSION_TAGS, RECIPE_TAG: recipe_tag},
-            workers=Workers(threads, client),
-            overwrite=overwrite,
-            progress=progress or (lambda *progress: None),
-            ratios=ratios,
+        stamps = Stamps(
+            found,
+            [prepared.effect, asdict(options), asdict(stated), temporal, cog],
+            dates=options.mixes_dates,
+            polarisations=settled.together in (POLARISATIONS, ALL),
         )
-        if any(band.helpers and band.helpers.season for band in bands):
-            sum_dates(bands, held.enter_context(scratch_beside(paths[0])), threads, run.progress)
-        for path in paths if temporal else ():
-            run.gather(plans[path], path.name)
-        for path in paths:
-            run.write(plans[path], path)
+        job = Job(
+            found=found,
+            parts=parts,
+            stamps={path: stamps.of(part) for path, part in parts.items()},
+            filtering=filtering,
+            tags=VERSION_TAGS | prepared.tags,
+            temporal=temporal,
+            cog=cog,
+            overwrite=overwrite,
+            resumes=resume,
+        )
+        wanted = still_to_write(job, tally)
+        client = None if scheduler is None else held.enter_context(connect(scheduler))
+        with logging_job(store, prepared, output, tally) as logged:
+            tally.tell([*prepared.notices, *found.notices])
+            write_all(job, wanted, Workers(threads, client), tally, progress or (lambda *_: None))
+    records = {each.output: each.record for each in tally.scenes if each.record}
+    written = [records[path] for path in paths if path in records]
+    first = next((band for record in written for band in record["bands"]), None)
     return Result(
         output=os.fspath(output),
-        filter=bands[0].setting.filter.name,
-        params=bands[0].setting.params,
+        filter=first["filter"] if first else settled.filter,
+        params=first["params"] if first else settled.params,
         whitened=settled.whiten,
         together=settled.together,
-        images=[_written(plans[path], path) for path in paths],
-        warnings=warnings,
+        model=prepared.model,
+        images=written,
+        skipped=tally.skipped,
+        failed=[{"image": each.image, "error": each.error} for each in tally.scenes if each.error],
+        by_workers=tally.by_workers,
+        run_id=logged.run_id,
+        warnings=[*in_words(tally.notices), *logged.warnings],
     )
-
-
-def _written(plan: Plan, path: Path) -> dict[str, Any]:
-    bands = [
-        {
-            "band": each.layer.band_name,
-            "polarisation": each.layer.band.polarisation or None,
-            "date": each.layer.band.date or None,
-            "domain": each.raster.domain,
-            "looks": each.looks,
-            "noise_floor_db": each.raster.floor and each.raster.floor.typical_db,
-            "filter": each.setting.filter.name,
-            "params": each.setting.params,
-            "together": each.together,
-        }
-        for each in plan.filtered
-    ]
-    copied = [each.values.band for each in plan.copied]
-    names = [band.label or plan.source.number(band) for band in copied]
-    return {"image": plan.source.name, "output": path, "bands": bands, "copied": names}

@@ -23,6 +23,7 @@ from autotune.study.comparing import compared, ended_bands, pairings
 from autotune.study.folder import StudyFolder
 from autotune.study.inputs import check_is_guided, read_inputs
 from autotune.study.request import Images, check_labels_are_used, own_objective
+from autotune.study.store import Store
 from autotune.study.workspace import Workspace
 from autotune.textfiles import validated
 from autotune.threads import checked_workers
@@ -116,7 +117,7 @@ def compare(
     reading = {"domain": domain, "looks": looks, "band": band, "nodata": nodata, "stack": stack}
     reading |= {"noise_floor": noise_floor, "together": kind}
     settings = validated(Settings, Settings.lasting(description["identity"]) | reading, "compare")
-    baselines = Baselines.of(baseline, plugins, settings)
+    baselines = Baselines.of(baseline, plugins, settings, Store(workspace, tracking_uri))
     if sources:
         undo_repeats = description.get("undo_repeats", False)
         inputs = read_inputs(

@@ -24,6 +24,7 @@ from autotune.streaming.in_memory import filtered_pixels
 from autotune.streaming.plans import check_is_no_matrix
 from autotune.streaming.summing import check_can_mix, find_helpers, sum_dates
 from autotune.study.prepared_recipe import prepared_recipe
+from autotune.study.store import Store
 from autotune.threads import checked_workers
 
 
@@ -43,6 +44,8 @@ def despeckle(
     whiten: bool | None = None,
     plugins: Iterable[FilterLike] = (),
     workers: int | None = None,
+    workspace: str | PathLike[str] | None = None,
+    tracking_uri: str | None = None,
     **params: Any,
 ) -> Any:
     """Filter one image and return it. For a scene too large to hold, use `apply`.
@@ -81,6 +84,8 @@ def despeckle(
         Filters of your own that `filter` or the recipe may name.
     workers : int, optional
         Threads to use. Default: one per core.
+    workspace, tracking_uri : optional
+        The MLflow store whose registry has a recipe that is given as ``models:/NAME/3``.
     **params
         The filter's parameters, such as ``window=7``.
 
@@ -106,6 +111,8 @@ def despeckle(
         "stack": stack,
         "together": together,
         "noise_floor": noise_floor,
+        "workspace": workspace,
+        "tracking_uri": tracking_uri,
     }
     params |= {name: given.pop(name) for name in own if given.get(name) is not None}
     stated, threads = Stated.checked(looks, given.get("correlation")), checked_workers(workers)
@@ -119,6 +126,7 @@ def despeckle(
         together=given.get("together"),
         stated=stated,
         checks=is_checked,
+        store=Store(given.get("workspace"), given.get("tracking_uri")),
     )
     logged(prepared.notices)
     options = ReadOptions(

@@ -19,7 +19,9 @@ from autotune.rasters.describing.options import ReadOptions
 from autotune.rasters.meaning.names import polarisation_in
 from autotune.result import Result
 from autotune.speckle.model import checked_looks
-from autotune.study.recipe import Recipe, RecipeSetting, read_recipe
+from autotune.study.prepared_recipe import load_recipe
+from autotune.study.recipe import Recipe, RecipeSetting
+from autotune.study.store import Store
 
 _TOOLS = {module.TOOL.key: module for module in (otb, snap)}
 
@@ -32,6 +34,8 @@ def export(
     output: str | PathLike[str] | None = None,
     looks: float | None = None,
     bands: str | Sequence[str] = (),
+    workspace: str | PathLike[str] | None = None,
+    tracking_uri: str | None = None,
 ) -> Result:
     """Express a recipe in Orfeo ToolBox or SNAP. Nothing is run, and no file is written.
 
@@ -50,6 +54,8 @@ def export(
     bands : names, optional
         The bands for SNAP to filter. By default, the intensities of a Sentinel-1 product or a
         ``.dim``, all those of a GeoTIFF, and otherwise the variable ``${bands}``.
+    workspace, tracking_uri : optional
+        The MLflow store whose registry has a recipe that is given as ``models:/NAME/3``.
 
     Returns
     -------
@@ -67,7 +73,7 @@ def export(
     if module is None:
         raise unknown_name("tool", to, _TOOLS)
     files = _file_names(input, output, module.DEFAULT_FILES)
-    whole = read_recipe(recipe)
+    whole, _ = load_recipe(recipe, Store(workspace, tracking_uri))
     if whole.whiten:
         raise InputError(
             f"recipe {recipe} whitens the image first, which neither Orfeo nor SNAP can do. "

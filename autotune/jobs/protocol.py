@@ -26,6 +26,7 @@ from autotune.speckle.simulate import draw_speckle
 from autotune.speckle.strips import SITUATIONS
 from autotune.streaming.filtered_band import Setting
 from autotune.study.prepared_recipe import prepared_recipe
+from autotune.study.store import Store
 from autotune.study.workspace import Workspace, checked_name
 from autotune.textfiles import write_whole
 from autotune.threads import checked_workers, map_on_threads
@@ -88,7 +89,9 @@ def protocol(
         ``filters`` holds each setting's median measures by situation. ``csv`` and ``plot`` are the
         paths of every measurement and of the box plots, and ``run_id`` is the MLflow run.
     """
-    settings = _settings(as_list(filters), as_list(recipes), plugins)
+    settings = _settings(
+        as_list(filters), as_list(recipes), plugins, Store(workspace, tracking_uri)
+    )
     last = len(SITUATIONS) - 1
     chosen = sorted(
         {checked_whole("a situation", number, 0, last) for number in as_list(situations)}
@@ -146,7 +149,10 @@ def protocol(
 
 
 def _settings(
-    filters: Sequence[FilterLike], recipes: Sequence[Any], plugins: Sequence[FilterLike]
+    filters: Sequence[FilterLike],
+    recipes: Sequence[Any],
+    plugins: Sequence[FilterLike],
+    store: Store,
 ) -> dict[str, Setting]:
     """The settings to compare, each under a label of its own."""
     labelled = []
@@ -155,7 +161,7 @@ def _settings(
         labelled.append((filter_.name, Setting(filter_, filter_.resolve())))
     for path in recipes:
         source = "".join(filter(str.isprintable, "/".join(Path(path).parts[-2:])))
-        stored = prepared_recipe(path, None, plugins=plugins).filtering
+        stored = prepared_recipe(path, None, plugins=plugins, store=store).filtering
         for band, setting in (stored.by_polarisation or {"": stored.setting}).items():
             labelled.append((f"{setting.filter.name} ({f'{source} {band}'.strip()})", setting))
     settings: dict[str, Setting] = {}

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Iterable
 from contextlib import nullcontext
+from functools import partial
 from os import PathLike
 from typing import Any
 
@@ -18,13 +19,16 @@ from autotune.study.baselines import BaselineLike
 from autotune.study.commands import next_commands
 from autotune.study.folder import StudyFolder
 from autotune.study.inputs import Inputs, check_is_guided, read_inputs
+from autotune.study.registering import register_study
 from autotune.study.request import Images, SpaceLike, study_request
 from autotune.study.results import publish
 from autotune.study.stopping import Stopper
 from autotune.study.storage import checked_storage_url, open_storage
+from autotune.study.store import Store
 from autotune.study.workspace import Workspace
 from autotune.threads import checked_workers
 from autotune.tracking.mirror import Mirror
+from autotune.tracking.registry import checked_model_name
 from autotune.tracking.settings import our_settings
 from autotune.tracking.store import Tracking
 
@@ -42,6 +46,7 @@ def tune(
     reference: Images | None = None,
     labels: Images | None = None,
     baseline: BaselineLike | None = None,
+    register: str | None = None,
     plugins: Iterable[FilterLike] = (),
     workers: int | None = None,
     workspace: str | PathLike[str] | None = None,
@@ -72,6 +77,9 @@ def tune(
     baseline : str, callable or path, optional
         A filter or a recipe, against which the recommendation is set. Default: SNAP's default,
         Lee sigma in 7 x 7.
+    register : str, optional
+        Register the recipe in MLflow, as a new version of this model. A finished study is given no
+        more trials for it.
     **settings
     plugins : functions or "module:function" texts
         Filters of your own that `filters`, a space or a study file may name.
@@ -99,27 +107,30 @@ def tune(
         ``together`` (what filtering the images together gains over each alone: its ``kind``,
         ``gain``, ``gain_interval`` and ``recipe``, and more; None for a lone image),
         ``guarded_command`` (the next step when the check disagrees with a published index),
+        ``registered`` (``name``, ``version``, ``uri`` and ``run_id``; or None),
         ``warnings``, and ``stopped``: None, "timeout" or "interrupt". With several polarisations,
         ``bands`` has the result of each, ``best`` and ``filters`` are the first one's, and the
         ``recipe`` has a setting for each; otherwise ``bands`` is None.
     """
     plugins = list(plugins)
-    request = study_request(
+    requested = partial(
+        study_request,
         images,
         settings,
         reference=reference,
-        filters=filters,
         space=space,
         plugins=plugins,
         labels=labels,
         baseline=baseline,
+        store=Store(workspace, tracking_uri),
     )
+    request, place = requested(filters=filters), Workspace.at(workspace)
+    tracking = Tracking(place.root, tracking_uri)
+    folder = StudyFolder(place.study_folder(request.name))
+    is_finished = bool(register is not None and checked_model_name(register) and folder.is_finished)
+    if is_finished and not filters:
+        request = requested(filters=folder.filters_of_last_run())
     stopper, threads = Stopper(request.settings.timeout), checked_workers(workers)
-    place = Workspace.at(workspace)
-    tracking, folder = (
-        Tracking(place.root, tracking_uri),
-        StudyFolder(place.study_folder(request.name)),
-    )
     if storage is not None:
         checked_storage_url(storage)
     # An earlier release tuned files of several polarisations as one, and such a study goes on so.
@@ -149,6 +160,8 @@ def tune(
         open_storage(path, storage, request.name) as record,
     ):
         study = Study(request, bands, folder, record)
+        if is_finished and request.settings.trials is None:
+            study.end_searches()
         mirror = Mirror(tracking, request.name, study.id)
         patience: float | None = _PATIENCE_WHEN_STOPPING
         try:
@@ -161,7 +174,11 @@ def tune(
             mirror.close(patience)
     result["warnings"] += mirror.warnings
     link = tracking.link(mirror.experiment) if mirror.experiment else None
-    return Result(result, workspace=place.root, mlflow_link=link, stopped=stopper.reason)
+    ended = Result(result, workspace=place.root, mlflow_link=link, stopped=stopper.reason)
+    is_registered = register is not None and stopper.reason != "interrupt"
+    return Result(
+        ended, registered=register_study(str(register), ended, mirror) if is_registered else None
+    )
 
 
 def _check_objective_is_defined(objective: str, inputs: Inputs) -> None:

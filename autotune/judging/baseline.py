@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 from autotune.filters.definition import Filter
 from autotune.filters.parameters import Params
@@ -23,7 +22,7 @@ class Setting:
     name: str
     filter: Filter
     params: Params
-    recipe: Path | None = None
+    recipe: str | None = None
     told: SpeckleModel | None = None
     together: str | None = None
 

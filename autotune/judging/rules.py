@@ -44,20 +44,22 @@ def best_first(verdicts: Sequence[Verdict], objective: str) -> list[Verdict]:
         verdicts, key=lambda v: (v.does_harm, _faults(v.chosen, objective), v.chosen.held_out.loss)
     )
     harmless = {verdict.name: verdict.chosen for verdict in ordered if not verdict.does_harm}
-    if not harmless or objective == "reference" or is_own(objective):
+    if not harmless or objective == "reference":
         return ordered
     winner = best_of(list(harmless.values()), objective)
     if objective not in GUARDED:
         preferred = (harmless[name] for name in _PREFERRED if name in harmless)
         winner = next(
-            (entry for entry in preferred if not _is_clearly_ahead(winner, entry)), winner
+            (entry for entry in preferred if not _is_clearly_ahead(winner, entry, objective)),
+            winner,
         )
     return sorted(ordered, key=lambda verdict: verdict.chosen is not winner)
 
 
-def _is_clearly_ahead(one: Entry, other: Entry) -> bool:
+def _is_clearly_ahead(one: Entry, other: Entry, objective: str) -> bool:
     found = gain(other.held_out, one.held_out)
-    return len(one.broken) < len(other.broken) or (found.is_confirmed and found.share > _CLEAR_GAIN)
+    is_clear = found.is_confirmed and (is_own(objective) or found.share > _CLEAR_GAIN)
+    return is_clear or _faults(one, objective) < _faults(other, objective)
 
 
 def _faults(entry: Entry, objective: str) -> int:

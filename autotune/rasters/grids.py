@@ -9,6 +9,8 @@ from autotune.rasters.meaning.bands import Band, Header
 
 _PIXELS_APART = 0.05
 
+Box = tuple[float, float, float, float]
+
 
 def check_same_grid(
     name: str,
@@ -47,6 +49,23 @@ def corner_on_grid_of(name: str, band: Band, other_name: str, other: Band) -> tu
             "Warp them to the same projection and pixels first."
         )
     return corner
+
+
+def box_of(band: Band) -> Box | None:
+    """The least and greatest of its map coordinates, for a test that is quick among thousands."""
+    if not (band.header and band.header.has_grid):
+        return None
+    (height, width), to_map = band.shape, band.header.transform
+    corners = [(col, row) for row in (0, height) for col in (0, width)]
+    xs = [to_map.a * col + to_map.b * row + to_map.c for col, row in corners]
+    ys = [to_map.d * col + to_map.e * row + to_map.f for col, row in corners]
+    return min(xs), min(ys), max(xs), max(ys)
+
+
+def boxes_overlap(one: Box | None, other: Box | None) -> bool:
+    if one is None or other is None:
+        return False
+    return one[0] < other[2] and other[0] < one[2] and one[1] < other[3] and other[1] < one[3]
 
 
 def is_just_off_grid(one: Band, other: Band) -> bool:

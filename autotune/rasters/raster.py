@@ -13,7 +13,12 @@ from autotune.rasters.meaning.domains import to_intensity
 from autotune.rasters.meaning.evidence import SettledDomain
 from autotune.rasters.meaning.values import Values
 from autotune.rasters.repeats import Repeats, repeat_factors
-from autotune.rasters.sampling import WHOLE_UP_TO, extremes, probed_valid_fraction
+from autotune.rasters.sampling import (
+    WHOLE_UP_TO,
+    extremes,
+    probed_valid_fraction,
+    sampled_valid_fraction,
+)
 from autotune.speckle.floor import NoiseFloor, with_floor
 
 
@@ -108,9 +113,14 @@ class Raster:
         return self._measured[measure]
 
     def valid_fraction(self) -> float:
-        """The share of pixels that are data: exact for a small image, else to about 0.01."""
+        """The share of pixels that are data: exact for a small image, else to about 0.01.
+
+        For a remote image it is known to about 0.1.
+        """
         if math.prod(self.shape) <= WHOLE_UP_TO:
             return float(np.mean(~np.isnan(self.sample()[0])))
+        if self.source.is_remote:  # a probe would fetch a whole block
+            return sampled_valid_fraction(self.shape, self.read)
         seen = sum(np.count_nonzero(~np.isnan(window)) for window in self.sample())
         return max(probed_valid_fraction(self.shape, self.read), seen / math.prod(self.shape))
 

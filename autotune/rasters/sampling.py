@@ -54,6 +54,11 @@ def probed_valid_fraction(shape: tuple[int, int], read: _Read) -> float:
     return valid / _PROBES
 
 
+def sampled_valid_fraction(shape: tuple[int, int], read: _Read) -> float:
+    """The valid share of a large scene, from the windows that `sample_windows` tries first."""
+    return float(np.mean([_valid_share(read(*window)) for window in _grid(shape, 1)]))
+
+
 def extremes(windows: Sequence[NDArray[np.float32]]) -> tuple[float, float]:
     """The lowest and highest valid values; infinity and minus infinity when there are none."""
     return (

@@ -7,6 +7,7 @@ from typing import Any
 from autotune.errors import InputError
 from autotune.filters.definition import Filter
 from autotune.filters.parameters import Params
+from autotune.filters.registry import find_filter, portable
 from autotune.mixing.helpers import Helpers
 from autotune.notices import Notice, listed
 from autotune.rasters.describing.collection import Collection
@@ -29,6 +30,13 @@ class Setting:
     filter: Filter
     params: Params
     tuned_on: SpeckleModel | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _arrived, (portable(self.filter), self.params, self.tuned_on)
+
+
+def _arrived(filter_: str | Filter, params: Params, tuned_on: SpeckleModel | None) -> Setting:
+    return Setting(find_filter(filter_), params, tuned_on)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,6 +72,7 @@ class FilteredBand:
     raster: Raster
     setting: Setting
     speckle: SpeckleModel | None = None
+    measured_looks: float | None = None
     parts: Parts | None = None
     helpers: Helpers | None = None
     notices: list[Notice]
@@ -172,7 +181,7 @@ def _tell_speckle(band: FilteredBand, collection: Collection, filtering: Filteri
             fate = "It was not compared with the recipe's." if tuned_on else white
             band.notices.append(Notice("unmeasured", layer.name, f"{error} {fate}"))
         return
-    band.speckle = stated.over(tuned_on or found.model)
+    band.speckle, band.measured_looks = stated.over(tuned_on or found.model), found.measured_looks
     band.parts = found.parts if takes_looks else None
     band.notices += speckle_notices(band.raster, found, stated.looks, relied_on=needs_looks)
     if tuned_on and found.is_sure and found.model.is_unlike(tuned_on):

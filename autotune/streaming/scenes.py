@@ -10,8 +10,8 @@ from autotune.notices import Notice
 from autotune.rasters.meaning.bands import Window
 from autotune.rasters.writing.cubes import CubeSink
 from autotune.rasters.writing.geotiff import BLOCK
-from autotune.rasters.writing.layout import Layout
-from autotune.rasters.writing.write import Sink, mark_nodata, sink_type, writing
+from autotune.rasters.writing.layout import Layout, mark_nodata
+from autotune.rasters.writing.write import Sink, sink_type, writing
 from autotune.streaming.filtered_band import FilteredBand
 from autotune.streaming.plans import CopiedBand, Plan
 from autotune.streaming.temporal import MeanRatios
@@ -25,9 +25,9 @@ _LISTED = 4
 class SceneRun:
     """With `ratios`, every plan is first given to `gather`, and then to `write`."""
 
-    tags: dict[str, str]
     workers: Workers
     overwrite: bool
+    cog: bool
     progress: Callable[..., None]
     ratios: MeanRatios | None = None
 
@@ -45,14 +45,17 @@ class SceneRun:
             self.progress(done, len(dates), f"{name}, first pass")
         plan.source.close()
 
-    def write(self, plan: Plan, path: Path) -> None:
-        kind, tags = sink_type(path), self.tags
+    def write(self, plan: Plan, path: Path, tags: dict[str, str], *, marks_npy: bool) -> None:
+        kind = sink_type(path)
         if self.ratios and any(band.layer in self.ratios for band in plan.filtered):
             tags = {**tags, "AUTOTUNE_TEMPORAL": "quegan"}
         if kind is CubeSink and plan.source.cube is not None and plan.filtered:
             plan = plan.for_a_cube()
         layout = plan.layout(tags, keeps_nodata=kind.is_georeferenced and kind is not CubeSink)
-        with plan.source.bounded_cache(), writing(path, layout, overwrite=self.overwrite) as sink:
+        output = writing(
+            path, replace(layout, is_marked=marks_npy), overwrite=self.overwrite, cog=self.cog
+        )
+        with plan.source.bounded_cache(), output as sink:
             for at, band in enumerate(plan.bands):
                 cores, pieces = self._pieces(band, sink, layout)
                 with closing(pieces):

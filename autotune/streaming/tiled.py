@@ -21,7 +21,7 @@ from autotune.filters.together.guides import Guides
 from autotune.filters.together.run import alignment_together, halo_together, run_together
 from autotune.rasters.meaning.domains import from_intensity
 from autotune.rasters.raster import Raster
-from autotune.rasters.writing.write import mark_nodata
+from autotune.rasters.writing.layout import mark_nodata
 from autotune.speckle.floor import FLOOR_REACH, NoiseFloor, less_floor
 from autotune.speckle.model import SpeckleModel
 from autotune.speckle.sub_swaths import Parts

@@ -43,6 +43,14 @@ class Study:
         ]
         folder.describe({"name": request.name, "bands": names})
 
+    def end_searches(self) -> None:
+        """No filter that has trials is given more."""
+        for run in self.runs:
+            outcome = run.folder.outcome() or {}
+            for search in (search for search in run.searches if search.records):
+                search.trials = len(search.records)
+                search.has_stalled = outcome.get(search.filter.name, {}).get("stalled", False)
+
     def run(
         self,
         mirror: Mirror,

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from autotune.errors import InputError
 from autotune.filters.registry import FilterLike
@@ -14,6 +14,7 @@ from autotune.search.space_files import shipped_spaces
 from autotune.settings import ALL, Settings
 from autotune.streaming.filtered_band import Filtering
 from autotune.study.prepared_recipe import prepared_recipe
+from autotune.study.store import Store
 
 BaselineLike: TypeAlias = FilterLike | PathLike[str]
 
@@ -27,11 +28,15 @@ class Baselines:
     filtering: Filtering
     name: str
     argument: str | None = None
-    recipe: Path | None = None
+    recipe: str | None = None
 
     @classmethod
     def of(
-        cls, given: BaselineLike | None, plugins: Sequence[FilterLike], settings: Settings
+        cls,
+        given: BaselineLike | None,
+        plugins: Sequence[FilterLike],
+        settings: Settings,
+        store: Store,
     ) -> "Baselines":
         """`settings` say how the crops are prepared, on which the baseline must be able to run."""
         if given is None:
@@ -45,8 +50,9 @@ class Baselines:
                 raise InputError(f"--baseline takes a filter or a recipe's file: {error}") from None
             name = filtering.setting.filter.name
             return cls(filtering, f"untuned {name}", name)
-        path = Path(str(given))
-        prepared = prepared_recipe(path, None, plugins=plugins)
+        wanted: Any = given
+        prepared = prepared_recipe(wanted, None, plugins=plugins, store=store)
+        path = prepared.name
         whitens, together = prepared.recipe.whiten, prepared.recipe.together
         if whitens != settings.whiten:
             raise InputError(

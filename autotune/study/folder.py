@@ -91,6 +91,16 @@ class StudyFolder:
         """Note that the last run made all its trials."""
         self.describe({**(self.description() or {}), "finished": True})
 
+    @property
+    def is_finished(self) -> bool:
+        return bool((self.description() or {}).get("finished"))
+
+    def filters_of_last_run(self) -> list[str]:
+        """In the order in which they were given."""
+        first = next(iter(self.bands().values()))
+        judged = first.outcome() or {}
+        return [name for name in (first.description() or {})["filters"] if name in judged]
+
     def outcome(self) -> dict[str, Any] | None:
         """What the last run to end found: for each filter its space, trials and recommendation."""
         return self._read("outcome.json")

@@ -8,19 +8,49 @@ from typing import Any
 from autotune.errors import InputError
 from autotune.filters.registry import FilterLike, find_filter
 from autotune.notices import Notice
+from autotune.rasters.writing.layout import MODEL_TAG, RECIPE_TAG
 from autotune.settings import checked_together
 from autotune.speckle.model import Stated
 from autotune.streaming.filtered_band import Filtering, Setting
 from autotune.study.recipe import Recipe, RecipeSetting, read_recipe
+from autotune.study.store import Store
+from autotune.tracking.registry import fetched_recipe, names_a_model
 
 
 @dataclass(frozen=True)
 class PreparedRecipe:
-    """`recipe` has every parameter spelled out, and `filtering` has its filters looked up."""
+    """`recipe` has every parameter spelled out, and `filtering` has its filters looked up.
+
+    `name` is its file's, its filter's, or that of its registered `model`.
+    """
 
     recipe: Recipe
     filtering: Filtering
     notices: list[Notice]
+    name: str
+    model: str | None
+
+    @property
+    def tags(self) -> dict[str, str]:
+        recipe = self.recipe.model_dump_json(exclude_none=True, fallback=repr)
+        return {RECIPE_TAG: recipe} | ({MODEL_TAG: self.model} if self.model else {})
+
+    @property
+    def effect(self) -> object:
+        """All that decides an output's pixels, and the version that its tags name."""
+        recipe, kept = self.recipe, {"filter", "params", "speckle"}
+        settings = {
+            k: own.model_dump(include=kept) for k, own in {"": recipe, **recipe.bands}.items()
+        }
+        return settings, recipe.whiten, recipe.together, self.model
+
+
+def load_recipe(given: str | PathLike[str], store: Store) -> tuple[Recipe, str | None]:
+    """From a file, or from the registry, and then with the URI of its version."""
+    if not names_a_model(given):
+        return read_recipe(given), None
+    with fetched_recipe(store.tracking(), str(given)) as (path, model):
+        return read_recipe(path, model), model
 
 
 def prepared_recipe(
@@ -33,12 +63,15 @@ def prepared_recipe(
     together: str | None = None,
     stated: Stated | None = None,
     checks: bool = False,
+    store: Store | None = None,
 ) -> PreparedRecipe:
     if (path is None) == (wanted is None):
         raise InputError("give either --recipe FILE or --filter NAME, and not both.")
     plugins, notices = list(plugins), []
     given = None if wanted is None else find_filter(wanted, plugins)
-    recipe = Recipe(filter=given.name) if given else read_recipe(path or "")
+    recipe, model = (
+        (Recipe(filter=given.name), None) if given else load_recipe(path or "", store or Store())
+    )
     # A recipe always gives the same pixels, so what it leaves out is as it was in its version.
     keeps_first_defaults = not given and recipe.version == 1
     is_whitened_anew = whiten is not None and bool(whiten) != recipe.whiten
@@ -76,4 +109,4 @@ def prepared_recipe(
         together=recipe.together,
         needs_helpers=is_mixed_anew,
     )
-    return PreparedRecipe(recipe, filtering, notices)
+    return PreparedRecipe(recipe, filtering, notices, model or str(path or recipe.filter), model)

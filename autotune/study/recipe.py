@@ -110,11 +110,11 @@ class Recipe(RecipeSetting):
         return json.dumps(content, indent=2, allow_nan=False) + "\n"
 
 
-def read_recipe(path: str | PathLike[str]) -> Recipe:
+def read_recipe(path: str | PathLike[str], name: str | None = None) -> Recipe:
     """Read a recipe. This looks no filter up, so it never imports code."""
     content = read_json(Path(path), "recipe")
-    check_version(content, RECIPE_VERSION, f"recipe {path}")
-    return validated(Recipe, content, f"recipe {path}")
+    check_version(content, RECIPE_VERSION, f"recipe {name or path}")
+    return validated(Recipe, content, f"recipe {name or path}")
 
 
 def write_recipe(recipe: Recipe, path: Path) -> None:

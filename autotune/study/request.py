@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from autotune.addresses import Address
 from autotune.arguments import as_images, as_list
 from autotune.errors import InputError, unknown_name
 from autotune.filters.definition import Filter
@@ -22,6 +23,7 @@ from autotune.settings import Settings, key_of
 from autotune.speckle.model import SpeckleModel
 from autotune.speckle.speckled_scene import speckled_scene
 from autotune.study.baselines import BaselineLike, Baselines, is_recipe
+from autotune.study.store import Store
 from autotune.study.study_file import StudyFile, read_study_file
 from autotune.study.workspace import checked_name
 from autotune.textfiles import validated
@@ -68,6 +70,7 @@ def study_request(
     plugins: Sequence[FilterLike],
     labels: Images | None = None,
     baseline: BaselineLike | None = None,
+    store: Store | None = None,
 ) -> Request:
     """`arguments` are `Settings`; those that are not None replace the study file's."""
     sources, references = as_images(images), as_images(reference)
@@ -138,7 +141,7 @@ def study_request(
         space_file=space_file,
         own=own,
         labels=classes,
-        baselines=Baselines.of(baseline, functions, settings),
+        baselines=Baselines.of(baseline, functions, settings, store or Store()),
     )
 
 
@@ -161,7 +164,8 @@ def _beside(path: Path, names: Sequence[str]) -> list[Any]:
 
 
 def _is_study_file(source: ImageLike) -> bool:
-    return isinstance(source, str | PathLike) and Path(source).suffix.lower() == ".toml"
+    is_local = isinstance(source, str | PathLike) and not isinstance(source, Address)
+    return is_local and Path(str(source)).suffix.lower() == ".toml"
 
 
 def _own_images(file: StudyFile, path: Path) -> tuple[list[Any], list[Any]]:

@@ -49,8 +49,11 @@ class _Known:
 class Mirror:
     """Use it within `our_settings`, and call `close`. `warnings` then says what MLflow lacks."""
 
-    def __init__(self, tracking: Tracking, name: str, study_id: str) -> None:
+    def __init__(
+        self, tracking: Tracking, name: str, study_id: str, *, has_view: bool = True
+    ) -> None:
         self.tracking, self._name, self._study_id = tracking, name, study_id
+        self._has_view = has_view
         self.experiment: str | None = None
         self.warnings: list[str] = []
         self._known: dict[str, _Known] | None = None
@@ -65,6 +68,11 @@ class Mirror:
 
     def of_band(self, band: str | None) -> "BandMirror":
         return BandMirror(self, band)
+
+    def run_id(self, key: str) -> str | None:
+        """Of a run that has been logged whole."""
+        known = (self._known or {}).get(key)
+        return known.info.run_id if known and known.whole and not self._line else None
 
     def post_once(self, run: Run) -> None:
         """Log a run unless it is whole already."""
@@ -189,7 +197,7 @@ class Mirror:
         client = self.tracking.client()
         from mlflow.entities import ViewType
 
-        self.experiment = self.tracking.experiment(self._name, renews_view=True)
+        self.experiment = self.tracking.experiment(self._name, renews_view=self._has_view)
         query, token = f"tags.`{STUDY_TAG}` = '{self._study_id}'", None
         known, self._best = {}, set()
         while True:

@@ -4,7 +4,7 @@ import logging
 import os
 import re
 import sqlite3
-from contextlib import closing
+from contextlib import closing, nullcontext
 from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -61,6 +61,11 @@ class Tracking:
     def place(self) -> str:
         return redacted(self.server) if self.server else str(self.root / DATABASE)
 
+    @property
+    def is_served(self) -> bool:
+        """Whether a server keeps the runs' files, and not the workspace."""
+        return self.uri.startswith(("http", "databricks"))
+
     def client(self) -> "MlflowClient":
         if self._client is None:
             with our_settings():
@@ -73,13 +78,13 @@ class Tracking:
         Its view shows the figures of the release that logged the study, so only a study renews it.
         """
         client = self.client()
-        with FileLock(self.root / ".experiments.lock"):
+        with FileLock(self.root / ".experiments.lock") if self.root.is_dir() else nullcontext():
             found = client.get_experiment_by_name(name)
             if found is None:
                 # Without this tag the UI opens on its view for language models.
                 tags = {"mlflow.experimentKind": "custom_model_development", VIEW_TAG: view_state()}
-                served = self.uri.startswith(("http", "databricks"))
-                return client.create_experiment(name, None if served else self._artifacts, tags)
+                place = None if self.is_served else self._artifacts
+                return client.create_experiment(name, place, tags)
         if found.lifecycle_stage == "deleted":
             client.restore_experiment(found.experiment_id)
         if VIEW_TAG not in found.tags or (renews_view and found.tags[VIEW_TAG] != view_state()):
@@ -136,7 +141,13 @@ class Tracking:
             )
             places = {place.removesuffix("/0") for (place,) in database.execute(query, [KEY_TAG])}
             moved = [p for p in places - {self._artifacts} if re.fullmatch("file:.*/artifacts", p)]
-            columns = (("experiments", "artifact_location"), ("runs", "artifact_uri"))
+            columns = (
+                ("experiments", "artifact_location"),
+                ("runs", "artifact_uri"),
+                ("logged_models", "artifact_location"),
+                ("model_versions", "source"),
+                ("model_versions", "storage_location"),
+            )
             for old, (table, column) in product(moved, columns):
                 database.execute(
                     f"UPDATE {table} SET {column} = :new || substr({column}, length(:old) + 1) "

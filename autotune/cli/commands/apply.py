@@ -3,25 +3,25 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from json import loads
-from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
 from autotune.cli import options
 from autotune.cli.output import print_error, print_json, progress_bar
 from autotune.errors import InputError
+from autotune.result import Result
 
 
 def command(
     images: Annotated[
-        list[str], Argument(metavar="IMAGE...", help="Scenes, products, cubes or folders.")
+        list[str], Argument(metavar="IMAGE...", help="Scenes, products, cubes, folders or URLs.")
     ],
     output: Annotated[
         str, Argument(help="A .tif, .img, .npy, .h5, .mat, .nc or .zarr; for several, a folder.")
     ],
     recipe: Annotated[
-        Path | None, Option(metavar="FILE", help="A recipe that `tune` wrote.")
+        str | None, Option(metavar="FILE", help="A recipe that `tune` wrote, or models:/NAME/3.")
     ] = None,
     filter: Annotated[
         str | None, Option(metavar="NAME", help="A filter to use in place of a recipe.")
@@ -55,12 +55,18 @@ def command(
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     overwrite: options.Overwrite = False,
+    resume: Annotated[
+        bool, Option("--resume", help="Skip outputs that are up to date, and go on past failures.")
+    ] = False,
+    cog: Annotated[bool, Option("--cog", help="Write cloud-optimised GeoTIFFs.")] = False,
+    workspace: options.Registry = None,
+    tracking_uri: options.TrackingUri = None,
     json: options.Json = False,
 ) -> None:
     """Filter whole scenes with a recipe or a filter, keeping their domain and georeferencing."""
     from autotune.jobs.apply import apply
 
-    with _leaving_at_once_on_ctrl_c(), progress_bar("tiles") as progress:
+    with _leaving_at_once_on_ctrl_c(), progress_bar("filtering", timed=True) as progress:
         result = apply(
             images,
             output,
@@ -81,11 +87,21 @@ def command(
             workers=workers,
             scheduler=scheduler,
             overwrite=overwrite,
+            resume=resume,
+            cog=cog,
+            workspace=workspace,
+            tracking_uri=tracking_uri,
             progress=progress,
         )
-    if json:
-        print_json(result)
-        return
+    (print_json if json else _print_written)(result)
+    if result.failed:
+        print_error(f"{len(result.failed)} of the scenes failed. --resume tries them again.")
+        raise Exit(1)
+
+
+def _print_written(result: Result) -> None:
+    if result.skipped:
+        print(f"Skipped {len(result.skipped)} that are up to date.")
     for image in result.images:
         steps: dict[str, list[str]] = {}
         for each in image.bands:

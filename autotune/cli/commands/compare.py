@@ -15,7 +15,7 @@ from autotune.cli.study_table import print_comparison
 def command(
     name: Annotated[str, Argument(help="The study.")],
     images: Annotated[
-        list[Path] | None, Argument(help="Other images. Default: the study's held-out crops.")
+        list[str] | None, Argument(help="Other images. Default: the study's held-out crops.")
     ] = None,
     reference: options.References = None,
     labels: options.Labels = None,

@@ -1,6 +1,5 @@
 """``autotune export``."""
 
-from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
@@ -10,7 +9,7 @@ from autotune.cli.output import print_json
 
 
 def command(
-    recipe: Annotated[Path, Argument(help="The recipe, best from tune --for otb or --for snap.")],
+    recipe: Annotated[str, Argument(help="The recipe, best from tune --for otb or --for snap.")],
     to: Annotated[str, Option(metavar="otb|snap", help="The tool that is to run it.")],
     input: Annotated[
         str | None, Option(metavar="FILE", help="The image for the tool to read.")
@@ -24,12 +23,23 @@ def command(
     bands: Annotated[
         list[str] | None, Option("--band", help="A band for SNAP to filter. Repeatable.")
     ] = None,
+    workspace: options.Registry = None,
+    tracking_uri: options.TrackingUri = None,
     as_json: options.Json = False,
 ) -> None:
     """Print a recipe as an Orfeo ToolBox command or a SNAP graph."""
     from autotune.jobs.export import export
 
-    result = export(recipe, to=to, input=input, output=output, looks=looks, bands=bands or ())
+    result = export(
+        recipe,
+        to=to,
+        input=input,
+        output=output,
+        looks=looks,
+        bands=bands or (),
+        workspace=workspace,
+        tracking_uri=tracking_uri,
+    )
     if as_json:
         print_json(result)
     else:

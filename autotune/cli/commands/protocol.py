@@ -1,6 +1,5 @@
 """``autotune protocol``"""
 
-from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -20,7 +19,7 @@ def command(
         ),
     ] = None,
     recipes: Annotated[
-        list[Path] | None, Option("--recipe", help="A recipe to run beside them. Repeatable.")
+        list[str] | None, Option("--recipe", help="A recipe to run beside them. Repeatable.")
     ] = None,
     situations: Annotated[
         list[int] | None, Option("--situation", help="From 0 to 6. Repeatable. Default: all.")

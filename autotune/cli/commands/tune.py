@@ -13,7 +13,7 @@ from autotune.settings import takes_settings
 
 @takes_settings(options.of_setting)
 def command(
-    images: Annotated[list[Path], Argument(help="Images of one sensor, or a STUDY.toml.")],
+    images: Annotated[list[str], Argument(help="Images of one sensor, or a STUDY.toml.")],
     filters: Annotated[
         list[str] | None,
         Option(
@@ -26,6 +26,9 @@ def command(
     labels: options.Labels = None,
     baseline: options.Baseline = None,
     space: Annotated[Path | None, Option(help="Search spaces to use in place of ours.")] = None,
+    register: Annotated[
+        str | None, Option(metavar="NAME", help="Register the recipe in MLflow, as a new version.")
+    ] = None,
     plugins: options.Plugins = None,
     workers: options.Workers = None,
     workspace: options.Workspace = None,
@@ -49,6 +52,7 @@ def command(
             reference=reference,
             labels=labels,
             baseline=baseline,
+            register=register,
             plugins=plugins or (),
             workers=workers,
             workspace=workspace,

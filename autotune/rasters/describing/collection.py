@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from autotune.errors import InputError
 from autotune.notices import Notice
-from autotune.rasters.describing.layers import Input, Layer, list_inputs
+from autotune.rasters.describing.layers import Input, Layer, OnFault, list_inputs
 from autotune.rasters.describing.options import ReadOptions
 from autotune.rasters.describing.reader import LayerReader
 from autotune.rasters.describing.site import Site, find_sites
@@ -82,9 +82,11 @@ class Collection:
             each.source.close()
 
 
-def describe(images: Sequence[ImageLike], options: ReadOptions) -> Collection:
+def describe(
+    images: Sequence[ImageLike], options: ReadOptions, on_fault: OnFault | None = None
+) -> Collection:
     """Describe files, folders, products, cubes and arrays alike. A command does this once."""
-    inputs, notices = list_inputs(images, options)
+    inputs, notices = list_inputs(images, options, on_fault)
     layers = [layer for each in inputs for layer in each.backscatter]
     unasked = [layer for each in inputs for layer in each.other_polarisations()]
     reader = LayerReader(inputs, [*layers, *unasked], options)

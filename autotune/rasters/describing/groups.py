@@ -125,7 +125,8 @@ def _survey(
             notices.append(Notice(f"unmeasured {raster.varies}", layer.name, text))
             continue
         notices += [*raster.notices, *speckle_notices(raster, speckle, found.options.looks)]
-        if len(speckles) == 1 or not stack_of[layer]:
+        # The edges of a remote scene would cost more to fetch than its whole sample.
+        if (len(speckles) == 1 or not stack_of[layer]) and not layer.source.is_remote:
             notices += border_notices(raster)
         if len(layers) > MOST_DATES:
             found.reader.release(keeping=layer.source)

@@ -1,13 +1,14 @@
 """From what the user names, which may be a folder, a product or a cube, to its layers."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
+from autotune.addresses import addressed
 from autotune.errors import InputError
 from autotune.notices import Notice, listed
 from autotune.rasters.describing.locators import located
@@ -18,6 +19,8 @@ from autotune.rasters.meaning.names import names_ancillary_file
 from autotune.rasters.open import name_of
 from autotune.rasters.reading.sources import ImageLike, folder_contents
 from autotune.rasters.writing.layout import carries_recipe
+
+OnFault: TypeAlias = Callable[[Any, Exception], object]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -69,16 +72,19 @@ class Input:
 
 
 def list_inputs(
-    given: Sequence[ImageLike], options: ReadOptions
+    given: Sequence[ImageLike], options: ReadOptions, on_fault: OnFault | None = None
 ) -> tuple[list[Input], list[Notice]]:
-    """Pixels are read only of bands whose names do not tell what they are."""
+    """Pixels are read only of bands whose names do not tell what they are.
+
+    With `on_fault`, an image that cannot be opened is left out, unless that leaves none.
+    """
     if not given:
         raise InputError("give at least one image.")
     images: list[ImageLike] = []
     unnamed: set[Path] = set()
     notices = []
-    for image in given:
-        held = folder_contents(Path(image)) if isinstance(image, str | PathLike) else None
+    for image in map(addressed, given):
+        held = folder_contents(image) if isinstance(image, str | PathLike) else None
         images += held.images if held else [image]
         unnamed.update(held.images if held else ())
         others = held.passed_over if held else ()
@@ -87,12 +93,17 @@ def list_inputs(
                 f"these files of {image} are not named as backscatter, and are not used: {names}."
             )
             notices.append(Notice(f"passed over in {image}", str(image), text))
-    inputs = []
+    inputs, faults = [], []
     for image in images:
-        with closing(located(image, options.domain)) as source:
-            is_asked = not (images[1:] and _is_of_another_polarisation(source, options.band))
-            layers = _layers(source, options, is_alone=not images[1:]) if is_asked else []
-            inputs.append(Input(image, source, layers))
+        try:
+            inputs.append(_input(image, options, is_alone=not images[1:]))
+        except (InputError, ConnectionError) as fault:
+            faults.append((image, fault))
+            if on_fault is None or len(faults) == len(images):
+                raise faults[0][1] from None
+    if on_fault:
+        for each in faults:
+            on_fault(*each)
     unfiltered = [each for each in inputs if not _is_an_output(each)]
     if outputs := [e for e in inputs if unfiltered and _is_an_output(e) and e.image in unnamed]:
         names = listed([each.source.name for each in outputs])
@@ -109,6 +120,12 @@ def list_inputs(
             f"Give --band {' or '.join(sorted(named))}."
         )
     return inputs, notices
+
+
+def _input(image: ImageLike, options: ReadOptions, *, is_alone: bool) -> Input:
+    with closing(located(image, options.domain)) as source:
+        is_asked = is_alone or not _is_of_another_polarisation(source, options.band)
+        return Input(image, source, _layers(source, options, is_alone=is_alone) if is_asked else [])
 
 
 def _is_an_output(given: Input) -> bool:

@@ -7,11 +7,13 @@ from dataclasses import replace
 from functools import lru_cache, partial
 from itertools import accumulate
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from autotune.addresses import Address
 from autotune.errors import InputError
 from autotune.rasters.blocks import from_blocks
 from autotune.rasters.meaning.bands import Band, Source
@@ -78,7 +80,10 @@ class _Locator:
         self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _Locator, (self._image, self._domain)
+        image = self._image
+        if isinstance(image, str | PathLike) and not isinstance(image, Address):
+            image = Path(image).absolute()
+        return _Locator, (image, self._domain)
 
     def source(self) -> Source:
         with self._lock:

@@ -2,12 +2,14 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from os import PathLike
 
 import numpy as np
 
 from autotune.arrays import evenly
+from autotune.errors import InputError
 from autotune.rasters.describing.layers import Input, Layer
 from autotune.rasters.describing.locators import chunk_edges
 from autotune.rasters.describing.noise import with_noise_floor
@@ -108,11 +110,24 @@ class LayerReader:
                 self._alone[layer] = doubt.with_traceback(None)
         return self._alone[layer]
 
+    def _as_voter(self, layer: Layer) -> Raster | InputError:
+        """A damaged layer fails when it is asked for itself, and not when another is."""
+        try:
+            return self._on_its_own(layer)
+        except InputError as fault:
+            return fault
+
+    def has_speckle(self, layer: Layer) -> bool:
+        """False too for a layer that cannot be read."""
+        with suppress(InputError):
+            return self.raster(layer).varies
+        return False
+
     def _majority(self, channel: str) -> _Majority | None:
         if channel not in self._majorities:
             layers, voters = self._channels[channel], []
             for count in (_VOTERS, 4 * _VOTERS):
-                found = (self._on_its_own(layers[at]) for at in evenly(len(layers), count))
+                found = (self._as_voter(layers[at]) for at in evenly(len(layers), count))
                 if voters := [each for each in found if isinstance(each, Raster) and each.varies]:
                     break
             self._majorities[channel] = None

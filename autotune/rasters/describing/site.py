@@ -12,7 +12,7 @@ from autotune.rasters.describing.layers import Layer
 from autotune.rasters.describing.options import ReadOptions
 from autotune.rasters.describing.reader import LayerReader
 from autotune.rasters.describing.stack import Date, Stack, pairs_of
-from autotune.rasters.grids import corner_on_grid_of, is_just_off_grid
+from autotune.rasters.grids import box_of, boxes_overlap, corner_on_grid_of, is_just_off_grid
 from autotune.rasters.meaning.acquisition import orbits_differ
 from autotune.rasters.survey import without_clipped_ground
 from autotune.rasters.writing.layout import carries_recipe
@@ -104,7 +104,7 @@ class Site:
         )
         for tried in (count, 4 * count):
             chosen = [layers[at] for at in evenly(len(layers), tried)]
-            chosen = [layer for layer in chosen if self._reader.raster(layer).varies]
+            chosen = [layer for layer in chosen if self._reader.has_speckle(layer)]
             if len(chosen) >= _DATES_COMPARED:
                 break
         return [chosen[at] for at in evenly(len(chosen), count)]
@@ -169,10 +169,13 @@ def find_sites(
     """By what the layers say of themselves: no pixel is read."""
     sites: dict[Layer, Site] = {}
     apart: dict[str, list[str]] = {}
+    boxes = {layer: box_of(layer.band) for layer in layers}
     for layer in layers:
         reasons = []
         for first, site in sites.items():
-            if first.channel != layer.channel or not site.could_take(layer):
+            may_overlap = options.are_dates or first.source is layer.source
+            may_overlap = may_overlap or boxes_overlap(boxes[first], boxes[layer])
+            if not (may_overlap and first.channel == layer.channel and site.could_take(layer)):
                 continue
             corner = _corner(first, layer, options)
             if corner is None and is_just_off_grid(first.band, layer.band):

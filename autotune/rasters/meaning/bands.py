@@ -128,7 +128,8 @@ class Source:
     """An open file or an array. `files` are those on disk that it is made of.
 
     Within `bounded_cache`, the reader keeps no more decoded blocks than a pass of tiles needs.
-    A `cube` has its groups as xarray Datasets, by their paths: the top one is "/".
+    A `cube` has its groups as xarray Datasets, by their paths: the top one is "/". A remote source
+    has the `version` that its server gave.
     """
 
     name: str
@@ -137,6 +138,14 @@ class Source:
     close: Callable[[], None] = lambda: None
     bounded_cache: Callable[[], AbstractContextManager[Any]] = nullcontext
     cube: Any = None
+    version: str | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_numbers"}
+
+    @property
+    def is_remote(self) -> bool:
+        return self.version is not None
 
     @property
     def distinct_bands(self) -> list[Band]:

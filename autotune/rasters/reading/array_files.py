@@ -86,6 +86,8 @@ def open_hdf5(path: Path, *, matlab: bool = False, content: IO[bytes] | None = N
             # MATLAB stores its axes in the opposite order.
             values = dataset[index[::-1]].T if matlab else dataset[index]
             return values.astype(dtype, copy=False)
+        except ConnectionError:
+            raise
         except OSError as error:
             raise InputError(f"cannot read {path}, which may be damaged: {error}.") from None
 

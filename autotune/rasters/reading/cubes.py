@@ -35,6 +35,9 @@ _DECODERS = (
     "decode_coords",
     "concat_characters",
 )
+# Numbers stay as they are stored, so that they are unpacked in double precision.
+# `open_groups` ignores decode_cf, so each decoder is named.
+_AS_STORED: dict[str, Any] = dict.fromkeys((*_DECODERS, "cache"), False)
 # The names that rioxarray, xarray and Dask give to an array that has none.
 _NO_NAME = re.compile(r"band_data|__xarray_dataarray_variable__|[\w-]+-[0-9a-f]{32}")
 
@@ -87,29 +90,36 @@ def open_cube(path: Path, content: IO[bytes] | None = None) -> Source | None:
     """None for a file with no image, which GDAL may yet read. A file in a zip has `content`."""
     import xarray
 
-    # Numbers stay as they are stored, so that they are unpacked in double precision.
-    # `open_groups` ignores decode_cf, so each decoder is named.
-    options: dict[str, Any] = dict.fromkeys((*_DECODERS, "cache"), False)
-    if is_zarr(path):
-        groups = xarray.open_groups(path, engine="zarr", consolidated=False, **options)
-        # A store lists its members in no fixed order, and bands must keep their numbers.
-        groups = {k: groups[k][sorted(groups[k].variables, key=str)] for k in sorted(groups)}
-        groups["/"].encoding["zarr_format"] = 3 if (path / "zarr.json").is_file() else 2
+    if content is None and is_zarr(path):
+        return open_zarr(path, str(path), 3 if (path / "zarr.json").is_file() else 2)
+    with nullcontext(content) if content else path.open("rb") as file:
+        is_classic = file.read(3) == b"CDF"
+        file.seek(0)
+    if is_classic:
+        groups = {"/": xarray.open_dataset(content or path, engine="scipy", **_AS_STORED)}
     else:
-        with nullcontext(content) if content else path.open("rb") as file:
-            is_classic = file.read(3) == b"CDF"
-            file.seek(0)
-        if is_classic:
-            groups = {"/": xarray.open_dataset(content or path, engine="scipy", **options)}
-        else:
-            groups = xarray.open_groups(
-                content or path, engine="h5netcdf", phony_dims="sort", **options
-            )
+        options = {"engine": "h5netcdf", "phony_dims": "sort", **_AS_STORED}
+        groups = xarray.open_groups(content or path, **options)
+    return _source(groups, str(path), netcdf=True)
+
+
+def open_zarr(store: Any, name: str, version: int, *, consolidated: bool = False) -> Source | None:
+    import xarray
+
+    options = {"consolidated": consolidated, "zarr_format": version, **_AS_STORED}
+    groups = xarray.open_groups(store, engine="zarr", **options)
+    # A store lists its members in no fixed order, and bands must keep their numbers.
+    groups = {k: groups[k][sorted(groups[k].variables, key=str)] for k in sorted(groups)}
+    groups["/"].encoding["zarr_format"] = version
+    return _source(groups, name, netcdf=False)
+
+
+def _source(groups: dict[str, Any], name: str, *, netcdf: bool) -> Source | None:
     with ExitStack() as opened:
         for dataset in groups.values():
             opened.enter_context(dataset)
-        if bands := _bands(groups, str(path), netcdf=not path.is_dir()):
-            return Source(str(path), bands, [str(path)], opened.pop_all().close, cube=groups)
+        if bands := _bands(groups, name, netcdf=netcdf):
+            return Source(name, bands, [name], opened.pop_all().close, cube=groups)
     return None
 
 
@@ -144,6 +154,8 @@ def _bands(
         try:
             with nullcontext() if variable.chunks else lock:
                 stored = variable[place.index(rows, cols)].to_numpy()
+        except ConnectionError:
+            raise
         except (OSError, RuntimeError) as error:
             raise InputError(f"cannot read {name}, which may be damaged: {error}.") from None
         return place.shown(stored.astype(stored_type(variable), copy=False))

@@ -3,7 +3,7 @@
 import math
 import threading
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from functools import partial
@@ -44,25 +44,45 @@ def open_member(archive: Archive, member: str, *drivers: str) -> Source:
     return replace(source, files=[archive.on_disk(member)]) if archive.is_zip else source
 
 
+def open_through(
+    name: str, opened: Callable[[], DatasetReader], close: Callable[[DatasetReader], None]
+) -> Source:
+    """A dataset whose bytes come from Python."""
+
+    def enter(handles: ExitStack) -> tuple[DatasetReader, list[str]]:
+        dataset = opened()
+        handles.callback(close, dataset)
+        return dataset, []
+
+    return _source(name, enter)
+
+
 def _open(path: Path, name: str, drivers: Sequence[str]) -> Source:
+    def enter(handles: ExitStack) -> tuple[DatasetReader, list[str]]:
+        files = [] if drivers else files_behind(str(path))
+        dataset = handles.enter_context(closing(open_local(name, drivers)))
+        return dataset, [*files, *dataset.files]
+
+    return _source(str(path), enter)
+
+
+def _source(path: str, enter: Callable[[ExitStack], tuple[DatasetReader, list[str]]]) -> Source:
     lock = threading.Lock()
     with _opening, ExitStack() as handles, offline_gdal(), ignoring_missing_georeferencing():
         try:
-            files = [] if drivers else files_behind(str(path))
-            dataset = handles.enter_context(closing(open_local(name, drivers)))
-            files += dataset.files
-            bands = _bands(dataset, str(path), lock)
+            dataset, files = enter(handles)
+            bands = _bands(dataset, path, lock)
             parts = [v for k, v in dataset.tags(ns="SUBDATASETS").items() if k.endswith("_NAME")]
 
             def bands_of(part: str, label: str) -> list[Band]:
                 inner = handles.enter_context(closing(open_local(part)))
-                return _bands(inner, str(path), lock, label)
+                return _bands(inner, path, lock, label)
 
             if dataset.driver == "NITF":
                 later = [bands_of(part, f"segment_{n}") for n, part in enumerate(parts[1:], 2)]
-                bands = as_sicd(str(path), [bands, *later])
+                bands = as_sicd(path, [bands, *later])
             if len(bands) == 1:
-                bands = [as_named(str(path), bands[0])]
+                bands = [as_named(path, bands[0])]
             for part in () if bands else parts:
                 bands += bands_of(part, part.split(":")[-1].strip("/"))
         except RasterioError as error:
@@ -76,7 +96,7 @@ def _open(path: Path, name: str, drivers: Sequence[str]) -> Source:
         with lock:  # after Ctrl-C, a worker may still be reading
             opened.close()
 
-    return Source(str(path), bands, files, close, cache)
+    return Source(path, bands, files, close, cache)
 
 
 @contextmanager

@@ -44,8 +44,8 @@ def check_is_local(name: str, *, within: object = None) -> None:
         # What comes before an @ or after a ? may be a password or a token.
         shown = re.sub(r"(?<=/)[^/@]*@|\?.*", "", name)
         raise InputError(
-            f"{subject} a network source, {shown}, and only local files are used. "
-            "Work on a local copy."
+            f"{subject} a network source, {shown}. Only an image that you name yourself, as "
+            "http(s)://, s3:// or gs://, is read from the network, and nothing is written there."
         )
 
 

@@ -13,6 +13,7 @@ from zipfile import BadZipFile, is_zipfile
 import numpy as np
 from numpy.typing import NDArray
 
+from autotune.addresses import Address, addressed
 from autotune.errors import InputError
 from autotune.rasters.meaning.acquisition import with_acquisitions
 from autotune.rasters.meaning.bands import Source
@@ -25,14 +26,28 @@ if TYPE_CHECKING:
 
 ImageLike: TypeAlias = str | PathLike[str] | NDArray[Any]
 
+_DAMAGE = (ValueError, TypeError, IndexError, KeyError, EOFError, zlib.error, BadZipFile)
 _RAW_SUFFIXES = (".img", ".dat", ".bin", ".raw", ".bsq", ".bil", ".bip", ".slc", "")
 
 
 def open_source(image: ImageLike) -> Source:
+    if isinstance(address := addressed(image), Address):
+        return with_acquisitions(_open_address(address))
     if isinstance(image, str | PathLike):
         return with_acquisitions(_open_path(image))
     source = open_xarray(image) if is_xarray(image) else open_array(image)
     return with_acquisitions(source)
+
+
+def _open_address(address: Address) -> Source:
+    from autotune.rasters.reading.remote.opening import open_remote
+
+    try:
+        return open_remote(address)
+    except (InputError, ConnectionError):
+        raise
+    except (OSError, *_DAMAGE) as error:
+        raise InputError(f"cannot read {address}, which may be damaged: {error}.") from None
 
 
 def _open_path(image: str | PathLike[str]) -> Source:
@@ -50,14 +65,24 @@ def _open_path(image: str | PathLike[str]) -> Source:
         raise InputError(f"cannot read {path}: there is no such file.") from None
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror or error}.") from None
-    except (ValueError, TypeError, IndexError, KeyError, EOFError, zlib.error, BadZipFile) as error:
+    except _DAMAGE as error:
         raise InputError(f"cannot read {path}, which may be damaged: {error}.") from None
 
 
-def folder_contents(path: Path) -> "Contents | None":
-    """What a folder or zip holds, if `path` is one that has images and is no single product."""
-    from autotune.rasters.reading.products.folders import contents_of, is_matrix, product_in
+def folder_contents(image: str | PathLike[str]) -> "Contents | None":
+    """What a folder, zip or bucket holds, if it is one that has images and is no single product."""
+    from autotune.rasters.reading.products.folders import (
+        Contents,
+        contents_of,
+        is_matrix,
+        product_in,
+    )
 
+    if isinstance(image, Address):
+        from autotune.rasters.reading.remote.opening import images_under
+
+        return Contents(images, []) if (images := images_under(image)) else None
+    path = Path(image)
     if not (path.is_dir() or (path.suffix.lower() == ".zip" and is_zipfile(path))) or is_zarr(path):
         return None
     archive = Archive(path)

@@ -4,9 +4,8 @@ import hashlib
 import os
 import shutil
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from filelock import FileLock, Timeout
 
@@ -14,6 +13,10 @@ from autotune.errors import InputError
 from autotune.rasters.reading.cubes import is_zarr
 
 _LOCK = "lock"
+
+
+class BeingWrittenError(InputError):
+    """Another process holds the output's hidden folder."""
 
 
 def check_can_write(files: Sequence[Path], inputs: Iterable[str], *, overwrite: bool) -> None:
@@ -36,43 +39,60 @@ def check_can_write(files: Sequence[Path], inputs: Iterable[str], *, overwrite: 
 
 @contextmanager
 def draft_of(path: Path, *, overwrite: bool) -> Iterator[Path]:
-    """Yield a path of the same name in a hidden folder; on success, move that folder's files out.
+    """Yield a path of the same name in a hidden folder; on success, move its files out."""
+    with _held(path, "") as folder:
+        try:
+            yield folder / path.name
+            check_can_write([path], (), overwrite=overwrite)
+            _publish(folder, path)
+        except ConnectionError:
+            raise
+        except OSError as error:
+            raise OSError(f"cannot write {path}: {error.strerror or error}.") from error
 
-    The folder is the same for every attempt at `path`, so a rerun clears what a kill left behind.
-    """
-    digest = hashlib.sha256(os.fsencode(path.name)).hexdigest()[:12]
-    folder = path.absolute().with_name(f".autotune-{digest}.partial")
+
+def scratch_beside(path: Path) -> AbstractContextManager[Path]:
+    """A hidden folder on the output's disk, since the temporary folder may be held in memory."""
+    return _held(path, "/scratch")
+
+
+def clear_draft(path: Path) -> None:
+    """Remove what a kill left of an attempt at `path`, unless that attempt still runs."""
+    for purpose in ("", "/scratch"):
+        if _folder_for(path, purpose).exists():
+            with suppress(InputError), _held(path, purpose):
+                pass
+
+
+def _folder_for(path: Path, purpose: str) -> Path:
+    digest = hashlib.sha256(os.fsencode(path.name + purpose)).hexdigest()[:12]
+    return path.absolute().with_name(f".autotune-{digest}.partial")
+
+
+@contextmanager
+def _held(path: Path, purpose: str) -> Iterator[Path]:
+    """The folder is the same for every attempt at `path`, so a rerun clears what a kill left."""
+    folder = _folder_for(path, purpose)
     lock = FileLock(folder / _LOCK)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         lock.acquire(blocking=False)
     except Timeout:
-        raise InputError(f"another process is writing {path}. Name another output.") from None
+        raise BeingWrittenError(
+            f"another process is writing {path}. Name another output."
+        ) from None
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}.") from None
     try:
         for leftover in _files_in(folder):
             shutil.rmtree(leftover) if leftover.is_dir() else leftover.unlink()
-        yield folder / path.name
-        check_can_write([path], (), overwrite=overwrite)
-        _publish(folder, path)
-    except OSError as error:
-        raise OSError(f"cannot write {path}: {error.strerror or error}.") from error
+        yield folder
     finally:
-        lock.release()
+        # While it is held, or this could remove the next attempt's files. Windows needs it again.
         shutil.rmtree(folder, ignore_errors=True)
-
-
-@contextmanager
-def scratch_beside(path: Path) -> Iterator[Path]:
-    """A hidden folder on the output's disk, since the temporary folder may be held in memory."""
-    try:
-        path.absolute().parent.mkdir(parents=True, exist_ok=True)
-        scratch = TemporaryDirectory(".partial", ".autotune-", path.absolute().parent)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}.") from None
-    with scratch as folder:
-        yield Path(folder)
+        lock.release()
+        if os.name == "nt":
+            shutil.rmtree(folder, ignore_errors=True)
 
 
 def _publish(folder: Path, path: Path) -> None:

@@ -6,17 +6,22 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from autotune.errors import InputError
 from autotune.rasters.grids import offset_between
 from autotune.rasters.meaning.bands import Band, Header
 
-RECIPE_TAG = "AUTOTUNE_RECIPE"
+RECIPE_TAG, MODEL_TAG, MADE_FROM_TAG = "AUTOTUNE_RECIPE", "AUTOTUNE_MODEL", "AUTOTUNE_MADE_FROM"
+_NEAR_NODATA = 4e-6  # GDAL takes a value within a few roundings of the nodata value for it
 
 # True of the input's stored numbers, and false of the output's.
 _STALE_TAGS = (
     *("STATISTICS_", "TIFFTAG_MINSAMPLEVALUE", "TIFFTAG_MAXSAMPLEVALUE", "NETCDF_", "NITF_"),
     *("scale_factor", "add_offset", "_FillValue", "missing_value", "valid_", "NODATA_VALUES"),
     *("_Unsigned", "actual_range", "min_value", "max_value", "mean_value", "sample_stddev"),
+    *(MODEL_TAG, MADE_FROM_TAG),
 )
 
 
@@ -32,7 +37,10 @@ class OutputBand:
 
 @dataclass(frozen=True)
 class Layout:
-    """The bands of an output. `tags` are added to those of `header`, and `cube` is its model."""
+    """The bands of an output. `tags` are added to those of `header`, and `cube` is its model.
+
+    A .npy file has no tags. If it `is_marked`, what it was made from follows its pixels.
+    """
 
     shape: tuple[int, int]
     layers: Sequence[OutputBand]
@@ -41,6 +49,7 @@ class Layout:
     nodata: float = math.nan
     dtype: str = "float32"
     cube: Any = None
+    is_marked: bool = False
 
     @property
     def pixels(self) -> int:
@@ -105,6 +114,18 @@ def _describe(file: Any, layout: Layout) -> None:
             file.set_band_description(index, layer.label)
         if layer.unit:
             file.set_band_unit(index, layer.unit)
+
+
+def mark_nodata(values: NDArray[Any], nodata: float) -> NDArray[Any]:
+    """In place, turn NaN into `nodata`, having moved any valid value off it."""
+    if math.isnan(nodata):
+        return values
+    step = max(abs(nodata) * _NEAR_NODATA, float(np.finfo(np.float32).tiny))
+    beside = nodata - step if nodata > 0 else nodata + step
+    with np.errstate(over="ignore"):
+        values[np.abs(values - np.float32(nodata)) < step] = beside
+    values[np.isnan(values)] = nodata
+    return values
 
 
 def carries_recipe(band: Band) -> bool:

@@ -1,5 +1,7 @@
 """Write the uncompressed formats: ENVI, .npy, HDF5 and MATLAB."""
 
+import os
+import re
 from pathlib import Path
 from typing import BinaryIO
 
@@ -8,7 +10,7 @@ from numpy.typing import NDArray
 
 from autotune.errors import InputError
 from autotune.rasters.meaning.bands import MAX_PIXELS_HELD, Window
-from autotune.rasters.writing.layout import Layout, create_empty
+from autotune.rasters.writing.layout import MADE_FROM_TAG, Layout, create_empty
 
 _ROWS_COPIED = 256
 
@@ -34,7 +36,10 @@ class NpySink:
             self.file.write(line.data)
 
     def finish(self) -> None:
-        """The file is complete once its last tile is in."""
+        stamp = self._layout.tags.get(MADE_FROM_TAG)
+        if stamp and self._layout.is_marked and self._path.suffix.lower() == ".npy":
+            self.file.seek(0, os.SEEK_END)
+            self.file.write(f"\n{MADE_FROM_TAG}={stamp}\n".encode())
 
     def _begin(self) -> BinaryIO:
         count = len(self._layout.layers)
@@ -43,6 +48,13 @@ class NpySink:
         header = {"descr": self._pixel.str, "fortran_order": False, "shape": shape}
         np.lib.format.write_array_header_1_0(file, header)
         return file
+
+
+def made_from_in_trailer(path: Path) -> str | None:
+    with path.open("rb") as file:
+        file.seek(max(path.stat().st_size - 100, 0))
+        found = re.search(rf"\n{MADE_FROM_TAG}=(\w+)\n$".encode(), file.read())
+    return found[1].decode() if found else None
 
 
 class EnviSink(NpySink):

@@ -1,6 +1,5 @@
 """Write float32 images, in the format that a path's extension names."""
 
-import math
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from os import PathLike
@@ -35,7 +34,6 @@ _SINKS: dict[str, type[Sink]] = {
     **dict.fromkeys(CUBE_SUFFIXES, CubeSink),
 }
 _PICTURES = (".png", ".jpg", ".jpeg", ".jp2", ".gif", ".bmp", ".webp")
-_NEAR_NODATA = 4e-6  # GDAL takes a value within a few roundings of the nodata value for it
 
 
 def sink_type(path: Path) -> type[Sink]:
@@ -57,7 +55,7 @@ def check_output(path: str | PathLike[str], inputs: Iterable[str] = (), *, overw
 
 
 @contextmanager
-def writing(path: Path, layout: Layout, *, overwrite: bool) -> Iterator[Sink]:
+def writing(path: Path, layout: Layout, *, overwrite: bool, cog: bool = False) -> Iterator[Sink]:
     """A sink for the tiles of `path`, which appears when the block ends without an error."""
     if sink_type(path) is CubeSink and layout.cube is None:
         raise InputError(
@@ -69,18 +67,10 @@ def writing(path: Path, layout: Layout, *, overwrite: bool) -> Iterator[Sink]:
         with sink.file:
             yield sink
             sink.finish()
+        if cog:
+            from autotune.rasters.writing.cog import make_cloud_optimised
 
-
-def mark_nodata(values: NDArray[Any], nodata: float) -> NDArray[Any]:
-    """In place, turn NaN into `nodata`, having moved any valid value off it."""
-    if math.isnan(nodata):
-        return values
-    step = max(abs(nodata) * _NEAR_NODATA, float(np.finfo(np.float32).tiny))
-    beside = nodata - step if nodata > 0 else nodata + step
-    with np.errstate(over="ignore"):
-        values[np.abs(values - np.float32(nodata)) < step] = beside
-    values[np.isnan(values)] = nodata
-    return values
+            make_cloud_optimised(draft, layout)
 
 
 def write_image(

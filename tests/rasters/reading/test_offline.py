@@ -1,5 +1,6 @@
 import http.server
 import threading
+from pathlib import Path
 
 import pytest
 
@@ -27,7 +28,7 @@ def url():
 @pytest.mark.parametrize("prefix", ["", "/vsicurl/", "/vsizip//vsicurl/"])
 def test_a_network_source_is_refused_in_a_path_and_in_nested_vrts(tmp_path, url, prefix):
     inner = vrt(tmp_path / "inner.vrt", prefix + url)
-    for source in (prefix + url, inner, vrt(tmp_path / "outer.vrt", inner.name)):
+    for source in (Path(prefix + url), inner, vrt(tmp_path / "outer.vrt", inner.name)):
         with pytest.raises(InputError, match="network source"):
             open_raster(source)
 
@@ -42,7 +43,7 @@ def test_a_description_of_a_web_service_is_not_opened(tmp_path, url):
 
 def test_a_password_in_a_url_is_not_repeated(url):
     with pytest.raises(InputError) as refusal:
-        open_raster(url.replace("//", "//me:secret@") + "?token=secret")
+        open_raster("/vsicurl/" + url.replace("//", "//me:secret@") + "?token=secret")
     assert "secret" not in str(refusal.value)
 
 

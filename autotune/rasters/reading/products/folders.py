@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
+from typing import Any
 from zipfile import is_zipfile
 
 from autotune.rasters.meaning.bands import Source
@@ -24,7 +25,7 @@ _RASTERS = (".tif", ".tiff", ".npy", ".img", ".bin", ".nitf", ".ntf", ".jp2", ".
 class Contents:
     """`images` can each be opened. The rasters and zips `passed_over` are not taken for images."""
 
-    images: list[Path]
+    images: list[Any]
     passed_over: list[Path]
 
 

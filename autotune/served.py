@@ -1,0 +1,70 @@
+"""A registered recipe as `mlflow.pyfunc` loads it. Every registered model names this module."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from autotune.errors import InputError
+
+PARAMS = ("domain", "looks", "nodata", "noise_floor", "polarisation")
+MOST_PIXELS = 4096 * 4096
+
+
+class _ServedRecipe:
+    def __init__(self, recipe: Path) -> None:
+        self._recipe = recipe
+
+    def predict(self, image: Any, params: Mapping[str, str] | None = None) -> NDArray[np.float32]:
+        """One band as rows of numbers, with NaN or null for no data; as `apply` filters it."""
+        from mlflow.exceptions import BAD_REQUEST, MlflowException
+
+        try:
+            return self._filtered(_checked(image), {k: v for k, v in (params or {}).items() if v})
+        except InputError as error:
+            raise MlflowException(str(error), BAD_REQUEST) from None
+
+    def _filtered(self, pixels: NDArray[Any], told: dict[str, Any]) -> NDArray[np.float32]:
+        import xarray
+
+        from autotune.jobs.apply import apply
+
+        name = told.pop("polarisation", None)
+        image = xarray.DataArray(pixels, dims=("y", "x"), name=name) if name else pixels
+        told |= {key: _number(key, told[key]) for key in ("looks", "nodata") if key in told}
+        with TemporaryDirectory() as folder:
+            apply(image, Path(folder, "filtered.npy"), recipe=self._recipe, **told)
+            return np.asarray(np.load(Path(folder, "filtered.npy")))
+
+
+def _load_pyfunc(path: str) -> _ServedRecipe:
+    return _ServedRecipe(Path(path))
+
+
+def _checked(image: Any) -> NDArray[Any]:
+    try:
+        pixels = image if np.ma.isMaskedArray(image) else np.asarray(image)
+        pixels = pixels.astype(np.float32) if pixels.dtype == object else pixels
+    except (TypeError, ValueError):
+        pixels = np.array("")
+    if pixels.dtype.kind not in "fiuc" or pixels.ndim != 2 or not pixels.size:
+        raise InputError(
+            'give one band as rows of numbers, all of one length: {"inputs": [[0.1, 0.2], ...]}. '
+            "Write null for no data."
+        )
+    if pixels.size > MOST_PIXELS:
+        raise InputError(
+            f"the image has {pixels.size:,} pixels, and the limit for a request is "
+            f"{MOST_PIXELS:,}. Send it in parts, or use `autotune apply`."
+        )
+    return pixels
+
+
+def _number(name: str, text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"{name} must be a number, got {text!r}.") from None

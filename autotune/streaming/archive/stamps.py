@@ -1,0 +1,66 @@
+"""What an output was made from, so that `--resume` can tell whether it is still good."""
+
+import hashlib
+import json
+from collections.abc import Iterable
+from contextlib import closing, suppress
+from functools import cache
+from pathlib import Path
+
+from autotune.addresses import Address
+from autotune.errors import InputError
+from autotune.rasters.describing.collection import Collection
+from autotune.rasters.describing.layers import Input
+from autotune.rasters.reading.sources import open_source
+from autotune.rasters.writing.layout import MADE_FROM_TAG
+from autotune.rasters.writing.plain_outputs import made_from_in_trailer
+
+
+class Stamps:
+    """A file is known by its name, size and time of change, and a remote one by its ETag."""
+
+    def __init__(
+        self, found: Collection, settings: object, *, dates: bool, polarisations: bool
+    ) -> None:
+        """With `dates` or `polarisations`, an output is made from those of its input too."""
+        self._found, self._dates, self._polarisations = found, dates, polarisations
+        self._settings = json.dumps(settings, sort_keys=True, default=repr)
+        self._inputs = {id(each.source): each for each in found.inputs}
+        self._of_source = cache(lambda key: _stamp_of(self._inputs[key]))
+
+    def of(self, part: Input) -> str | None:
+        """None for an array, which nothing identifies."""
+        if not part.source.files:
+            return None
+        layers, found = part.backscatter, self._found
+        others = [own for e in layers if self._dates for own in found.site_of[e].corners]
+        others += [found.partners[e] for e in layers if self._polarisations and e in found.partners]
+        sources = {id(layer.source) for layer in (*layers, *others)} & self._inputs.keys()
+        bands = [layer.number for layer in part.layers]
+        return _digest([self._settings, bands, *sorted(map(self._of_source, sources))])
+
+
+def stamp_in(output: Path) -> str | None:
+    """None if it is absent, or was not written by `apply`."""
+    if not output.exists():
+        return None
+    if output.suffix.lower() == ".npy":
+        return made_from_in_trailer(output)
+    with suppress(InputError), closing(open_source(output)) as source:
+        headers = (band.header.tags.get("", {}) for band in source.bands if band.header)
+        return next((tags[MADE_FROM_TAG] for tags in headers if MADE_FROM_TAG in tags), None)
+    return None
+
+
+def _stamp_of(given: Input) -> str:
+    if isinstance(given.image, Address):
+        return _digest([Path(given.image).name, given.source.version])
+    # Viewers leave statistics and overviews beside a file, which change none of its pixels.
+    named = [Path(name) for name in given.source.files if not name.endswith((".aux.xml", ".ovr"))]
+    files = sorted(f for own in named for f in (own.rglob("*") if own.is_dir() else [own]))
+    stats = ((file.name, file.stat()) for file in files if file.is_file())
+    return _digest((name, stat.st_size, stat.st_mtime_ns) for name, stat in stats)
+
+
+def _digest(parts: Iterable[object]) -> str:
+    return hashlib.sha256(repr(list(parts)).encode()).hexdigest()[:24]

@@ -1,0 +1,26 @@
+"""The MLflow store that a command names, for a job that may not need it."""
+
+import os
+from dataclasses import dataclass
+from os import PathLike
+
+from autotune.study.workspace import Workspace
+from autotune.tracking.store import Tracking
+
+
+@dataclass(frozen=True)
+class Store:
+    workspace: str | PathLike[str] | None = None
+    tracking_uri: str | None = None
+
+    @property
+    def is_named(self) -> bool:
+        return bool(self.workspace or self.tracking_uri or os.environ.get("MLFLOW_TRACKING_URI"))
+
+    def tracking(self, *, creates: bool = False) -> Tracking:
+        """A job that `creates` runs needs the workspace, unless a server keeps their files."""
+        place = Workspace.at(self.workspace)
+        tracking = Tracking(place.root, self.tracking_uri)
+        if creates and not tracking.is_served:
+            place.create()
+        return tracking

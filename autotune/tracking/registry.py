@@ -1,0 +1,152 @@
+"""Recipes in MLflow's model registry. Reading one fetches its JSON, and runs none of its code."""
+
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from time import time
+from typing import Any
+
+from autotune.errors import InputError
+from autotune.passwords import scrubbed
+from autotune.tracking.settings import our_settings
+from autotune.tracking.store import DATABASE, Tracking
+from autotune.version import __version__
+
+_RECIPE_IN_MODEL = "data/recipe.json"
+_MODEL = re.compile(r"models:/(?P<name>[^/@:]+)(?:/(?P<version>\d+|latest)|@(?P<alias>[\w-]+))")
+_ABSENT = ("RESOURCE_DOES_NOT_EXIST", "INVALID_PARAMETER_VALUE")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Provenance:
+    """The run that won, its `figures`, and the `facts` of the recipe and the speckle."""
+
+    run_id: str
+    figures: Mapping[str, float]
+    facts: Mapping[str, str]
+    description: str
+
+
+def names_a_model(recipe: object) -> bool:
+    """Only a text does. A name that comes from a file is a `Path`."""
+    return isinstance(recipe, str) and recipe.startswith("models:")
+
+
+def checked_model_name(name: object) -> str:
+    if not isinstance(name, str) or not re.fullmatch(r"\w([\w. -]{0,198}\w)?", name):
+        raise InputError(
+            f"--register takes a name of letters, digits, spaces, '.', '_' and '-'; got {name!r}."
+        )
+    return name
+
+
+def register(tracking: Tracking, name: str, recipe: Path, source: Provenance) -> dict[str, Any]:
+    """Log `recipe` as a model of the run that won, and make that a new version of `name`."""
+    with _talking_to(tracking), TemporaryDirectory() as folder:
+        from mlflow.entities import LoggedModelOutput, Metric
+        from mlflow.exceptions import MlflowException
+
+        client, facts = tracking.client(), dict(source.facts)
+        experiment = client.get_run(source.run_id).info.experiment_id
+        model = client.create_logged_model(experiment, "recipe", source.run_id, params=facts)
+        _save(recipe, Path(folder, "model"), model.model_id, source)
+        client.log_model_artifacts(model.model_id, str(Path(folder, "model")))
+        client.finalize_logged_model(model.model_id, "READY")
+        client.log_outputs(source.run_id, [LoggedModelOutput(model.model_id, 0)])
+        now = round(1000 * time())
+        figures = [Metric(k, v, now, 0, model_id=model.model_id) for k, v in source.figures.items()]
+        client.log_batch(source.run_id, figures)
+        with suppress(MlflowException):  # it exists; any other fault shows at the next step
+            client.create_registered_model(name)
+        version = client.create_model_version(
+            name,
+            model.artifact_location,  # MLflow would seek a models:/ URI in its default store
+            source.run_id,
+            tags=facts | {key: f"{value:.4g}" for key, value in source.figures.items()},
+            description=source.description,
+            model_id=model.model_id,
+        ).version
+    uri = f"models:/{name}/{version}"
+    return {"name": name, "version": int(version), "uri": uri, "run_id": source.run_id}
+
+
+@contextmanager
+def fetched_recipe(tracking: Tracking, uri: str) -> Iterator[tuple[Path, str]]:
+    """A copy of a version's recipe, and the URI that names that version by its number."""
+    wanted = _MODEL.fullmatch(uri)
+    if wanted is None:
+        raise InputError(f"write models:/NAME/3 or models:/NAME@alias; got {uri!r}.")
+    if not (tracking.server or (tracking.root / DATABASE).exists()):
+        raise InputError(
+            f"{uri} needs a registry, and the workspace {tracking.root} has none. Give the "
+            "--workspace or the --tracking-uri that it was registered in."
+        )
+    with TemporaryDirectory() as folder:
+        with _talking_to(tracking):
+            from mlflow.exceptions import MlflowException
+            from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
+
+            client = tracking.client()
+            try:
+                version = _version_of(client, **wanted.groupdict())
+                place = client.get_model_version_download_uri(wanted["name"], version)
+            except MlflowException as error:
+                if error.error_code not in _ABSENT:
+                    raise
+                raise InputError(
+                    f"there is no {uri} in the registry at {tracking.place}: "
+                    f"{scrubbed(error, tracking.uri).rstrip('.')}."
+                ) from None
+            files = get_artifact_repository(place, tracking.uri)
+            if _RECIPE_IN_MODEL not in [file.path for file in files.list_artifacts("data")]:
+                raise InputError(
+                    f"{uri} holds no recipe. It was not registered by `tune --register`, or its "
+                    "files cannot be reached from here."
+                )
+            path = Path(files.download_artifacts(_RECIPE_IN_MODEL, folder))
+        yield path, f"models:/{wanted['name']}/{version}"
+
+
+def _version_of(client: Any, name: str, version: str | None, alias: str | None) -> str:
+    if alias:
+        return str(client.get_model_version_by_alias(name, alias).version)
+    if version == "latest":
+        latest = client.get_registered_model(name).latest_versions
+        version = str(max((int(each.version) for each in latest), default=1))
+    return str(client.get_model_version(name, version).version)
+
+
+def _save(recipe: Path, folder: Path, model_id: str, source: Provenance) -> None:
+    import mlflow.pyfunc
+    from mlflow.models import Model, ModelSignature
+    from mlflow.types import ParamSchema, ParamSpec
+
+    from autotune.served import PARAMS
+
+    specs = [ParamSpec(name, "string", "") for name in PARAMS]
+    mlflow.pyfunc.save_model(
+        str(folder),
+        loader_module="autotune.served",
+        data_path=str(recipe),
+        mlflow_model=Model(run_id=source.run_id, model_id=model_id),
+        signature=ModelSignature(params=ParamSchema(specs)),
+        pip_requirements=[f"sar-autotune>={__version__}"],
+        metadata=dict(source.facts),
+    )
+
+
+@contextmanager
+def _talking_to(tracking: Tracking) -> Iterator[None]:
+    try:
+        with our_settings():
+            yield
+    except InputError:
+        raise
+    except Exception as error:
+        cause = scrubbed(error, tracking.uri)
+        raise ConnectionError(f"cannot use the registry at {tracking.place}: {cause}.") from None
+    finally:
+        tracking.close()

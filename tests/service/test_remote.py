@@ -1,0 +1,184 @@
+"""Remote scenes, on servers of the tests' own."""
+
+import itertools
+import json
+import os
+import socket
+import zlib
+
+import numpy as np
+import pytest
+import rasterio
+import tifffile
+from numpy.testing import assert_array_equal
+
+import autotune
+from autotune import InputError
+from autotune.addresses import Address
+from tests.mixing.stacks import TRUTH, cube_of, dates_of
+from tests.rasters.files import read, vrt, write
+from tests.servers import FileServer
+from tests.studies import mlflow_runs
+
+NOISY = autotune.simulate("fields", size=512, looks=4)[0]
+SECRET = "s3cr3tSignature"
+
+
+@pytest.fixture(autouse=True)
+def _no_real_cloud(monkeypatch, tmp_path):
+    for name in [name for name in os.environ if name.upper().endswith("_PROXY")]:
+        monkeypatch.delenv(name)
+    for name, value in {
+        "AWS_EC2_METADATA_DISABLED": "true",
+        "AWS_CONFIG_FILE": tmp_path / "none",
+        "AWS_SHARED_CREDENTIALS_FILE": tmp_path / "none",
+        "GS_NO_SIGN_REQUEST": "YES",
+        "NO_GCE_CHECK": "true",
+    }.items():
+        monkeypatch.setenv(name, str(value))
+    monkeypatch.setattr("autotune.rasters.reading.remote.fetching._FIRST_PAUSE_SECONDS", 0)
+
+
+@pytest.fixture
+def server(tmp_path):
+    (tmp_path / "served").mkdir()
+    write(tmp_path / "served/a_VV.tif", NOISY, tiled=True, blockxsize=128, blockysize=128)
+    with FileServer(tmp_path / "served") as running:
+        yield running
+
+
+@pytest.fixture
+def bucket(server, monkeypatch):
+    import boto3
+    from moto.server import ThreadedMotoServer
+
+    moto = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+    moto.start()
+    monkeypatch.setenv("AWS_ENDPOINT_URL", "http://{}:{}".format(*moto.get_host_and_port()))
+    monkeypatch.setenv("AWS_ACCESS_KEY_ID", "madeup")
+    monkeypatch.setenv("AWS_SECRET_ACCESS_KEY", SECRET)
+    monkeypatch.setenv("AWS_DEFAULT_REGION", "us-east-1")
+    client = boto3.Session().client("s3")
+    client.create_bucket(Bucket="sar")
+
+    def upload(prefix):
+        for file in filter(lambda file: file.is_file(), server.folder.rglob("*")):
+            key = f"{prefix}/{file.relative_to(server.folder)}"
+            client.put_object(Bucket="sar", Key=key, Body=file.read_bytes())
+        return f"s3://sar/{prefix}"
+
+    yield upload
+    moto.stop()
+
+
+def filtered(image, path, **options):
+    return read(autotune.apply(image, path, filter="lee", overwrite=True, **options).output)
+
+
+def test_each_scheme_gives_the_pixels_and_the_place_of_the_local_file(
+    server, bucket, tmp_path, monkeypatch
+):
+    monkeypatch.setenv("STORAGE_EMULATOR_HOST", server.url)
+    expected = filtered(server.folder / "a_VV.tif", tmp_path / "local.tif")
+    for base in (server.url, bucket("scenes"), "gs://sar"):
+        assert_array_equal(filtered(f"{base}/a_VV.tif", tmp_path / "o.tif"), expected)
+        with (
+            rasterio.open(tmp_path / "o.tif") as one,
+            rasterio.open(tmp_path / "local.tif") as other,
+        ):
+            assert (one.transform, one.crs) == (other.transform, other.crs)
+    for at, prefix in enumerate(("s3://sar/scenes/", "gs://sar/")):
+        [image] = autotune.apply(prefix, f"{tmp_path}/{at}/", filter="lee").images
+        assert (image.image, image.bands[0].polarisation) == (f"{prefix}a_VV.tif", "VV")
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+@pytest.mark.parametrize("version", [2, 3])
+def test_cubes_are_read_in_place_and_a_chunk_that_fails_is_not_filled(
+    server, bucket, tmp_path, version
+):
+    cube = cube_of(VV=dates_of(TRUTH, 3))
+    cube.to_zarr(
+        server.folder / "c.zarr", zarr_format=version, encoding={"VV": {"chunks": (1, 80, 80)}}
+    )
+    cube.to_netcdf(server.folder / "c.nc", engine="h5netcdf")
+    expected = filtered(cube, tmp_path / "local.tif")
+    for url in (f"{server.url}/c.zarr?sig=1", f"{server.url}/c.nc", f"{bucket(version)}/c.zarr/"):
+        assert_array_equal(filtered(url, tmp_path / "o.tif"), expected)
+    autotune.apply(f"{server.url}/c.zarr", tmp_path / "o.zarr", filter="lee")
+    for status, kind in ((503, ConnectionError), (403, InputError)):
+        server.fault = lambda path, status=status: status if path.endswith(("1.1", "1/1")) else None
+        with pytest.raises(kind, match=str(status)):
+            filtered(f"{server.url}/c.zarr", tmp_path / "broken.tif")
+
+
+def test_inspect_and_tune_fetch_under_a_twentieth_of_a_large_scene(server, tmp_path):
+    block, path = np.sqrt(NOISY * 1e4).astype("<u2"), server.folder / "large.tif"
+    blocks = itertools.repeat(zlib.compress(block.tobytes()), 34 * 49)
+    options = {"shape": (17_000, 25_000), "dtype": "<u2", "tile": (512, 512), "compression": "zlib"}
+    tifffile.imwrite(path, blocks, **options)
+    for job in (
+        autotune.inspect,
+        lambda url: autotune.tune(url, "lee", trials=2, workspace=tmp_path / "w"),
+    ):
+        server.sent = 0
+        job(f"{server.url}/large.tif?{id(job)}")
+        assert 0 < server.sent < path.stat().st_size / 20
+    path.unlink()
+
+
+@pytest.mark.parametrize("fault", [503, "drop", "stall"])
+def test_a_passing_fault_is_retried_and_a_lasting_one_is_named(
+    server, tmp_path, monkeypatch, fault
+):
+    monkeypatch.setenv("GDAL_HTTP_TIMEOUT", "0.3")
+    url = f"{server.url}/a_VV.tif"
+    server.fault = lambda path: fault if len(server.asked) in (1, 4, 5) else None
+    expected = filtered(server.folder / "a_VV.tif", tmp_path / "local.tif")
+    assert_array_equal(filtered(url, tmp_path / "o.tif"), expected)
+
+    server.asked.clear()
+    server.fault = lambda path: fault if len(server.asked) > 3 else None
+    words = {503: "answered 503", "drop": "was dropped", "stall": "too slow"}[fault]
+    with pytest.raises(ConnectionError, match=f"a_VV.tif after 4 tries: .*{words}"):
+        filtered(f"{url}?anew", tmp_path / "lost.tif")
+    assert len(server.asked) == 3 + 4
+    assert not (tmp_path / "lost.tif").exists()
+
+
+def test_what_cannot_be_read_is_named(server):
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        with pytest.raises(ConnectionError, match="refused"):
+            autotune.inspect(f"http://127.0.0.1:{closed.getsockname()[1]}/a.tif")
+    with pytest.raises(InputError, match="no such file"):
+        autotune.inspect(f"{server.url}/absent.tif")
+    server.fault = lambda path: "whole"
+    with pytest.raises(InputError, match="does not send parts"):
+        autotune.inspect(f"{server.url}/a_VV.tif")
+
+
+def test_a_files_own_contents_open_no_connection(server, tmp_path):
+    with FileServer(server.folder) as other:
+        vrt(server.folder / "a.vrt", f"/vsicurl/{other.url}/a_VV.tif")
+        (tmp_path / "s.toml").write_text(f'images = "{other.url}/a_VV.tif"')
+        with pytest.raises(InputError, match="only those are read in place"):
+            autotune.inspect(f"{server.url}/a.vrt")
+        with pytest.raises(InputError, match="network source"):
+            autotune.tune(tmp_path / "s.toml", workspace=tmp_path / "w")
+    assert not other.asked
+
+
+def test_secrets_are_sent_and_never_shown_or_stored(server, cli, tmp_path):
+    url = f"{server.url.replace('//', f'//ann:{SECRET}@')}/a_VV.tif?X-Sig={SECRET}"
+    assert str(Address(url)) == repr(Address(url)) == f"{server.url}/a_VV.tif"
+    runs = [cli("tune", url, "--filter=lee", "--trials=2", "--json")]
+    recipe = json.loads(runs[0].stdout)["recipe"]
+    runs.append(cli("apply", url, "out/", "--recipe", recipe, "--workspace=autotune-workspace"))
+    assert all(path.endswith(SECRET) for path in server.asked)
+    server.fault = lambda path: 403
+    runs.append(cli("inspect", url, expect=2))
+    assert "may have expired" in runs[-1].stderr
+    assert mlflow_runs(tmp_path / "autotune-workspace", "a_VV")[0]
+    assert not [run for run in runs if SECRET in run.stdout + run.stderr]
+    assert not [f for f in tmp_path.rglob("*") if f.is_file() and SECRET.encode() in f.read_bytes()]
