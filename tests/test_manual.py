@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from autotune.search.space_files import read_space_file
-from autotune.study.recipe import read_recipe
+from autotune.study.recipes.file import read_recipe
 from autotune.study.study_file import read_study_file
 
 ROOT = Path(__file__).parents[1]

@@ -5,7 +5,7 @@ import pytest
 
 from autotune import InputError
 from autotune.search.space_files import read_space_file
-from autotune.study.recipe import read_recipe
+from autotune.study.recipes.file import read_recipe
 from autotune.study.study_file import read_study_file
 
 # Version 1 of each format, as users hold it. Every later release must read these unchanged.

@@ -27,7 +27,7 @@ from autotune.streaming.plans import output_parts
 from autotune.streaming.summing import check_can_mix
 from autotune.streaming.tiled import Workers
 from autotune.study.job_log import logging_job
-from autotune.study.prepared_recipe import prepared_recipe
+from autotune.study.recipes.prepared import prepared_recipe
 from autotune.study.store import Store
 from autotune.threads import checked_workers
 

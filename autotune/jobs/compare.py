@@ -18,10 +18,10 @@ from autotune.report.wording import command_line
 from autotune.result import Result
 from autotune.search.objectives import is_own
 from autotune.settings import Settings, checked_together
-from autotune.study.baselines import BaselineLike, Baselines
 from autotune.study.comparing import compared, ended_bands, pairings
 from autotune.study.folder import StudyFolder
 from autotune.study.inputs import check_is_guided, read_inputs
+from autotune.study.recipes.baselines import BaselineLike, Baselines
 from autotune.study.request import Images, check_labels_are_used, own_objective
 from autotune.study.store import Store
 from autotune.study.workspace import Workspace

@@ -23,7 +23,7 @@ from autotune.streaming.filtered_band import filtered_band
 from autotune.streaming.in_memory import filtered_pixels
 from autotune.streaming.plans import check_is_no_matrix
 from autotune.streaming.summing import check_can_mix, find_helpers, sum_dates
-from autotune.study.prepared_recipe import prepared_recipe
+from autotune.study.recipes.prepared import prepared_recipe
 from autotune.study.store import Store
 from autotune.threads import checked_workers
 

@@ -19,8 +19,8 @@ from autotune.rasters.describing.options import ReadOptions
 from autotune.rasters.meaning.names import polarisation_in
 from autotune.result import Result
 from autotune.speckle.model import checked_looks
-from autotune.study.prepared_recipe import load_recipe
-from autotune.study.recipe import Recipe, RecipeSetting
+from autotune.study.recipes.file import Recipe, RecipeSetting
+from autotune.study.recipes.prepared import load_recipe
 from autotune.study.store import Store
 
 _TOOLS = {module.TOOL.key: module for module in (otb, snap)}

@@ -25,7 +25,7 @@ from autotune.speckle.model import SpeckleModel, checked_looks
 from autotune.speckle.simulate import draw_speckle
 from autotune.speckle.strips import SITUATIONS
 from autotune.streaming.filtered_band import Setting
-from autotune.study.prepared_recipe import prepared_recipe
+from autotune.study.recipes.prepared import prepared_recipe
 from autotune.study.store import Store
 from autotune.study.workspace import Workspace, checked_name
 from autotune.textfiles import write_whole

@@ -15,11 +15,11 @@ from autotune.result import Result
 from autotune.search.objectives import metric_of
 from autotune.settings import takes_settings, type_of
 from autotune.study.bands import Study
-from autotune.study.baselines import BaselineLike
 from autotune.study.commands import next_commands
 from autotune.study.folder import StudyFolder
 from autotune.study.inputs import Inputs, check_is_guided, read_inputs
-from autotune.study.registering import register_study
+from autotune.study.recipes.baselines import BaselineLike
+from autotune.study.recipes.registering import register_study
 from autotune.study.request import Images, SpaceLike, study_request
 from autotune.study.results import publish
 from autotune.study.stopping import Stopper

@@ -17,9 +17,9 @@ from autotune.report.piece import filtering_piece
 from autotune.report.section import Section
 from autotune.report.wording import BASELINE_FAILED, cautions
 from autotune.search.executors import executor_for
-from autotune.study.baselines import Baselines
 from autotune.study.folder import StudyFolder, stored_speckle
 from autotune.study.inputs import Inputs
+from autotune.study.recipes.baselines import Baselines
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from os import PathLike
 
 from autotune.streaming.archive.running import Tally
-from autotune.study.prepared_recipe import PreparedRecipe
+from autotune.study.recipes.prepared import PreparedRecipe
 from autotune.study.store import Store
 from autotune.tracking.apply_runs import ApplyLog
 from autotune.tracking.settings import our_settings

@@ -22,7 +22,7 @@ from autotune.search.space_files import Tables, by_filter_name, read_space_file,
 from autotune.settings import Settings, key_of
 from autotune.speckle.model import SpeckleModel
 from autotune.speckle.speckled_scene import speckled_scene
-from autotune.study.baselines import BaselineLike, Baselines, is_recipe
+from autotune.study.recipes.baselines import BaselineLike, Baselines, is_recipe
 from autotune.study.store import Store
 from autotune.study.study_file import StudyFile, read_study_file
 from autotune.study.workspace import checked_name

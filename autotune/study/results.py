@@ -25,7 +25,7 @@ from autotune.study.bands import Study
 from autotune.study.commands import NextCommands
 from autotune.study.driver import BandRun, Findings
 from autotune.study.folder import StudyFolder, stored_trials
-from autotune.study.recipe import Recipe, RecipeSpeckle, write_recipe
+from autotune.study.recipes.file import Recipe, RecipeSpeckle, write_recipe
 from autotune.tracking.mirror import BandMirror, Mirror
 from autotune.tracking.runs import Run
 from autotune.tracking.study_runs import closing_run, trial_key

@@ -53,9 +53,7 @@ def scaling(folder: Path) -> None:
     before = _children_cpu()
     subprocess.run([sys.executable, "-c", "import autotune.jobs.apply, distributed"], check=True)
     start_up = _children_cpu() - before
-    print(
-        f"the driver: {start_up:.1f} s to start, {1000 * (driver - start_up) / SCENES:.0f} ms a scene"
-    )
+    print(f"driver: {start_up:.1f} s, then {1000 * (driver - start_up) / SCENES:.0f} ms a scene")
 
 
 def kills(folder: Path) -> None:

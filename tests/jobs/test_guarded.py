@@ -65,7 +65,7 @@ def test_when_the_check_disagrees_the_next_step_is_the_guarded_study(cli, tmp_pa
     ).stdout
     assert "autotune apply" not in printed
     [command] = [line for line in printed.splitlines() if "--objective=m-guarded" in line]
-    assert "Use lee as it is" in cli(*shlex.split(command)[1:]).stdout
+    assert "lee (2 trials): its default settings" in cli(*shlex.split(command)[1:]).stdout
 
 
 def test_the_table_fits_the_terminal_and_shows_both_indices(cli, tmp_path):

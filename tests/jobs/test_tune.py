@@ -11,7 +11,7 @@ import pytest
 
 import autotune
 from autotune.indices.error_db import error_db
-from autotune.study.recipe import read_recipe
+from autotune.study.recipes.file import read_recipe
 from tests.studies import artifact_folder, assert_mirrored, mlflow_runs, small_image
 
 STUDIES = sorted((Path(__file__).parents[2] / "studies").glob("*.toml"))
@@ -216,7 +216,7 @@ def test_real_files_tune_to_a_plausible_error_with_the_same_mean(real_data, work
     entry = found.filters.lee
     assert entry.score <= entry.default_score * (1.02 if entry.decision == "constrained" else 1)
     assert 0.1 < entry.tuned.estimated_error_db < 4
-    assert (-0.02 if entry.decision == "cleaner" else 0) <= entry.gain < 0.7
+    assert (-0.05 if entry.decision == "constrained" else 0) <= entry.gain < 0.7
     assert abs(entry.tuned.mean_shift_db) < 0.3
 
 
@@ -226,7 +226,7 @@ def test_when_the_network_wins_the_best_classical_filter_is_named_too(tmp_path):
 
     classical = result.best_classical
     assert (result.best.filter, classical.filter) == ("learned", list(result.filters)[1])
-    assert f"Without a network, use {classical.filter}" in result.verdict
+    assert f"Without a network, the best is {classical.filter}" in result.verdict
     assert read_recipe(classical.recipe).params == classical.params
     assert read_recipe(result.recipe).params["weights"] == "generated-2"
     assert result.filters.learned.tuned.false_detail_db < result.filters.lee.tuned.false_detail_db

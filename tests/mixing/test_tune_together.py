@@ -9,7 +9,7 @@ from autotune import InputError
 from autotune.indices.error_db import error_db
 from autotune.settings import Settings
 from autotune.study.inputs import read_inputs
-from autotune.study.recipe import read_recipe
+from autotune.study.recipes.file import read_recipe
 from tests.mixing.stacks import TRUTH, applied, cube_of, dates_of, write_dates
 from tests.studies import mlflow_runs
 

@@ -9,7 +9,8 @@ from autotune import InputError
 from autotune.rasters.open import open_raster
 from autotune.rasters.writing import geotiff
 from autotune.rasters.writing.drafts import draft_of
-from autotune.rasters.writing.write import mark_nodata, write_image
+from autotune.rasters.writing.layout import mark_nodata
+from autotune.rasters.writing.write import write_image
 from tests.rasters.files import GRID, read, speckle, write
 
 

@@ -42,7 +42,12 @@ def browser():
 def test_the_page_stands_alone_fits_and_shows_names_as_text(study, browser, width):
     browser.open(Path(study.report).as_uri(), width)
 
-    assert browser.evaluate("document.querySelector('p').innerText") == study.headline
+    assert (
+        browser.evaluate(
+            "[...document.querySelectorAll('p')].slice(0, 2).map(p => p.innerText).join(' ')"
+        )
+        == study.headline
+    )
     assert len(study.headline) < 100
     assert browser.evaluate("document.title").startswith(NAME)
     assert "<img src=x onerror=alert(1)>.npy" in browser.evaluate("document.body.innerText")
@@ -78,7 +83,7 @@ def test_a_ratio_of_one_is_mid_grey_and_the_stretch_is_logarithmic():
 def test_the_pictures_of_forty_filters_fit_the_page(rng):
     noisy = rng.exponential(size=(512, 512)).astype(np.float32)
     rough = Filtered(np.sqrt(noisy), 1.0)
-    piece = Piece(noisy, {str(n): {"default": rough, "tuned": rough} for n in range(40)})
+    piece = Piece(noisy, {str(n): {"default": rough, "tuned": rough} for n in range(40)}, rough)
     assert len(str(piece_views(piece, SpeckleModel(1)))) < 7_300_000
 
 
@@ -94,7 +99,7 @@ def test_the_ui_of_a_moved_workspace_shows_the_runs_and_a_ratio_image(study, bro
                 "[...document.querySelectorAll('[role=columnheader]')].map(h => h.innerText.trim())"
             )
             browser.wait_for(
-                f"['score', 'gain', 'm', 'alpha_beta'].every(n => {headers}.includes(n))"
+                f"['baseline_gain', 'gain', 'held_out_error', 'searched_score'].every(n => {headers}.includes(n))"
             )
             run = mlflow_runs(tmp_path / "moved", NAME)[1][0].info.run_id
             browser.open(f"{link.partition('?')[0]}/{run}/artifacts/ratio.png")

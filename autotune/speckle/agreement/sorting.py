@@ -23,7 +23,7 @@ Fault = Literal["shifted", "other relief", "other ground", "other looks", "no ov
 _ALIKE_DETAIL = 0.12
 _SAME_COVER = 0.3
 # The ground's own texture is part of both variances, so the looks differ by more than this.
-_OTHER_VARIANCE, _GRAIN_LAG, _FEWEST_GRAINS = 2.5, 3, 400
+_OTHER_VARIANCE, _GRAIN_LAG, _FEWEST_GRAINS = 2.5, 3, 1500
 
 
 @dataclass(frozen=True)

@@ -116,10 +116,10 @@ class Job:
             for path in wanted
         }
         layers, shared = [band.layer for band in bands], []
+        stacks = stacks_to_mix(found, layers) if self.temporal else []
         if self.mixes_dates and wanted:
             folder = scratch.enter_context(scratch_beside(next(iter(self.parts))))
-            if self.temporal:
-                stacks = stacks_to_mix(found, layers)
+            if stacks:
                 shared, ratios = mixing_notices(layers, stacks), MeanRatios(found, stacks, folder)
         if next(iter(self.parts)) in plans:
             log_domains(band.raster for band in bands)

@@ -13,7 +13,7 @@ from autotune.search.space import BASELINE
 from autotune.search.space_files import shipped_spaces
 from autotune.settings import ALL, Settings
 from autotune.streaming.filtered_band import Filtering
-from autotune.study.prepared_recipe import prepared_recipe
+from autotune.study.recipes.prepared import prepared_recipe
 from autotune.study.store import Store
 
 BaselineLike: TypeAlias = FilterLike | PathLike[str]

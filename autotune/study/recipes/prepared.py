@@ -12,7 +12,7 @@ from autotune.rasters.writing.layout import MODEL_TAG, RECIPE_TAG
 from autotune.settings import checked_together
 from autotune.speckle.model import Stated
 from autotune.streaming.filtered_band import Filtering, Setting
-from autotune.study.recipe import Recipe, RecipeSetting, read_recipe
+from autotune.study.recipes.file import Recipe, RecipeSetting, read_recipe
 from autotune.study.store import Store
 from autotune.tracking.registry import fetched_recipe, names_a_model
 

@@ -1,0 +1,1 @@
+"""Recipes: their file, and how a job gets, prepares and registers one."""
