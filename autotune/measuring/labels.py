@@ -3,8 +3,11 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -34,7 +37,7 @@ class Labels:
 
     @classmethod
     def beside(cls, image: ImageLike, raster: Raster) -> "Labels":
-        with opening(image, None) as source:
+        with opening(_as_numbers(image), None) as source:
             band, *others = (each for each in source.bands if not each.is_alpha)
             if others or band.dtype.kind == "c":
                 raise InputError(
@@ -160,6 +163,18 @@ class _Chooser:
         )
         held = set(np.unique(classes[~np.isnan(classes)]).tolist())
         return cell_at(plot.image, rows, cols, pixels), held
+
+
+def _as_numbers(image: Any) -> Any:
+    """No image is read as true and false, but a mask often is one."""
+    is_npy = (
+        isinstance(image, str | Path) and Path(image).suffix == ".npy" and Path(image).is_file()
+    )
+    with suppress(ValueError, EOFError):
+        mask = np.load(image, mmap_mode="r") if is_npy else image
+        if getattr(mask, "dtype", None) == np.bool_:
+            return mask.astype(np.uint8)
+    return image
 
 
 def _queue(plots: Sequence[_Plot], label: float) -> Iterator[_Plot]:

@@ -72,8 +72,9 @@ def lead(section: Section, *, brief: bool) -> str:
     if found.is_confirmed:
         verb = "The study chose" if winner.decision == "unconfirmed" else "Use"
         return f"{verb} {chosen}: its {measure} is {_change(found, f'that of {name}')} {interval}."
+    fate = "does worse" if found.high < 0 else "is not shown to beat it"
     return (
-        f"Keep {name}. The study's best, {chosen}, is not shown to beat it: "
+        f"Keep {name}. The study's best, {chosen}, {fate}: "
         f"its {measure} is {_change(found, 'that of the baseline')} {interval}."
     )
 

@@ -1,6 +1,7 @@
 """Recipes in MLflow's model registry. Reading one fetches its JSON, and runs none of its code."""
 
 import re
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -141,7 +142,8 @@ def _save(recipe: Path, folder: Path, model_id: str, source: Provenance) -> None
 @contextmanager
 def _talking_to(tracking: Tracking) -> Iterator[None]:
     try:
-        with our_settings():
+        with our_settings(), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="mlflow")  # advice on signatures
             yield
     except InputError:
         raise

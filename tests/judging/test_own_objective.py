@@ -91,7 +91,7 @@ def test_a_water_map_gains_from_filtering_also_on_other_ground_and_on_a_cluster(
         **options,
     )
     assert found.best.params.window == 5
-    elsewhere = autotune.compare("study", other, labels=its_water, baseline="none", **options)
+    elsewhere = autotune.compare("study", other, labels=its_water > 0, baseline="none", **options)
     whole = water_map(other, autotune.despeckle(other, recipe=found.recipe), its_water)
     assert elsewhere.filters.boxcar.tuned.objective == pytest.approx(whole, rel=0.2)
     assert elsewhere.baseline.beaten

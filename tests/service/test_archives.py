@@ -61,6 +61,12 @@ def test_arrays_and_cubes_resume_too(tmp_path):
     )
 
 
+@pytest.mark.parametrize("suffix", [".img", ".h5", ".mat"])
+def test_a_lone_output_of_any_format_resumes(folder, suffix):
+    job = next(folder.iterdir()), folder.with_name(f"one{suffix}")
+    assert [len(autotune.apply(*job, filter="lee", resume=True).skipped) for _ in "ab"] == [0, 1]
+
+
 def test_mixed_dates_are_made_again_when_any_of_them_changes(folder):
     os.remove(resumed(folder, together="dates").images[2].output)  # noqa: PTH107
     assert len(resumed(folder, together="dates").images) == 1

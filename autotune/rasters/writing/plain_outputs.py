@@ -2,6 +2,7 @@
 
 import os
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -50,11 +51,25 @@ class NpySink:
         return file
 
 
-def made_from_in_trailer(path: Path) -> str | None:
-    with path.open("rb") as file:
-        file.seek(max(path.stat().st_size - 100, 0))
-        found = re.search(rf"\n{MADE_FROM_TAG}=(\w+)\n$".encode(), file.read())
-    return found[1].decode() if found else None
+def made_from_in_plain_output(path: Path) -> str | None:
+    """Of a format whose tags are not read with its pixels. None for any other."""
+    suffix = path.suffix.lower()
+    with suppress(OSError, ValueError, KeyError, NotImplementedError):
+        if suffix in (".h5", ".hdf5"):
+            import h5py
+
+            with h5py.File(path) as file:
+                return str(file.attrs[MADE_FROM_TAG])
+        if suffix == ".mat":
+            from scipy import io
+
+            return str(io.loadmat(path, variable_names=[MADE_FROM_TAG])[MADE_FROM_TAG][0])
+        if suffix == ".npy":
+            with path.open("rb") as array:
+                array.seek(max(path.stat().st_size - 100, 0))
+                found = re.search(rf"\n{MADE_FROM_TAG}=(\w+)\n$".encode(), array.read())
+            return found[1].decode() if found else None
+    return None
 
 
 class EnviSink(NpySink):

@@ -13,7 +13,7 @@ from autotune.rasters.describing.collection import Collection
 from autotune.rasters.describing.layers import Input
 from autotune.rasters.reading.sources import open_source
 from autotune.rasters.writing.layout import MADE_FROM_TAG
-from autotune.rasters.writing.plain_outputs import made_from_in_trailer
+from autotune.rasters.writing.plain_outputs import made_from_in_plain_output
 
 
 class Stamps:
@@ -44,8 +44,8 @@ def stamp_in(output: Path) -> str | None:
     """None if it is absent, or was not written by `apply`."""
     if not output.exists():
         return None
-    if output.suffix.lower() == ".npy":
-        return made_from_in_trailer(output)
+    if stamp := made_from_in_plain_output(output):
+        return stamp
     with suppress(InputError), closing(open_source(output)) as source:
         headers = (band.header.tags.get("", {}) for band in source.bands if band.header)
         return next((tags[MADE_FROM_TAG] for tags in headers if MADE_FROM_TAG in tags), None)

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 
 from autotune.errors import InputError
 from autotune.filters.registry import FilterLike
+from autotune.filters.unfiltered import unfiltered
 from autotune.judging.baseline import Setting
 from autotune.search.space import BASELINE
 from autotune.search.space_files import shipped_spaces
@@ -49,7 +50,11 @@ class Baselines:
             except InputError as error:
                 raise InputError(f"--baseline takes a filter or a recipe's file: {error}") from None
             name = filtering.setting.filter.name
-            return cls(filtering, f"untuned {name}", name)
+            return cls(
+                filtering,
+                "the unfiltered image" if name == unfiltered.name else f"untuned {name}",
+                name,
+            )
         wanted: Any = given
         prepared = prepared_recipe(wanted, None, plugins=plugins, store=store)
         path = prepared.name
