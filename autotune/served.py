@@ -36,7 +36,7 @@ class _ServedRecipe:
         image = xarray.DataArray(pixels, dims=("y", "x"), name=name) if name else pixels
         told |= {key: _number(key, told[key]) for key in ("looks", "nodata") if key in told}
         with TemporaryDirectory() as folder:
-            apply(image, Path(folder, "filtered.npy"), recipe=self._recipe, **told)
+            apply(image, Path(folder, "filtered.npy"), recipe=self._recipe, tracking_uri="", **told)
             return np.asarray(np.load(Path(folder, "filtered.npy")))
 
 

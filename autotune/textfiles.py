@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
+from autotune.addresses import Address, addressed
 from autotune.errors import InputError, unknown_name
 
 MAX_FILE_BYTES = 1_000_000
@@ -87,6 +88,8 @@ def write_whole(path: Path, content: str | bytes) -> None:
 
 
 def _read_text(path: Path, kind: str) -> str:
+    if isinstance(url := addressed(path.as_posix().replace(":/", "://", 1)), Address):
+        raise InputError(f"a {kind} is not read from an address, such as {url}. Give a local file.")
     try:
         with path.open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)

@@ -94,7 +94,7 @@ def postgres(password):
 class FileServer(http.server.ThreadingHTTPServer):
     """Serves a folder with byte ranges, also as Google's storage does, and counts what it sends.
 
-    `fault(path)` may give a status to answer with, or "drop", "stall" or "whole".
+    `fault(path)` may give a status to answer with, or "drop", "stall", "whole" or "no version".
     """
 
     daemon_threads = True
@@ -133,6 +133,8 @@ class _FileHandler(http.server.BaseHTTPRequestHandler):
             return self._send(200, path.read_bytes(), fault)
         start, last = int(span[0]), min(int(span[1]), size - 1)
         headers = {"Content-Range": f"bytes {start}-{last}/{size}", "ETag": path.stat().st_mtime_ns}
+        if fault == "no version":
+            del headers["ETag"]
         with path.open("rb") as file:
             file.seek(start)
             return self._send(206, file.read(last + 1 - start), fault, headers)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import asdict
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 from autotune.arguments import as_images
@@ -161,10 +162,12 @@ def apply(
     tally = Tally()
     on_fault = tally.add_unopened if resume else None
     with ExitStack() as held:
-        found = held.enter_context(describe(as_images(image), options, on_fault))
-        named = [each for given in found.inputs for each in output_parts(given).items()]
+        given = as_images(image)
+        found = held.enter_context(describe(given, options, on_fault))
+        named = [each for own in found.inputs for each in output_parts(own).items()]
         images = [(part.image, word) for word, part in named]
-        paths = output_paths(images, output, is_folder=bool(tally.scenes), cog=cog)
+        was_listed = found.inputs[0].image is not given[0] and not Path(output).suffix
+        paths = output_paths(images, output, is_folder=was_listed or bool(tally.scenes), cog=cog)
         parts = {path: part for path, (_, part) in zip(paths, named, strict=True)}
         check_can_mix(found, found.backscatter, filtering)
         stamps = Stamps(

@@ -79,10 +79,12 @@ def section_summary(
     }
 
 
-def of_all_bands(bands: dict[str | None, dict[str, Any]]) -> dict[str, Any]:
+def of_all_bands(
+    bands: dict[str | None, dict[str, Any]], unjudged: Sequence[str] = ()
+) -> dict[str, Any]:
     """The first polarisation's result, with words that speak for them all."""
     first, *others = bands.values()
-    if not others:
+    if not (others or unjudged):
         return {**first, "bands": None if None in bands else bands}
     shared = [text for text in first["warnings"] if all(text in own["warnings"] for own in others)]
     warnings = [
@@ -92,10 +94,10 @@ def of_all_bands(bands: dict[str | None, dict[str, Any]]) -> dict[str, Any]:
         if text not in shared
     ]
     words = {
-        key: " ".join(f"{band}: {own[key]}" for band, own in bands.items())
+        key: " ".join([*(f"{band}: {own[key]}" for band, own in bands.items()), *unjudged])
         for key in ("verdict", "headline")
     }
-    sure = all(own["sure"] for own in bands.values())
+    sure = not unjudged and all(own["sure"] for own in bands.values())
     return {**first, **words, "sure": sure, "warnings": [*shared, *warnings], "bands": bands}
 
 

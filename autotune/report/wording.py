@@ -127,10 +127,10 @@ def together_sentence(section: Section) -> str:
     if together.examined.measure == "dates":
         measure = "error against dates that the filter did not see"
     if not together.is_worthwhile:
+        has_judges = together.examined.measure == "dates"
+        fewer = ", though with fewer dates than `apply` will have" if has_judges else ""
         gains = "gains" if section.sample.together else "would gain"
-        return (
-            f"{way} {gains} nothing sure: the {measure} is {_change(found, 'that of each alone')}."
-        )
+        return f"{way} {gains} nothing sure: the {measure} is {_change(found, 'that of each alone')}{fewer}."
     amount = (
         f"{_percent(found.share)} %" if found.values is None else f"{found.share * found.whole:.3g}"
     )
@@ -237,7 +237,8 @@ def _against_default(verdict: Verdict, found: Gain) -> str:
 def _change(found: Gain, other: str = "the default's") -> str:
     if found.values:
         before, after = found.values
-        return f"{after:.4g} where {other} is {before:.4g}"
+        figures = 4 if f"{before:.4g}" != f"{after:.4g}" else 8
+        return f"{after:.{figures}g} where {other} is {before:.{figures}g}"
     return f"{_percent(abs(found.share))} % {'below' if found.share >= 0 else 'above'} {other}"
 
 

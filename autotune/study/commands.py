@@ -1,5 +1,6 @@
 """The commands that a study offers as its next steps."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from os import PathLike
@@ -44,7 +45,10 @@ def next_commands(
             ]
     if first.source.is_matrix and request.settings.band is None:
         files.append(flag_of("band", first.backscatter[0].band_name))
-    judging = [] if request.own is None else [f"--objective={request.own.name}"]
+    judging = []
+    if request.own is not None:
+        is_importable = not re.search("<|^__main__:", request.own.name)
+        judging.append(f"--objective={request.own.name if is_importable else 'MODULE:FUNCTION'}")
     judging += ["--labels=OTHER-LABELS.tif"] if request.labels else []
     judging += [f"--baseline={request.baselines.argument}"] if request.baselines.argument else []
     return NextCommands(

@@ -101,7 +101,7 @@ def publish(
     return {
         "name": study.request.name,
         "objective": objective,
-        **of_all_bands(bands),
+        **of_all_bands(bands, unjudged),
         "recipe": folder.recipe,
         "report": folder.report,
         "apply_command": commands.apply,

@@ -15,7 +15,13 @@ class Store:
 
     @property
     def is_named(self) -> bool:
-        return bool(self.workspace or self.tracking_uri or os.environ.get("MLFLOW_TRACKING_URI"))
+        """An empty `tracking_uri` overrules the variable."""
+        uri = (
+            os.environ.get("MLFLOW_TRACKING_URI")
+            if self.tracking_uri is None
+            else self.tracking_uri
+        )
+        return bool(self.workspace or uri)
 
     def tracking(self, *, creates: bool = False) -> Tracking:
         """A job that `creates` runs needs the workspace, unless a server keeps their files."""

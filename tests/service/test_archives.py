@@ -3,6 +3,7 @@ import os
 import signal
 import subprocess
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -30,7 +31,7 @@ def resumed(folder, **options):
 
 def assert_as_unbroken(folder, **options):
     plain = autotune.apply(folder, f"{folder.with_name('plain')}/", filter="lee", **options)
-    names = [os.path.basename(image.output) for image in plain.images]  # noqa: PTH119
+    names = [Path(image.output).name for image in plain.images]
     assert sorted(path.name for path in folder.with_name("out").iterdir()) == names
     for image, name in zip(plain.images, names, strict=True):
         assert_array_equal(read(folder.with_name("out") / name), read(image.output))
@@ -41,12 +42,27 @@ def test_only_what_is_missing_or_out_of_date_is_made_again(folder):
     assert (len(resumed(folder).skipped), resumed(folder).images) == (5, [])
 
     inputs = sorted(folder.iterdir())
-    os.remove(first.images[0].output)  # noqa: PTH107
+    Path(first.images[0].output).unlink()
     os.utime(inputs[3], (1, 1))
     assert [image.image for image in resumed(folder).images] == [str(inputs[0]), str(inputs[3])]
     assert_as_unbroken(folder)
     for change in ({"params": {"window": 5}}, {"looks": 3}, {"cog": True}):
         assert len(resumed(folder, **change).images) == 5
+
+
+def test_a_sidecar_that_changes_the_input_counts_and_so_does_an_output_that_was_cut(folder):
+    first, second, third, *_ = resumed(folder).images
+    band = '<PAMDataset><PAMRasterBand band="1">{}</PAMRasterBand></PAMDataset>'.format
+    Path(f"{first.image}.aux.xml").write_text(band("<NoDataValue>5</NoDataValue>"))
+    Path(f"{second.image}.aux.xml").write_text(band('<Metadata><MDI key="A">1</MDI></Metadata>'))
+    os.truncate(third.output, 20_000)
+    assert [image.image for image in resumed(folder).images] == [first.image, third.image]
+
+
+def test_a_folder_of_one_scene_goes_to_a_folder(tmp_path):
+    folder = write_dates(tmp_path / "in", DATES[:1])
+    [image] = autotune.apply(folder, tmp_path / "out", filter="lee").images
+    assert Path(image.output).parent == tmp_path / "out"
 
 
 def test_arrays_and_cubes_resume_too(tmp_path):
@@ -68,7 +84,7 @@ def test_a_lone_output_of_any_format_resumes(folder, suffix):
 
 
 def test_mixed_dates_are_made_again_when_any_of_them_changes(folder):
-    os.remove(resumed(folder, together="dates").images[2].output)  # noqa: PTH107
+    Path(resumed(folder, together="dates").images[2].output).unlink()
     assert len(resumed(folder, together="dates").images) == 1
     assert_as_unbroken(folder, together="dates")
     os.utime(next(folder.iterdir()), (1, 1))

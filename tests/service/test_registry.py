@@ -151,6 +151,15 @@ def test_a_served_model_answers_and_explains_a_bad_request(study, workspace, tmp
                 assert (refusal.status_code, words in refusal.json()["message"]) == (400, True)
         finally:
             os.killpg(server.pid, signal.SIGKILL)
+    assert (
+        Tracking(workspace, "")
+        .client()
+        .search_runs(
+            [e.experiment_id for e in Tracking(workspace, "").client().search_experiments()],
+            "params.output LIKE '%filtered.npy'",
+        )
+        == []
+    )
 
 
 def test_a_team_server_registers_and_gives_back_a_recipe(tmp_path, monkeypatch):

@@ -146,6 +146,18 @@ def test_a_passing_fault_is_retried_and_a_lasting_one_is_named(
     assert not (tmp_path / "lost.tif").exists()
 
 
+def test_a_scene_is_skipped_only_while_its_server_says_that_it_is_the_same(server, tmp_path):
+    def skipped():
+        job = f"{server.url}/a_VV.tif", tmp_path / "o.tif"
+        return len(autotune.apply(*job, filter="lee", resume=True).skipped)
+
+    assert [skipped(), skipped()] == [0, 1]
+    os.utime(server.folder / "a_VV.tif", (1, 1))
+    assert skipped() == 0
+    server.fault = lambda path: "no version"
+    assert [skipped(), skipped()] == [0, 0]
+
+
 def test_what_cannot_be_read_is_named(server):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
@@ -179,6 +191,7 @@ def test_secrets_are_sent_and_never_shown_or_stored(server, cli, tmp_path):
     server.fault = lambda path: 403
     runs.append(cli("inspect", url, expect=2))
     assert "may have expired" in runs[-1].stderr
+    runs.append(cli("apply", url, "o.tif", "--recipe", url, expect=2))
     assert mlflow_runs(tmp_path / "autotune-workspace", "a_VV")[0]
     assert not [run for run in runs if SECRET in run.stdout + run.stderr]
     assert not [f for f in tmp_path.rglob("*") if f.is_file() and SECRET.encode() in f.read_bytes()]

@@ -7,6 +7,9 @@ from contextlib import closing, suppress
 from functools import cache
 from pathlib import Path
 
+import numpy as np
+import tifffile
+
 from autotune.addresses import Address
 from autotune.errors import InputError
 from autotune.rasters.describing.collection import Collection
@@ -41,25 +44,40 @@ class Stamps:
 
 
 def stamp_in(output: Path) -> str | None:
-    """None if it is absent, or was not written by `apply`."""
+    """None if it is absent, or was not written by `apply`. One that was cut short matches nothing."""
     if not output.exists():
         return None
     if stamp := made_from_in_plain_output(output):
         return stamp
     with suppress(InputError), closing(open_source(output)) as source:
         headers = (band.header.tags.get("", {}) for band in source.bands if band.header)
-        return next((tags[MADE_FROM_TAG] for tags in headers if MADE_FROM_TAG in tags), None)
+        stamp = next((tags[MADE_FROM_TAG] for tags in headers if MADE_FROM_TAG in tags), None)
+        return stamp and ("cut short" if _is_cut_short(output) else stamp)
     return None
+
+
+def _is_cut_short(output: Path) -> bool:
+    if output.suffix.lower() not in (".tif", ".tiff"):
+        return False
+    with suppress(tifffile.TiffFileError, ValueError), tifffile.TiffFile(output) as tiff:
+        page = tiff.pages.first
+        ends = np.add(page.dataoffsets, page.databytecounts)
+        return bool(not all(page.databytecounts) or ends.max() > output.stat().st_size)
+    return True
 
 
 def _stamp_of(given: Input) -> str:
     if isinstance(given.image, Address):
         return _digest([Path(given.image).name, given.source.version])
-    # Viewers leave statistics and overviews beside a file, which change none of its pixels.
+    # Viewers leave statistics and overviews beside a file. What else a sidecar says is in `told`.
+    told = [
+        (band.label, band.nodata, band.scale, band.offset, band.header and band.header.transform)
+        for band in given.source.bands
+    ]
     named = [Path(name) for name in given.source.files if not name.endswith((".aux.xml", ".ovr"))]
     files = sorted(f for own in named for f in (own.rglob("*") if own.is_dir() else [own]))
     stats = ((file.name, file.stat()) for file in files if file.is_file())
-    return _digest((name, stat.st_size, stat.st_mtime_ns) for name, stat in stats)
+    return _digest([told, *((name, stat.st_size, stat.st_mtime_ns) for name, stat in stats)])
 
 
 def _digest(parts: Iterable[object]) -> str:

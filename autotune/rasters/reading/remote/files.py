@@ -3,6 +3,7 @@
 import io
 import os
 import threading
+import uuid
 from collections import OrderedDict
 from collections.abc import Callable
 from itertools import groupby
@@ -43,9 +44,10 @@ class RemoteObject:
     def __init__(self, address: Address) -> None:
         first = fetch(address, (0, _PAGE))
         self.address, self.size, self.start = address, first.size, first.content
-        self.stamp = _stamp(first)
-        # Without a version, nothing shows that it is the object that was read before.
-        self._key = (address.whole, self.stamp) if first.version else object()
+        self._stamp = _stamp(first)
+        # Without the server's word, nothing shows that it is the object that was read before.
+        self.version = self._stamp if first.version else uuid.uuid4().hex
+        self._key = address.whole, self.version
         _pages.put((self._key, 0), first.content)
 
     def read(self, start: int, stop: int) -> bytes:
@@ -59,7 +61,7 @@ class RemoteObject:
 
     def _fetched(self, numbers: list[int]) -> dict[int, bytes]:
         got = fetch(self.address, (numbers[0] * _PAGE, (numbers[-1] + 1) * _PAGE))
-        if _stamp(got) != self.stamp:
+        if _stamp(got) != self._stamp:
             raise InputError(f"{self.address} changed while it was being read. Try again.")
         pages = {n: got.content[at * _PAGE : (at + 1) * _PAGE] for at, n in enumerate(numbers)}
         for number, page in pages.items():

@@ -42,7 +42,7 @@ def open_remote(address: Address) -> Source:
             f"{name} is not a GeoTIFF, Zarr, netCDF-4 or HDF5, and only those are read in place. "
             "Work on a local copy."
         )
-    return replace(source, name=name, files=[name], version=remote.stamp)
+    return replace(source, name=name, files=[name], version=remote.version)
 
 
 def images_under(address: Address) -> list[Address] | None:
