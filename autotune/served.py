@@ -1,5 +1,6 @@
 """A registered recipe as `mlflow.pyfunc` loads it. Every registered model names this module."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -33,6 +34,8 @@ class _ServedRecipe:
         from autotune.jobs.apply import apply
 
         name = told.pop("polarisation", None)
+        if name and not re.fullmatch("(?i)[HVRLC]{2}", name):
+            raise InputError(f"polarisation must be one such as VV or VH, got {name!r}.")
         image = xarray.DataArray(pixels, dims=("y", "x"), name=name) if name else pixels
         told |= {key: _number(key, told[key]) for key in ("looks", "nodata") if key in told}
         with TemporaryDirectory() as folder:

@@ -16,15 +16,13 @@ from autotune.notices import in_words
 from autotune.rasters.describing.collection import describe
 from autotune.rasters.describing.options import ReadOptions
 from autotune.rasters.reading.sources import ImageLike
-from autotune.rasters.writing.destinations import output_paths
 from autotune.rasters.writing.write import VERSION_TAGS
 from autotune.result import Result
 from autotune.settings import ALL, POLARISATIONS, mixes_dates
 from autotune.speckle.model import Stated
 from autotune.streaming.archive.job import Job
-from autotune.streaming.archive.running import Tally, still_to_write, write_all
+from autotune.streaming.archive.running import Tally, outputs_of, still_to_write, write_all
 from autotune.streaming.archive.stamps import Stamps
-from autotune.streaming.plans import output_parts
 from autotune.streaming.summing import check_can_mix
 from autotune.streaming.tiled import Workers
 from autotune.study.job_log import logging_job
@@ -108,8 +106,8 @@ def apply(
     overwrite : bool
         Replace outputs that exist. An input is never replaced.
     resume : bool
-        Skip outputs that were made from the same input and settings, replace those that were made
-        from others, and go on past a scene that fails.
+        Skip outputs that were made from the same input and settings, replace those that are out
+        of date, and go on past a scene that fails.
     cog : bool
         Write cloud-optimised GeoTIFFs.
     workspace, tracking_uri : optional
@@ -164,11 +162,8 @@ def apply(
     with ExitStack() as held:
         given = as_images(image)
         found = held.enter_context(describe(given, options, on_fault))
-        named = [each for own in found.inputs for each in output_parts(own).items()]
-        images = [(part.image, word) for word, part in named]
         was_listed = found.inputs[0].image is not given[0] and not Path(output).suffix
-        paths = output_paths(images, output, is_folder=was_listed or bool(tally.scenes), cog=cog)
-        parts = {path: part for path, (_, part) in zip(paths, named, strict=True)}
+        parts = outputs_of(found, output, tally, resumes=resume, is_folder=was_listed, cog=cog)
         check_can_mix(found, found.backscatter, filtering)
         stamps = Stamps(
             found,
@@ -193,7 +188,7 @@ def apply(
             tally.tell([*prepared.notices, *found.notices])
             write_all(job, wanted, Workers(threads, client), tally, progress or (lambda *_: None))
     records = {each.output: each.record for each in tally.scenes if each.record}
-    written = [records[path] for path in paths if path in records]
+    written = [records[path] for path in parts if path in records]
     first = next((band for record in written for band in record["bands"]), None)
     return Result(
         output=os.fspath(output),

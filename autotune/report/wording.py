@@ -130,7 +130,8 @@ def together_sentence(section: Section) -> str:
         has_judges = together.examined.measure == "dates"
         fewer = ", though with fewer dates than `apply` will have" if has_judges else ""
         gains = "gains" if section.sample.together else "would gain"
-        return f"{way} {gains} nothing sure: the {measure} is {_change(found, 'that of each alone')}{fewer}."
+        change = _change(found, "that of each alone")
+        return f"{way} {gains} nothing sure: the {measure} is {change}{fewer}."
     amount = (
         f"{_percent(found.share)} %" if found.values is None else f"{found.share * found.whole:.3g}"
     )

@@ -59,6 +59,28 @@ def test_a_sidecar_that_changes_the_input_counts_and_so_does_an_output_that_was_
     assert [image.image for image in resumed(folder).images] == [first.image, third.image]
 
 
+def test_the_output_of_another_scene_of_the_same_name_is_not_replaced(tmp_path):
+    first, second = (write_dates(tmp_path / f"y{at}", DATES[at : at + 1]) for at in (0, 1))
+    kept = read((output := resumed(first).images[0].output))
+    assert "--overwrite" in resumed(second).failed[0].error
+    assert_array_equal(read(output), kept)
+
+
+def test_an_input_that_is_refused_whole_is_one_failure(folder):
+    (matrix := folder.with_name("matrix")).mkdir()
+    for term in ("C11", "C12_real", "C12_imag", "C22"):
+        write(matrix / f"{term}.tif", DATES[0])
+    found = autotune.apply([folder, matrix], folder.with_name("out"), filter="lee", resume=True)
+    assert (len(found.images), len(found.failed)) == (5, 1)
+    assert "polarimetric matrix" in found.failed[0].error
+
+
+def test_bad_input_on_a_worker_is_bad_input_here(folder, dask_cluster):  # noqa: F811
+    os.truncate(next(folder.iterdir()), 30_000)
+    with pytest.raises(autotune.InputError, match="truncated"):
+        resumed(folder, resume=False, scheduler=dask_cluster.scheduler_address)
+
+
 def test_a_folder_of_one_scene_goes_to_a_folder(tmp_path):
     folder = write_dates(tmp_path / "in", DATES[:1])
     [image] = autotune.apply(folder, tmp_path / "out", filter="lee").images

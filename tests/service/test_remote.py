@@ -15,6 +15,7 @@ from numpy.testing import assert_array_equal
 import autotune
 from autotune import InputError
 from autotune.addresses import Address
+from tests.cluster import dask_cluster  # noqa: F401
 from tests.mixing.stacks import TRUTH, cube_of, dates_of
 from tests.rasters.files import read, vrt, write
 from tests.servers import FileServer
@@ -156,6 +157,15 @@ def test_a_scene_is_skipped_only_while_its_server_says_that_it_is_the_same(serve
     assert skipped() == 0
     server.fault = lambda path: "no version"
     assert [skipped(), skipped()] == [0, 0]
+
+
+def test_workers_read_remote_scenes_for_themselves(server, tmp_path, dask_cluster):  # noqa: F811
+    write(server.folder / "b.tif", NOISY[::-1])
+    urls = [f"{server.url}/{name}?sig=1" for name in ("a_VV.tif", "b.tif")]
+    options = {"filter": "lee", "looks": 4, "scheduler": dask_cluster.scheduler_address}
+    found = autotune.apply(urls, tmp_path / "out", **options)
+    assert found.by_workers
+    assert_array_equal(read(found.images[0].output), autotune.despeckle(NOISY, "lee", looks=4))
 
 
 def test_what_cannot_be_read_is_named(server):

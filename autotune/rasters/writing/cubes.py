@@ -2,6 +2,7 @@
 
 import json
 import re
+import threading
 import warnings
 from collections.abc import Iterable
 from contextlib import ExitStack
@@ -24,6 +25,8 @@ _CF_ENCODING = (
     "grid_mapping",
 )
 _COMPRESSION = ("zlib", "complevel", "shuffle")
+# Dask's settings belong to the whole process, and a worker writes cubes on several threads.
+_beginning = threading.Lock()
 
 
 def with_filtered(dataset: Any, filtered: Iterable[tuple[Place, Any]]) -> Any:
@@ -74,7 +77,7 @@ class CubeSink:
         with self.file as closing_on_error, warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="zarr|xarray")
             begin = self._begin_zarr if path.suffix.lower() == ".zarr" else self._begin_netcdf
-            with dask.config.set(scheduler="synchronous"):
+            with _beginning, dask.config.set(scheduler="synchronous"):
                 self._arrays = begin(path, layout)
             self.file = closing_on_error.pop_all()
 

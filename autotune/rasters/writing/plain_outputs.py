@@ -67,7 +67,7 @@ def made_from_in_plain_output(path: Path) -> str | None:
         if suffix == ".npy":
             with path.open("rb") as array:
                 array.seek(max(path.stat().st_size - 100, 0))
-                found = re.search(rf"\n{MADE_FROM_TAG}=(\w+)\n$".encode(), array.read())
+                found = re.search(rf"\n{MADE_FROM_TAG}=([\w-]+)\n$".encode(), array.read())
             return found[1].decode() if found else None
     return None
 

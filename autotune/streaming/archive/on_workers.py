@@ -59,7 +59,8 @@ def written_by_workers(
         for task in as_completed(list(tasks), loop=client.loop):
             path = tasks.pop(task)
             try:
-                scene = task.result()
+                if isinstance(scene := task.result(), Exception):
+                    raise scene
             except (KilledWorker, ConnectionError) as error:
                 lost = OSError(f"every worker that tried {path.name} died. Was it out of memory?")
                 fault = lost if isinstance(error, KilledWorker) else error
@@ -83,7 +84,7 @@ def _seen(marker: Path, files: Sequence[Path], remote: Sequence[Address]) -> obj
         return None
 
 
-def _write(pickled: bytes, token: str, path: Path, marker: Path) -> Scene:
+def _write(pickled: bytes, token: str, path: Path, marker: Path) -> Scene | Exception:
     if not marker.is_dir():
         raise ConnectionError(f"a worker that joined the cluster cannot reach {marker.parent}.")
     if getattr(_of_thread, "token", None) != token:
@@ -91,6 +92,8 @@ def _write(pickled: bytes, token: str, path: Path, marker: Path) -> Scene:
     job: Job = _of_thread.job
     try:
         [scene] = job.write([path], Workers(1))
+    except InputError as error:  # Dask cannot always pickle what led to it
+        return InputError(str(error))
     finally:
         job.found.reader.release()
     return scene

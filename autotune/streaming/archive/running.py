@@ -4,11 +4,15 @@ import logging
 from collections.abc import Callable, Generator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
+from os import PathLike
 from pathlib import Path
 
 from autotune.errors import InputError
 from autotune.notices import Notice
+from autotune.rasters.describing.collection import Collection
+from autotune.rasters.describing.layers import Input
 from autotune.rasters.describing.telling import logged
+from autotune.rasters.writing.destinations import output_paths
 from autotune.rasters.writing.drafts import clear_draft, scratch_beside
 from autotune.rasters.writing.write import check_output
 from autotune.streaming.archive.job import Job, Scene
@@ -17,7 +21,8 @@ from autotune.streaming.archive.on_workers import (
     is_worth_sending,
     written_by_workers,
 )
-from autotune.streaming.archive.stamps import stamp_in
+from autotune.streaming.archive.stamps import compared, stamp_in
+from autotune.streaming.plans import output_parts
 from autotune.streaming.tiled import Workers
 
 _STEPS_IN_A_SCENE = 100
@@ -51,17 +56,34 @@ class Tally:
         self.watch(scene)
 
 
+def outputs_of(
+    found: Collection, output: str | PathLike[str], tally: Tally, *, resumes: bool, **naming: bool
+) -> dict[Path, Input]:
+    """An input that has failed keeps its place, so that no other output changes its name."""
+    named = []
+    for given in found.inputs:
+        try:
+            named += output_parts(given).items()
+        except InputError as error:
+            if not resumes:
+                raise
+            tally.add_unopened(given.image, error)
+    images = [(part.image, word) for word, part in named]
+    paths = output_paths([*images, *((each.image, "") for each in tally.scenes)], output, **naming)
+    return {path: part for path, (_, part) in zip(paths, named, strict=False)}
+
+
 def still_to_write(job: Job, tally: Tally) -> list[Path]:
-    """An output of `apply` that is out of date is replaced. Any other file needs --overwrite."""
+    """An input's own output is replaced if it is out of date. Any other needs --overwrite."""
     files, paths = [file for each in job.found.inputs for file in each.source.files], []
     for path, part in job.parts.items():
-        stamp = stamp_in(path) if job.resumes else None
+        is_its_own, is_current = compared(stamp_in(path) if job.resumes else None, job.stamps[path])
         try:
-            if stamp is not None and stamp == job.stamps[path]:
+            if is_current:
                 clear_draft(path)
                 tally.skipped.append(path)
             else:
-                check_output(path, files, overwrite=job.overwrite or stamp is not None)
+                check_output(path, files, overwrite=job.overwrite or is_its_own)
                 paths.append(path)
         except InputError as error:
             if not job.resumes:

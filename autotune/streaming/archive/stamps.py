@@ -32,7 +32,7 @@ class Stamps:
         self._of_source = cache(lambda key: _stamp_of(self._inputs[key]))
 
     def of(self, part: Input) -> str | None:
-        """None for an array, which nothing identifies."""
+        """Where it lies, a hyphen, and what it is. None for an array, which nothing identifies."""
         if not part.source.files:
             return None
         layers, found = part.backscatter, self._found
@@ -40,11 +40,13 @@ class Stamps:
         others += [found.partners[e] for e in layers if self._polarisations and e in found.partners]
         sources = {id(layer.source) for layer in (*layers, *others)} & self._inputs.keys()
         bands = [layer.number for layer in part.layers]
-        return _digest([self._settings, bands, *sorted(map(self._of_source, sources))])
+        place = part.image if isinstance(part.image, Address) else Path(part.image).resolve()
+        content = _digest([self._settings, bands, *sorted(map(self._of_source, sources))])
+        return f"{_digest([str(place)])[:8]}-{content}"
 
 
 def stamp_in(output: Path) -> str | None:
-    """None if it is absent, or was not written by `apply`. One that was cut short matches nothing."""
+    """None if it is absent, or was not written by `apply`. One cut short matches nothing."""
     if not output.exists():
         return None
     if stamp := made_from_in_plain_output(output):
@@ -52,8 +54,16 @@ def stamp_in(output: Path) -> str | None:
     with suppress(InputError), closing(open_source(output)) as source:
         headers = (band.header.tags.get("", {}) for band in source.bands if band.header)
         stamp = next((tags[MADE_FROM_TAG] for tags in headers if MADE_FROM_TAG in tags), None)
-        return stamp and ("cut short" if _is_cut_short(output) else stamp)
+        return stamp and (f"{stamp} cut short" if _is_cut_short(output) else stamp)
     return None
+
+
+def compared(found: str | None, wanted: str | None) -> tuple[bool, bool]:
+    """Whether two stamps are of an input in the same place, and whether of the same content."""
+    if found is None or wanted is None:
+        return False, False
+    (one_place, _, one), (other_place, _, other) = found.partition("-"), wanted.partition("-")
+    return one_place == other_place, one == other
 
 
 def _is_cut_short(output: Path) -> bool:

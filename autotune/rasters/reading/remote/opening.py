@@ -105,11 +105,14 @@ def _open_tiff(remote: RemoteObject) -> Source:
 
     def checked(read: Reader, rows: slice, cols: slice) -> NDArray[Any]:
         with raising_faults():
-            return read(rows, cols)
+            return context.copy().run(read, rows, cols)
 
-    # rasterio keeps an opener in a context variable, and any thread may close the file.
+    def close(dataset: Any) -> None:
+        context.copy().run(dataset.close)
+
+    # rasterio keeps an opener in a context variable, and any thread may read or close the file.
     context = contextvars.copy_context()
     with raising_faults():
-        dataset = partial(context.run, rasterio.open, "scene.tif", driver="GTiff", opener=opener)
-        source = open_through(str(remote.address), dataset, lambda own: context.run(own.close))
+        dataset = partial(rasterio.open, "scene.tif", driver="GTiff", opener=opener)
+        source = context.run(open_through, str(remote.address), dataset, close)
     return replace(source, bands=[replace(b, read=partial(checked, b.read)) for b in source.bands])
