@@ -2,6 +2,7 @@
 
 import pkgutil
 import re
+import uuid
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
@@ -54,7 +55,9 @@ def cluster_threads(client: "Client") -> int:
     return max(sum(client.nthreads().values()), 1)
 
 
-def submit_whole(client: "Client", function: Callable[..., Any], *arguments: Any) -> "Future[Any]":
+def submit_whole(
+    client: "Client", function: Callable[..., Any], *arguments: Any, key: str | None = None
+) -> "Future[Any]":
     """Run ``function(*arguments)`` on a worker. An argument that is a future stands for its result.
 
     All travels as a task: unlike scattered data, a task outlives the worker that held it.
@@ -64,12 +67,15 @@ def submit_whole(client: "Client", function: Callable[..., Any], *arguments: Any
     sealed = [each if isinstance(each, Future) else _Sealed(each) for each in arguments]
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
-        return client.submit(_call_unsealed, function, *sealed, pure=False)
+        return client.submit(_call_unsealed, function, *sealed, key=key, pure=False)
 
 
 def share(client: "Client", value: Any) -> "Future[Any]":
-    """A future for `value`, which each worker then fetches once."""
-    return submit_whole(client, _same, value)
+    """A future for `value`, which each worker then fetches once.
+
+    Named as the tasks that use it are, it would make Dask send them all to the worker that has it.
+    """
+    return submit_whole(client, _same, value, key=f"shared-{uuid.uuid4().hex}")
 
 
 class _Sealed:

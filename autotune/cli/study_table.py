@@ -82,7 +82,12 @@ def print_study(result: Result) -> None:
         print("\nNext, tune by the same index without harming the image:")
         print(f"  {result.guarded_command} {shlex.join(workspace)}".rstrip())
     else:
-        print(f"\nNext:\n  {result.apply_command}")
+        baselines = (own.baseline for own in (result.bands or {None: result}).values())
+        is_beaten = any(each is None or each.beaten for each in baselines)
+        print(
+            "\nNext:" if is_beaten else "\nThe recipe does not beat the baseline. To use it anyway:"
+        )
+        print(f"  {result.apply_command}")
         print(f"  {result.compare_command} {shlex.join(workspace)}".rstrip())
     if not result.mlflow_link:
         print(f"  {command_line('ui', *workspace)}")

@@ -127,6 +127,7 @@ def tune(
     request, place = requested(filters=filters), Workspace.at(workspace)
     tracking = Tracking(place.root, tracking_uri)
     folder = StudyFolder(place.study_folder(request.name))
+    request.baselines.check_is_outside(folder.path)
     is_finished = bool(register is not None and checked_model_name(register) and folder.is_finished)
     if is_finished and not filters:
         request = requested(filters=folder.filters_of_last_run())

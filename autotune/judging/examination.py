@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -155,17 +155,23 @@ def gain(before: Examination, after: Examination) -> Gain:
     starts = np.arange(0, len(before.tiles), math.ceil(len(before.tiles) / _MOST_TILES))
     first, second = (np.add.reduceat(each.tiles, starts) for each in (before, after))
     draws = _draws(len(starts))
-    # Only the difference is resampled. The level is the same for both, and far less sure.
-    falls = draws @ (first[:, 0] - second[:, 0]) / np.maximum(draws @ first[:, 1], 1)
-    low, high = np.quantile(falls, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2])
-
-    mean_fall = before.mean_square - after.mean_square
+    pixels = np.maximum(draws @ first[:, 1], 1)
+    falls, mean_fall = (
+        draws @ (first[:, 0] - second[:, 0]) / pixels,
+        before.mean_square - after.mean_square,
+    )
     level = max(before.level, after.level + mean_fall)
+    if before.measure == "estimate":
+        # Its level is far less sure than a difference, so the better setting's is held fixed.
+        levels = level + (falls - mean_fall if mean_fall > 0 else 0)
+    else:
+        levels = draws @ first[:, 0] / pixels
 
-    def share(fall: float) -> float:
-        return 1 - math.sqrt(max(1 - fall / level, 0))
+    def share(fall: Any, of: Any) -> Any:
+        return 1 - np.sqrt(np.maximum(1 - fall / np.maximum(of, 1e-3 * level), 0))
 
-    return Gain(share(mean_fall), share(low), share(high))
+    low, high = np.quantile(share(falls, levels), [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2])
+    return Gain(float(share(mean_fall, level)), float(low), float(high))
 
 
 @lru_cache(maxsize=2)

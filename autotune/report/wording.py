@@ -129,7 +129,7 @@ def together_sentence(section: Section) -> str:
     if not together.is_worthwhile:
         has_judges = together.examined.measure == "dates"
         fewer = ", though with fewer dates than `apply` will have" if has_judges else ""
-        gains = "gains" if section.sample.together else "would gain"
+        gains = "gains" if section.sample.together else "would gain, without tuning for it,"
         change = _change(found, "that of each alone")
         return f"{way} {gains} nothing sure: the {measure} is {change}{fewer}."
     amount = (

@@ -282,4 +282,7 @@ def _why_none(search: Search) -> str:
 def _no_result(searches: Sequence[Search]) -> Exception:
     reasons = "; ".join(f"{search.filter.name}: {_why_none(search)}" for search in searches)
     too_slow = any(r.violation({"time"}) for search in searches for r in search.records)
-    return (InputError if too_slow else RuntimeError)(f"nothing can be recommended. {reasons}.")
+    fix = "" if too_slow else " Failed trials are kept: once that is mended, give another --name."
+    return (InputError if too_slow else RuntimeError)(
+        f"nothing can be recommended. {reasons}.{fix}"
+    )

@@ -66,6 +66,11 @@ def test_a_study_does_not_beat_its_own_recipe(study, workspace):
     assert found.verdict.startswith(f"Keep the recipe {study.recipe}.")
 
 
+def test_a_study_does_not_write_over_its_baseline(study, workspace):
+    with pytest.raises(InputError, match="Copy it elsewhere"):
+        autotune.tune(NOISY, "boxcar", name="s", baseline=study.recipe, workspace=workspace)
+
+
 def test_a_recipe_is_run_with_its_own_speckle_as_apply_would(study, workspace, tmp_path):
     other, truth = autotune.simulate("fields", size=256, looks=2, seed=4)
     old = recipe(tmp_path, filter="lee", speckle={"looks": 12})
@@ -97,6 +102,7 @@ def test_a_study_file_names_a_recipe_beside_it_and_the_command_repeats_it(tmp_pa
     (tmp_path / "deep/s.toml").write_text(text)
     printed = " ".join(cli("tune", "deep/s.toml").stdout.split())
     assert "Keep the recipe deep/old.json." in printed
+    assert "does not beat the baseline" in printed
     assert "--baseline=deep/old.json" in printed
 
 
@@ -106,7 +112,7 @@ def test_a_study_file_names_a_recipe_beside_it_and_the_command_repeats_it(tmp_pa
         ("lea", "--baseline takes a filter or a recipe's file"),
         ("absent.json", "absent.json"),
         ({"filter": "lee", "whiten": True}, "agrees in --whiten"),
-        ({"filter": "lee", "together": "dates"}, "Give --together dates too"),
+        ({"filter": "lee", "together": "dates"}, "Tune with --together dates"),
     ],
 )
 def test_a_baseline_that_cannot_run_is_refused_before_any_work(tmp_path, baseline, words):

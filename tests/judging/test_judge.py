@@ -1,5 +1,7 @@
 """The judge, on filters whose quality is known by construction."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -7,7 +9,7 @@ from scipy import ndimage
 import autotune
 from autotune.filters.registry import find_filter
 from autotune.indices.false_detail import false_detail_db
-from autotune.judging.examination import Examination
+from autotune.judging.examination import Examination, gain
 from autotune.judging.judge import judge
 from autotune.judging.rules import best_first, reason_to_replace
 from autotune.judging.verdict import Entry, Verdict
@@ -148,6 +150,16 @@ def squares_of(error, noise=0.0):
 )
 def test_when_a_trial_replaces_the_default(default_breaks, rival, reason):
     assert reason_to_replace(entry_with(squares_of(1), default_breaks), rival, "risk") == reason
+
+
+@pytest.mark.parametrize("measure", ["estimate", "truth"])
+def test_the_interval_of_a_large_gain_from_a_few_tiles_stays_short_of_all(measure):
+    smeared = np.where(np.arange(100) < 3, 200.0, 1.0)
+    found = gain(
+        *(replace(entry_with(s).held_out, measure=measure) for s in (smeared, np.ones(100)))
+    )
+    assert found.share == pytest.approx(1 - smeared.mean() ** -0.5)
+    assert found.low < found.share < found.high < 1 - 14**-0.5
 
 
 def verdict_with(name, *arguments):

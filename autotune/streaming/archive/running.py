@@ -60,7 +60,7 @@ def outputs_of(
     found: Collection, output: str | PathLike[str], tally: Tally, *, resumes: bool, **naming: bool
 ) -> dict[Path, Input]:
     """An input that has failed keeps its place, so that no other output changes its name."""
-    named = []
+    named: list[tuple[str, Input]] = []
     for given in found.inputs:
         try:
             named += output_parts(given).items()

@@ -67,15 +67,24 @@ class Baselines:
             )
         if together and settings.together not in (together, ALL):
             raise InputError(
-                f"the baseline {path} filters images together, and needs their guides. "
-                f"Give --together {ALL if settings.together else together} too."
+                f"the baseline {path} filters images together, and this study lacks those guides. "
+                f"Tune with --together {ALL if settings.together else together}; or, in such a "
+                "study, make this study's recipe the baseline."
             )
         return cls(prepared.filtering, f"the recipe {path}", str(given), path)
 
+    def check_is_outside(self, folder: Path) -> None:
+        if self.recipe and folder in Path(self.recipe).resolve().parents:
+            raise InputError(
+                f"the baseline {self.recipe} is one of this study's files, which it writes anew. "
+                "Copy it elsewhere first, or give another --name."
+            )
+
     def of_band(self, band: str | None) -> Setting:
         setting = self.filtering.by_polarisation.get(band or "", self.filtering.setting)
+        is_unlisted = self.filtering.by_polarisation and band not in self.filtering.by_polarisation
         return Setting(
-            name=self.name,
+            name=f"the general setting of {self.name}" if is_unlisted else self.name,
             filter=setting.filter,
             params=setting.params,
             recipe=self.recipe,
