@@ -163,7 +163,7 @@ def gain(before: Examination, after: Examination) -> Gain:
     level = max(before.level, after.level + mean_fall)
     if before.measure == "estimate":
         # Its level is far less sure than a difference, so the better setting's is held fixed.
-        levels = level + (falls - mean_fall if mean_fall > 0 else 0)
+        levels = level + (falls - mean_fall) * (mean_fall > 0)
     else:
         levels = draws @ first[:, 0] / pixels
 
