@@ -21,6 +21,7 @@ MOST_TRIALS_UNASKED = 24
 MAX_TRIALS = 100_000
 MAX_SEED = 2**32 - 1
 DATES, POLARISATIONS, ALL = "dates", "polarisations", "all"
+MATRICES = ("C2", "C3", "C4", "T3", "T4")
 _FURTHEST_FLOOR_DB = 200
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -60,6 +61,13 @@ def checked_together(given: Any) -> str | None:
     if word != "none":
         raise InputError(f"together must be dates, polarisations, all or none; got {given!r}.")
     return None
+
+
+def checked_matrix(given: Any) -> str | None:
+    kind = None if given is None else str(given).strip().upper()
+    if kind not in (None, *MATRICES):
+        raise InputError(f"matrix must be one of {', '.join(MATRICES)}; got {given!r}.")
+    return kind
 
 
 def kind_of_together(*, dates: bool, polarisations: bool) -> str | None:
@@ -142,6 +150,11 @@ class Settings(BaseModel):
     )
     band: Annotated[int | str | None, Trait.READS_IMAGES] = Field(
         default=None, description="One band or array, by number (from 1) or name."
+    )
+    matrix: Annotated[str | None, BeforeValidator(checked_matrix), Trait.READS_IMAGES] = Field(
+        default=None,
+        description="C2, C3, C4, T3 or T4: form that polarimetric matrix from complex channels. "
+        "A stored matrix needs no option.",
     )
     nodata: Annotated[float | None, Trait.READS_IMAGES] = Field(
         default=None,

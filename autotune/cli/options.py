@@ -24,6 +24,7 @@ def of_setting(name: str) -> Any:
 Domain = Annotated[str | None, _flag("domain")]
 Looks = Annotated[float | None, _flag("looks")]
 Band = Annotated[str | None, _flag("band")]
+Matrix = Annotated[str | None, _flag("matrix")]
 Nodata = Annotated[float | None, _flag("nodata")]
 NoiseFloor = Annotated[str | None, _flag("noise_floor")]
 Stack = Annotated[bool | None, _flag("stack")]

@@ -76,6 +76,7 @@ class Filter:
     suggested_space: Mapping[str, Any] | None = None
     uses_correlation: Callable[[Params], bool] = _never
     takes_guides: Callable[[Params], bool] = _never
+    on_terms: Callable[..., Image] | None = None
     doubt: Callable[[SpeckleModel, Params], str | None] | None = None
     largest_tile: int | None = None
     neural: bool = False
@@ -149,6 +150,7 @@ def speckle_filter(
     costly: bool = False,
     uses_correlation: Callable[[Params], bool] = _never,
     takes_guides: Callable[[Params], bool] = _never,
+    on_terms: Callable[..., Image] | None = None,
     doubt: Callable[[SpeckleModel, Params], str | None] | None = None,
     largest_tile: int | None = None,
     neural: bool = False,
@@ -159,6 +161,8 @@ def speckle_filter(
     gives up early on the hopeless settings of a `costly` filter. The correlation is measured only
     for a filter that `uses_correlation`. `doubt` warns of speckle that the filter was not made for.
     One that `takes_guides` gets them after the scene; any other uses them by the ratio method.
+    One that weighs all terms of a matrix alike does so in ``on_terms(terms, span, scene, **own)``;
+    any other filters its projections.
     One that needs much memory for each pixel names the side of its `largest_tile`. When a
     `neural` one wins a study, the verdict names the best of the others too.
     """
@@ -178,6 +182,7 @@ def speckle_filter(
             costly=costly,
             uses_correlation=uses_correlation,
             takes_guides=takes_guides,
+            on_terms=on_terms,
             doubt=doubt,
             largest_tile=largest_tile,
             neural=neural,

@@ -5,7 +5,9 @@ from autotune.filters.definition import speckle_filter
 from autotune.filters.scene import Scene
 
 
-@speckle_filter("none", halo=lambda params: 0, uses_looks=False)
+@speckle_filter(
+    "none", halo=lambda params: 0, uses_looks=False, on_terms=lambda terms, *rest: terms
+)
 def unfiltered(image: Image, scene: Scene) -> Image:
     """Leave the image as it is."""
     return image.copy()

@@ -42,6 +42,7 @@ def apply(
     looks: float | None = None,
     correlation: float | Sequence[float] | None = None,
     band: int | str | None = None,
+    matrix: str | None = None,
     nodata: float | None = None,
     noise_floor: float | str | None = None,
     stack: bool | None = None,
@@ -67,7 +68,8 @@ def apply(
         gs:// address.
     output : path
         A file, whose extension names the format: .tif, .img, .npy, .h5 or .mat, or for a cube .nc
-        or .zarr. It appears whole or not at all. For several images, a folder.
+        or .zarr. It appears whole or not at all. For several images, a folder. A matrix
+        may also go to a PolSARpro folder, or if it came from SNAP to a .dim.
     recipe : path, optional
         A recipe written by `tune`, whose settings go to polarisations by name. It may be in
         MLflow's registry, as ``models:/NAME/3`` or ``models:/NAME@alias``. Or give `filter`.
@@ -84,6 +86,8 @@ def apply(
         that use it. Default: the recipe's, or else measured on each band.
     band : int or str, optional
         Number, from 1, or name of the one band to write. Default: every band.
+    matrix : {"C2", "C3", "C4", "T3", "T4"}, optional
+        Form that polarimetric matrix from complex channels. A stored matrix needs no option.
     nodata : float, optional
         The value that marks no data. Found from the file when not given.
     noise_floor : float or "none", optional
@@ -120,7 +124,7 @@ def apply(
     Result
         ``output``, ``filter``, ``params``, ``whitened``, ``together``, ``warnings``, and
         ``images``: for each its ``image``, its ``output``, the bands that were ``copied``, and its
-        filtered ``bands`` (``band``, ``polarisation``, ``date``, ``domain``, ``looks``,
+        filtered ``bands`` (``band``, ``polarisation``, ``matrix``, ``date``, ``domain``, ``looks``,
         ``noise_floor_db``, ``filter``, ``params``, and what it was filtered ``together`` with).
         With `resume`, ``skipped`` has outputs, and ``failed`` has an ``image`` and an ``error`` for
         each scene that failed. ``model`` is the registered version, and ``run_id`` the job's run.
@@ -148,6 +152,7 @@ def apply(
         domain=domain,
         looks=looks,
         band=band,
+        matrix=matrix,
         nodata=nodata,
         noise_floor=noise_floor,
         filters_all=True,
@@ -163,6 +168,7 @@ def apply(
         given = as_images(image)
         found = held.enter_context(describe(given, options, on_fault))
         was_listed = found.inputs[0].image is not given[0] and not Path(output).suffix
+        was_listed &= not (options.matrix and len(found.inputs) == 1)
         parts = outputs_of(found, output, tally, resumes=resume, is_folder=was_listed, cog=cog)
         check_can_mix(found, found.backscatter, filtering)
         stamps = Stamps(

@@ -49,6 +49,7 @@ def compare(
     domain: str | None = None,
     looks: float | None = None,
     band: int | str | None = None,
+    matrix: str | None = None,
     nodata: float | None = None,
     noise_floor: float | str | None = None,
     stack: bool | None = None,
@@ -76,7 +77,7 @@ def compare(
         Where to write the page and the table. Default: in the study's folder.
     overwrite : bool
         Replace a `report` or `csv` that exists.
-    domain, looks, band, nodata, noise_floor : optional
+    domain, looks, band, matrix, nodata, noise_floor : optional
         As in `apply`. Filters are told the study's speckle, with `looks` if they are given.
     together : {"dates", "polarisations", "all", "none"}, optional
         Filter each image with the help of those others. Default: as the study did.
@@ -115,13 +116,18 @@ def compare(
         )
     own = _own_objective(objective, description, classes, on_own_crops=not sources)
     reading = {"domain": domain, "looks": looks, "band": band, "nodata": nodata, "stack": stack}
-    reading |= {"noise_floor": noise_floor, "together": kind}
+    reading |= {"noise_floor": noise_floor, "together": kind, "matrix": matrix}
     settings = validated(Settings, Settings.lasting(description["identity"]) | reading, "compare")
     baselines = Baselines.of(baseline, plugins, settings, Store(workspace, tracking_uri))
     if sources:
         undo_repeats = description.get("undo_repeats", False)
         inputs = read_inputs(
-            sources, references, settings, undo_repeats=undo_repeats, labels=classes
+            sources,
+            references,
+            settings,
+            undo_repeats=undo_repeats,
+            labels=classes,
+            takes_matrices="matrix" in description["identity"],
         )
         if kind and kind != studied_together:
             check_is_guided(kind, inputs)

@@ -17,11 +17,11 @@ from autotune.rasters.meaning.bands import MAX_PIXELS_HELD
 from autotune.rasters.reading.cubes import is_xarray
 from autotune.rasters.reading.sources import ImageLike
 from autotune.settings import mixes_dates
+from autotune.speckle.matrices.terms import as_matrices
 from autotune.speckle.model import Stated
 from autotune.streaming.data_arrays import despeckled
 from autotune.streaming.filtered_band import filtered_band
 from autotune.streaming.in_memory import filtered_pixels
-from autotune.streaming.plans import check_is_no_matrix
 from autotune.streaming.summing import check_can_mix, find_helpers, sum_dates
 from autotune.study.recipes.prepared import prepared_recipe
 from autotune.study.store import Store
@@ -37,6 +37,7 @@ def despeckle(
     correlation: float | Sequence[float] | None = None,
     domain: str | None = None,
     band: int | str | None = None,
+    matrix: str | None = None,
     nodata: float | None = None,
     noise_floor: float | str | None = None,
     stack: bool | None = None,
@@ -69,6 +70,8 @@ def despeckle(
         says otherwise, and is refused if it is plainly dB.
     band : int or str, optional
         Number, from 1, or name of the band, where there are several.
+    matrix : {"C2", "C3", "C4", "T3", "T4"}, optional
+        Form that polarimetric matrix from complex channels. A stored matrix needs no option.
     nodata : float, optional
         The value that marks no data. Stating it, even as NaN, makes a border of zeros data.
     noise_floor : float or "none", optional
@@ -95,6 +98,7 @@ def despeckle(
         The image in its own domain, or intensity for complex input, with NaN for no data.
         An array's untagged border of zeros is left out of the filtering and stays zero.
         A Dataset or DataArray gives one like it, which is lazy where it is backed by Dask.
+        Any other polarimetric matrix gives complex64 of shape (rows, cols, D, D).
 
     Examples
     --------
@@ -111,6 +115,7 @@ def despeckle(
         "stack": stack,
         "together": together,
         "noise_floor": noise_floor,
+        "matrix": matrix,
         "workspace": workspace,
         "tracking_uri": tracking_uri,
     }
@@ -133,6 +138,7 @@ def despeckle(
         domain=domain,
         looks=looks,
         band=band,
+        matrix=given.get("matrix"),
         nodata=nodata,
         noise_floor=given.get("noise_floor"),
         filters_all=True,
@@ -147,8 +153,6 @@ def despeckle(
             return despeckled(found, prepared.filtering, threads)
         is_mixed = prepared.filtering.together and len(found.inputs) == 1
         layers = found.backscatter if is_mixed else [found.only_layer()]
-        if is_mixed:
-            check_is_no_matrix(found.inputs[0])
         if is_file := isinstance(image, str | PathLike):
             _check_fits_in_memory(layers)
         check_can_mix(found, layers, prepared.filtering)
@@ -158,7 +162,11 @@ def despeckle(
         of_dates = found.notices_of_dates(layers) if is_mixed else []
         logged([*of_dates, *(notice for band in bands for notice in band.notices)])
         sum_dates(bands, None, threads)
-        filtered = [filtered_pixels(band, threads, keeps_zeros=not is_file) for band in bands]
+        filtered: list[Any] = [
+            filtered_pixels(band, threads, keeps_zeros=not is_file) for band in bands
+        ]
+        if layers[0].matrix:
+            filtered = [as_matrices(terms) for terms in filtered]
         if not filtered[1:]:
             return filtered[0]
         return np.stack(filtered) if is_file else _like(image, layers, filtered)
@@ -175,7 +183,7 @@ def _like(array: Any, layers: Sequence[Layer], filtered: Sequence[Image]) -> Ima
 
 def _check_fits_in_memory(layers: Sequence[Layer]) -> None:
     rows, cols = layers[0].band.shape
-    if len(layers) * rows * cols > MAX_PIXELS_HELD:
+    if sum(e.matrix.size**2 if e.matrix else 1 for e in layers) * rows * cols > MAX_PIXELS_HELD:
         size = f"{len(layers)} layers of " if layers[1:] else ""
         raise InputError(
             f"{layers[0].name} has {size}{rows:,} x {cols:,} pixels, and the limit for a result in "

@@ -20,6 +20,7 @@ def inspect(
     domain: str | None = None,
     looks: float | None = None,
     band: int | str | None = None,
+    matrix: str | None = None,
     nodata: float | None = None,
     noise_floor: float | str | None = None,
     stack: bool | None = None,
@@ -37,6 +38,8 @@ def inspect(
         Equivalent number of looks, to check against those measured.
     band : int or str, optional
         Number, from 1, or name of one band. Default: each polarisation.
+    matrix : {"C2", "C3", "C4", "T3", "T4"}, optional
+        Form that polarimetric matrix from complex channels. A stored matrix needs no option.
     nodata : float, optional
         The value that marks no data. Found from the file when not given.
     noise_floor : float or "none", optional
@@ -51,13 +54,14 @@ def inspect(
     -------
     Result
         ``domain`` and ``domain_basis`` (how it is known); ``looks`` (what filters are told) and
-        ``looks_from`` ("stated", "dates", "product" or "image"); ``measured_looks``,
+        ``looks_from`` ("stated", "dates", "product", "image" or "matrix"); ``measured_looks``,
         ``looks_interval``, ``sure``, and ``looks_spread`` (where sub-swaths differ; else None);
         ``correlation`` and ``correlation_interval`` (``rows`` and ``cols``: lag 1, of log
         intensity); ``repeats`` (how many times resampling repeated ``rows`` and ``cols``);
         ``unmodelled`` ("an 8-bit picture" or "already filtered", if it seems so; else None);
         ``noise_floor_db`` (the typical noise power that was subtracted, or None);
         ``flat_tiles`` (how many were measured); ``valid_fraction``, ``shape``, ``band``,
+        ``matrix`` (such as "T3", or None),
         ``dates`` (of the images with data), ``stacks`` (the images that agree as dates),
         ``whitened`` and ``warnings``. Intervals are at 95 %. With several polarisations, these are
         the first one's, and ``bands`` has them for each; otherwise that is None.
@@ -66,6 +70,7 @@ def inspect(
         domain=domain,
         looks=looks,
         band=band,
+        matrix=matrix,
         nodata=nodata,
         noise_floor=noise_floor,
         stack=stack,
@@ -83,6 +88,7 @@ def inspect(
                 valid_fraction=raster.valid_fraction(),
                 shape=raster.shape,
                 band=survey.layers[0].band_name,
+                matrix=raster.matrix and raster.matrix.kind,
                 polarisation=survey.polarisation,
                 dates=[layer.band.date or None for layer in survey.layers],
                 stacks=[[layer.name for layer in dates] for dates in survey.stacks.values()],

@@ -13,6 +13,7 @@ from autotune.indices.blind import BlindIndices
 from autotune.indices.classical.figures import ClassicalIndices, reference_indices
 from autotune.indices.m_additive import additive_indices
 from autotune.indices.m_calibrated import calibrated_floor
+from autotune.indices.matrix_ratio import MatrixIndices
 from autotune.indices.structural_change import StructuralChange
 from autotune.notices import in_words
 from autotune.rasters.describing.collection import Collection, describe
@@ -42,6 +43,7 @@ def score(
     domain: str | None = None,
     looks: float | None = None,
     band: int | str | None = None,
+    matrix: str | None = None,
     nodata: float | None = None,
     noise_floor: float | str | None = None,
     whiten: bool = False,
@@ -74,6 +76,8 @@ def score(
         The noisy image's equivalent number of looks. Estimated when not given.
     band : int or str, optional
         The band, by number (from 1) or name.
+    matrix : {"C2", "C3", "C4", "T3", "T4"}, optional
+        Form that polarimetric matrix from complex channels. A stored matrix needs no option.
     nodata : float, optional
         The value that marks no data. A filtered or reference file's own tag comes first.
     noise_floor : float or "none", optional
@@ -96,7 +100,9 @@ def score(
     -------
     Result
         The best image's indices, with None for any that cannot be computed and the cause under
-        ``reasons``. ``ranking`` holds the same keys for every image, best first.
+        ``reasons``. ``ranking`` holds the same keys for every image, best first. A polarimetric
+        ``matrix`` is scored on its projections, and also has ``matrix_m``, ``matrix_alpha_beta``
+        and ``matrix_imbalance``, which are this project's extension.
     """
     sources: list[Any] = list(filtered) if isinstance(filtered, list | tuple) else [filtered]
     if not sources:
@@ -106,6 +112,7 @@ def score(
             domain=domain,
             looks=looks,
             band=band,
+            matrix=matrix,
             nodata=nodata,
             noise_floor=noise_floor,
             whiten=whiten,
@@ -131,6 +138,11 @@ def score(
         clean = None if reference is None else beside(reference, "reference")
         others = [*afters, *filter(None, [clean])]
         _check_maps([edge_map, change_map], [before, *others], overwrite)
+        if layer.matrix and (additive or edge_map or change_map):
+            raise InputError(
+                f"{before.name} is a polarimetric matrix, and --additive and the maps are for one "
+                "intensity. Leave them out, or give --band."
+            )
         flat = None if roi is None else checked_roi(roi, before)
         model, warnings = _speckle(found, layer)
         pixels = scored_pixels(before, afters, flat)
@@ -154,6 +166,7 @@ def score(
         ranked_by=ranked_by,
         ranking=[entries[at] for at in order],
         domain=before.domain,
+        matrix=layer.matrix and layer.matrix.kind,
         looks=model.looks,
         noise_floor_db=before.floor and before.floor.typical_db,
         pixels=pixels.count,
@@ -213,6 +226,8 @@ def _entries(
     additive: bool,
     progress: Callable[..., None] | None,
 ) -> list[dict[str, Any]]:
+    pixels = pixels.of_projections(noisy) if noisy.matrix else pixels
+    of_matrices = MatrixIndices(pixels.read_terms(noisy), model) if noisy.matrix else None
     before = pixels.read(noisy)
     truth = None if reference is None else pixels.read(reference)
     blind = BlindIndices(before, model, region=pixels.region)
@@ -224,6 +239,8 @@ def _entries(
         parts = [blind(after), classical(after), yardsticks]
         if truth is not None:
             parts.append(reference_indices(after, truth))
+        if of_matrices:
+            parts.append(of_matrices.figures(of_matrices.ratios(pixels.read_terms(raster))))
         if additive:
             parts.append(additive_indices(*map(pixels.read_as_stored, (noisy, raster))))
         values = {name: value for part in parts for name, value in part.values.items()}

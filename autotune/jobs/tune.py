@@ -31,6 +31,7 @@ from autotune.tracking.mirror import Mirror
 from autotune.tracking.registry import checked_model_name
 from autotune.tracking.settings import our_settings
 from autotune.tracking.store import Tracking
+from autotune.tracking.view import view_state
 
 _PATIENCE_WHEN_STOPPING = 4.0
 
@@ -61,7 +62,8 @@ def tune(
     Parameters
     ----------
     images : path, array, Dataset, list of them, or the path of a study file
-        Each polarisation is tuned. Arguments that are given replace a study file's values.
+        Each polarisation is tuned, and a polarimetric matrix as a whole.
+        Arguments that are given replace a study file's values.
     filters : str, callable or list of them, optional
         Names, "all", or functions of an intensity array and keyword parameters. Default: those
         in `space`, or else a short list of the strongest.
@@ -76,7 +78,7 @@ def tune(
         also gets ``labels``, and the crops hold every class.
     baseline : str, callable or path, optional
         A filter or a recipe, against which the recommendation is set. Default: SNAP's default,
-        Lee sigma in 7 x 7.
+        Lee sigma in 7 x 7, or for a matrix its polarimetric refined Lee.
     register : str, optional
         Register the recipe in MLflow, as a new version of this model. A finished study is given no
         more trials for it.
@@ -107,6 +109,7 @@ def tune(
         ``together`` (what filtering the images together gains over each alone: its ``kind``,
         ``gain``, ``gain_interval`` and ``recipe``, and more; None for a lone image),
         ``guarded_command`` (the next step when the check disagrees with a published index),
+        ``matrix`` (such as "T3", or None),
         ``registered`` (``name``, ``version``, ``uri`` and ``run_id``; or None),
         ``warnings``, and ``stopped``: None, "timeout" or "interrupt". With several polarisations,
         ``bands`` has the result of each, ``best`` and ``filters`` are the first one's, and the
@@ -135,7 +138,10 @@ def tune(
     if storage is not None:
         checked_storage_url(storage)
     # An earlier release tuned files of several polarisations as one, and such a study goes on so.
-    pooled = folder.description() is not None and None in folder.bands()
+    earlier = folder.description()
+    pooled = earlier is not None and None in folder.bands()
+    # It also tuned only the diagonal of a matrix.
+    is_of_intensities = earlier is not None and "matrix" not in earlier.get("identity", {})
     bands = read_inputs(
         request.images,
         request.references,
@@ -143,6 +149,7 @@ def tune(
         undo_repeats=not request.settings.for_tool,
         pooled=pooled,
         labels=request.labels,
+        takes_matrices=not (is_of_intensities or request.settings.for_tool),
         offers=not request.settings.for_tool,
     )
     if together := request.settings.together:
@@ -163,7 +170,12 @@ def tune(
         study = Study(request, bands, folder, record)
         if is_finished and request.settings.trials is None:
             study.end_searches()
-        mirror = Mirror(tracking, request.name, study.id)
+        mirror = Mirror(
+            tracking,
+            request.name,
+            study.id,
+            view_state(of_matrices=any(band.matrix for band in bands)),
+        )
         patience: float | None = _PATIENCE_WHEN_STOPPING
         try:
             findings = study.run(mirror, stopper, threads, client, progress or _ignore)

@@ -120,7 +120,7 @@ def examine(bench: Bench, task: ExaminationTask) -> Examination:
         bench = bench.for_filter(task.told, task.together)
     runs = [bench.run(filter_, task.params, at, _ESTIMATED, timed=True) for at in task.crops]
     on_speckle = bench.on_speckle(filter_, task.params)
-    figures = bench.figures(runs, on_speckle)
+    figures = bench.figures(runs, on_speckle, bench.on_matrices(filter_, task.params, task.crops))
     measure: Measure = (
         "truth" if task.by_truth else "dates" if bench.sample.has_dates else "estimate"
     )

@@ -15,6 +15,7 @@ from autotune.arrays import Image
 from autotune.filters.definition import Filter
 from autotune.filters.memo import Memo
 from autotune.filters.parameters import Params
+from autotune.filters.polarimetric.projections import filter_matrix
 from autotune.filters.scene import Scene
 from autotune.filters.together.guides import Guides
 from autotune.filters.together.run import run_together
@@ -23,11 +24,14 @@ from autotune.indices.blind import BlindIndices, Figures
 from autotune.indices.dates import squared_error_against
 from autotune.indices.error_db import difference_db
 from autotune.indices.false_detail import false_detail_db
+from autotune.indices.matrix_ratio import MatrixIndices
 from autotune.indices.preservation import MeanShift, blurs_of, target_change_db
 from autotune.indices.risk import root
 from autotune.measuring.crops import MARGIN, point_targets
+from autotune.measuring.greys import Grey
+from autotune.measuring.matrices import Colours, Pauli
 from autotune.measuring.nulls import draw_with_nulls
-from autotune.measuring.pictures import Stretch
+from autotune.measuring.pictures import Stretch, ratio_grey
 from autotune.measuring.sample import Sample
 from autotune.speckle.model import SpeckleModel
 from autotune.speckle.simulate import draw_speckle
@@ -37,6 +41,7 @@ MOST_MEAN_SHIFT_DB = 0.1
 MOST_TARGET_CHANGE_DB = 2.0
 _MEMO_BYTES = 250_000_000
 _FLAT_SIDE = 128
+_MATRIX_STEP = 4
 # One patch of simulated speckle measures a shift to about 0.02 dB, so it is held to a little less.
 _FLAT_MARGIN_DB = 0.02
 
@@ -60,6 +65,15 @@ class OnSpeckle:
     false_detail_db: float | None
 
 
+@dataclass(frozen=True, eq=False)
+class OnMatrices:
+    """One setting on all the terms of a few crops. `ratios` are greys, and `colours` Pauli's."""
+
+    figures: Figures
+    colours: list[Colours]
+    ratios: list[Grey]
+
+
 class Bench:
     """Holds a sample, and what its noisy crops alone decide. Any thread may use it."""
 
@@ -72,6 +86,9 @@ class Bench:
         self._memo = Memo(_MEMO_BYTES)
         self._blind: dict[tuple[int, ...], BlindIndices] = {}
         self._mean_shifts: dict[tuple[int, ...], MeanShift] = {}
+        self._matrix_indices: dict[tuple[int, ...], MatrixIndices] = {}
+        matrices = [crop.matrix for crop in sample.crops if crop.matrix]
+        self.pauli = Pauli(matrices) if matrices else None
         draw = draw_with_nulls if sample.nulls else draw_speckle
         rng, model = np.random.default_rng(0x7A12), sample.drawn
 
@@ -142,6 +159,8 @@ class Bench:
         level, guides = np.float32(scene.level), self._flat_guides and self._flat_guides.map(patch)
         if guides and guides.dates is not None:
             guides = replace(guides, dates=guides.dates * level)
+        if guides and (rest := guides.rest):
+            guides = Guides(rest=replace(rest, mean=rest.mean * level, power=rest.power * level))
         flat = patch(self._flat) * level
         filtered = self._filter(filter_, params, guides, scene, flat)
         inner = np.zeros(flat.shape, np.bool_)
@@ -150,7 +169,44 @@ class Bench:
         detail = false_detail_db([filtered], [inner]) if gain > 0 else None
         return OnSpeckle(10 * math.log10(max(gain, 1e-6)), detail)
 
-    def figures(self, runs: Sequence[CropRun], on_speckle: OnSpeckle) -> Figures:
+    def on_matrices(
+        self, filter_: Filter, params: Params, crops: Sequence[int]
+    ) -> OnMatrices | None:
+        """None unless the crops are of matrices. Each takes a dozen runs, so only some are used."""
+        if self.pauli is None:
+            return None
+        chosen = tuple(crops[::_MATRIX_STEP])
+        noisy, filtered, rates = [], [], []
+        for at in chosen:
+            crop, started = self.sample.crops[at], time.thread_time()
+            assert crop.matrix
+            if self.cancelled.is_set():
+                raise CancelledError
+            terms, frame = crop.matrix.terms, crop.matrix.frame
+            filtered.append(
+                crop.inner(filter_matrix(filter_, terms, frame, self.sample.scenes[at], params))
+            )
+            rates.append(1e6 * (time.thread_time() - started) / crop.noisy.size)
+            noisy.append(crop.inner(terms))
+        if chosen not in self._matrix_indices:
+            self._matrix_indices[chosen] = MatrixIndices(noisy, self.sample.model)
+        indices = self._matrix_indices[chosen]
+        ratios = indices.ratios(filtered)
+        figures = indices.figures(ratios)
+        figures.values["seconds_per_megapixel"] = statistics.median_low(rates)
+        greys = [ratio_grey(ratio.image, indices.model.looks) for ratio in ratios]
+        return OnMatrices(figures, [self.pauli(terms) for terms in filtered], greys)
+
+    def noisy_pictures(self) -> list[Grey]:
+        """Of the searched crops, which for matrices are in colour."""
+        crops = self.sample.crops[: self.sample.searched]
+        if self.pauli:
+            return [self.pauli(crop.inner(crop.matrix.terms)) for crop in crops if crop.matrix]
+        return [self.stretch.intensity(at, self.noisy[at]) for at in self.sample.search]
+
+    def figures(
+        self, runs: Sequence[CropRun], on_speckle: OnSpeckle, on_matrices: OnMatrices | None = None
+    ) -> Figures:
         """Every index and its parts, pooled over the crops of `runs`."""
         crops, filtered = [run.at for run in runs], [run.filtered for run in runs]
         blind = self.blind(crops)
@@ -171,6 +227,9 @@ class Bench:
         }
         figures.values |= {name: v if math.isfinite(v) else None for name, v in more.items()}
         figures.values["false_detail_db"] = on_speckle.false_detail_db
+        if on_matrices:
+            figures.values |= on_matrices.figures.values
+            figures.reasons |= on_matrices.figures.reasons
         if own := self.sample.own:
             with figures.attempt(OWN_METRIC):
                 figures.values[OWN_METRIC] = own.score(

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,9 @@ from numpy.typing import NDArray
 from autotune.arrays import Image, Mask
 from autotune.filters.targets import surroundings
 from autotune.filters.together.guides import Guides
+from autotune.measuring.matrices import MatrixCrop
 from autotune.rasters.describing.stack import OtherDates
+from autotune.rasters.matrices.opening import projected
 from autotune.rasters.meaning.bands import Reader, Window
 from autotune.rasters.raster import Raster
 from autotune.speckle.flatness import BLOCK, varies
@@ -21,6 +24,8 @@ from autotune.speckle.tiles import cut_tiles, valid_mean
 
 MARGIN = 8
 PIECE = 512
+# A matrix takes a dozen runs of the filter.
+_MATRIX_PIECE = 256
 _SIDES = (192, 160, 128, 96, 64, 32)
 _USUAL_SIDE = 96
 # Pixels to an independent cell that the usual side serves: Sentinel-1 GRD has 9 or 10.
@@ -36,7 +41,8 @@ class Crop:
     where that part starts in image number `image`. `others` is the mean of its stack's other dates.
     It has `looks` of its own where those step between sub-swaths. With `guides` it is filtered
     together with other images, and the dates in `others` are then none of those. `floor` is the
-    noise that was put back into it, and `labels` are the user's classes.
+    noise that was put back into it, and `labels` are the user's classes. It may be a projection
+    of a `matrix`.
     """
 
     noisy: Image
@@ -51,6 +57,7 @@ class Crop:
     labels: Image | None = None
     floor: Image | None = None
     may_be_negative: bool = False
+    matrix: MatrixCrop | None = None
 
     @property
     def window(self) -> Window:
@@ -66,7 +73,7 @@ class Crop:
 
     def inner(self, padded: NDArray[Any]) -> NDArray[Any]:
         top, left, bottom, right = self.box
-        return np.ascontiguousarray(padded[top:bottom, left:right])
+        return np.ascontiguousarray(padded[..., top:bottom, left:right])
 
     def as_written(self, filtered: Image) -> list[Image]:
         """The scored part as its file has it, then as `apply` would write it, then any labels."""
@@ -190,6 +197,29 @@ def read_crop(
     )
 
 
+def as_projection(
+    crop: Crop, raster: Raster, reference: Raster | None, stack: OtherDates | None, turn: int
+) -> Crop:
+    """The crop of a matrix, in the direction whose `turn` it is."""
+    # Seven has no factor in common with any number of directions, so each has its turn.
+    matrix = read_matrix(raster, crop.window, 7 * turn % len(raster.frame.projections))
+    seen_as = partial(projected, frame=matrix.frame, direction=matrix.direction)
+    return replace(
+        crop,
+        matrix=matrix,
+        noisy=matrix.projection,
+        guides=matrix.guides,
+        truth=seen_as(reference).read(*crop.window) if reference else None,
+        others=stack.others(raster, *crop.window, seen_as=seen_as) if stack else None,
+    )
+
+
+def read_matrix(raster: Raster, window: Window, direction: int = 0) -> MatrixCrop:
+    assert raster.matrix
+    terms, kind = raster.read_terms(*window), raster.matrix.kind
+    return MatrixCrop(terms=terms, kind=kind, frame=raster.frame, direction=direction)
+
+
 def choose_piece(cells: Sequence[Cell], rasters: Sequence[Raster]) -> tuple[int, Window]:
     """The image and window of a square to show: around a cell with more going on than most, and
     mostly valid if any is."""
@@ -198,11 +228,12 @@ def choose_piece(cells: Sequence[Cell], rasters: Sequence[Raster]) -> tuple[int,
     for share in (0.75, 0.5, 0.9, 0.25):
         cell = ranked[int(share * len(ranked))]
         raster = rasters[cell.image]
+        side = _MATRIX_PIECE if raster.matrix else PIECE
         starts = (
-            max(min((span.start + span.stop - PIECE) // 2, size - PIECE), 0)
+            max(min((span.start + span.stop - side) // 2, size - side), 0)
             for span, size in zip((cell.rows, cell.cols), raster.shape, strict=True)
         )
-        rows, cols = (slice(start, start + PIECE) for start in starts)
+        rows, cols = (slice(start, start + side) for start in starts)
         tried.append((np.isnan(raster.read(rows, cols)).mean(), cell.image, (rows, cols)))
         if tried[-1][0] < 0.1:
             break

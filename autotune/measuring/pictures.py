@@ -10,14 +10,13 @@ from numpy.typing import NDArray
 
 from autotune.arrays import Image
 from autotune.indices.ratio import ratio_image
+from autotune.measuring.greys import Grey, log_grey, log_limits
 from autotune.measuring.sample import Sample
 from autotune.speckle.model import log_deviation
 
 _GAP = 2
 _GREYS = np.arange(256).repeat(3).tolist()
 _RATIO_DEVIATIONS = 2.2
-
-Grey = NDArray[np.uint8]
 
 
 class Stretch:
@@ -43,14 +42,6 @@ class Stretch:
         return ratio_grey(ratio_image(crop.inner(crop.noisy), filtered), self._looks)
 
 
-def log_limits(smooth: Image) -> tuple[float, float]:
-    """The logarithms to show as black and white, given an image with little speckle."""
-    positive = smooth[smooth > 0]
-    low, high = np.percentile(np.log(positive if positive.size else [1]), [0.5, 99.5]).tolist()
-    spare = max(0.3, (2.5 - (high - low)) / 2)
-    return low - spare, high + spare
-
-
 def ratio_grey(ratio: Image, looks: float) -> Grey:
     reach = _RATIO_DEVIATIONS * log_deviation(looks)
     return log_grey(ratio, (-reach, reach))
@@ -72,14 +63,7 @@ def mosaic(pictures: Sequence[Grey], columns: int = 4) -> Grey:
 def png(picture: NDArray[np.uint8], *, compress: bool = True) -> bytes:
     """Without `compress` it is ten times quicker, and speckle hardly compresses anyway."""
     content, image = io.BytesIO(), PIL.Image.fromarray(picture)
-    if not compress:
+    if not compress and picture.ndim == 2:
         image.putpalette(_GREYS)  # Pillow tries every row filter, except on a palette image
     image.save(content, "PNG", compress_level=6 * compress)
     return content.getvalue()
-
-
-def log_grey(values: Image, limits: tuple[float, float]) -> Grey:
-    low, high = limits
-    with np.errstate(divide="ignore"):
-        scaled = (np.log(values) - np.float32(low)) * np.float32(256 / (high - low))
-    return np.fmin(np.fmax(scaled, 0), 255).astype(np.uint8)

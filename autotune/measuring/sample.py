@@ -15,6 +15,7 @@ from autotune.arrays import Image
 from autotune.filters.scene import Scene
 from autotune.filters.together.guides import Guides
 from autotune.measuring.crops import Crop
+from autotune.measuring.matrices import MatrixCrop
 from autotune.measuring.nulls import has_nulls
 from autotune.measuring.own_objective import OwnObjective
 from autotune.measuring.pilot import Pilot, make_pilot
@@ -44,6 +45,7 @@ class Sample:
     drawn: SpeckleModel
     piece: Image | None = None
     piece_guides: Guides | None = None
+    piece_matrix: MatrixCrop | None = None
     nulls: bool = False
     has_guided_pilots: bool = False
     own: OwnObjective | None = None
@@ -87,6 +89,11 @@ class Sample:
     def held_out(self) -> range:
         """The crops to judge on: those searched, if the image was too small to hold any out."""
         return range(self.searched, len(self.crops)) or self.search
+
+    @property
+    def matrix(self) -> str | None:
+        """The kind of matrix that its crops are projections of."""
+        return self.crops[0].matrix.kind if self.crops[0].matrix else None
 
     @property
     def has_truth(self) -> bool:
@@ -137,10 +144,15 @@ class Sample:
             arrays |= {f"noisy{at}": crop.noisy, f"pilot{at}": pilot.image}
             beside = {f"{name}{at}": getattr(crop, name) for name in _BESIDE_A_CROP}
             arrays |= {name: image for name, image in beside.items() if image is not None}
-            arrays |= _stored(crop.guides, f"guides{at}")
+            arrays |= (
+                crop.matrix.stored(f"matrix{at}")
+                if crop.matrix
+                else _stored(crop.guides, f"guides{at}")
+            )
         if self.piece is not None:
             arrays["piece"] = self.piece
         arrays |= _stored(self.piece_guides, "piece_guides")
+        arrays |= self.piece_matrix.stored("piece_matrix") if self.piece_matrix else {}
         content = io.BytesIO()
         np.savez(content, allow_pickle=False, **arrays)
         write_whole(path, content.getvalue())
@@ -160,6 +172,7 @@ class Sample:
                 for key in ("pilot_errors", "crop_looks", "may_be_negative")
             )
             for at, (box, image, corner, roughness) in enumerate(header["crops"]):
+                matrix = MatrixCrop.loaded(arrays, f"matrix{at}")
                 crop = Crop(
                     noisy=arrays[f"noisy{at}"],
                     box=tuple(box),
@@ -168,7 +181,8 @@ class Sample:
                     roughness=roughness,
                     may_be_negative=bool(signed[at]),
                     looks=looks[at],
-                    guides=_loaded(arrays, f"guides{at}"),
+                    matrix=matrix,
+                    guides=matrix.guides if matrix else _loaded(arrays, f"guides{at}"),
                     **{name: arrays.get(f"{name}{at}") for name in _BESIDE_A_CROP},
                 )
                 crops.append(crop)
@@ -178,6 +192,7 @@ class Sample:
                 offset = header["anchors"][at]
                 pilots.append(replace(pilot, risk_offset=offset, squared_error=errors[at]))
             piece, piece_guides = arrays.get("piece"), _loaded(arrays, "piece_guides")
+            piece_matrix = MatrixCrop.loaded(arrays, "piece_matrix")
         return cls(
             crops=crops,
             pilots=pilots,
@@ -187,6 +202,7 @@ class Sample:
             drawn=drawn,
             piece=piece,
             piece_guides=piece_guides,
+            piece_matrix=piece_matrix,
             has_guided_pilots=any(crop.guides for crop in crops),
             nulls=nulls,
         )

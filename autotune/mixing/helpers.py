@@ -62,6 +62,7 @@ class Mixing:
     def check_is_possible(self) -> None:
         """Refuses an input that holds no image of the kind that was asked for."""
         found, layers = self._found, self._layers
+        check_is_no_matrix(layers[0], self._together)
         channels = [layer.channel for layer in found.backscatter]
         has = {
             DATES: len(set(channels)) < len(channels),
@@ -71,6 +72,9 @@ class Mixing:
             raise nothing_to_mix(self._together, layers[0].name, [])
 
     def helpers(self, layer: Layer) -> Helpers:
+        if layer.matrix:
+            text = f"{layer.name} is a polarimetric matrix, so it is filtered without other images."
+            return Helpers(layer=layer, notices=[Notice("matrix alone", layer.name, text)])
         if not self._found.reader.raster(layer).varies:
             return Helpers(layer=layer)
         kinds = _kinds(self._together)
@@ -118,6 +122,14 @@ class Mixing:
             return reader.raster(other), None
         text = f"{other.name} does not help to filter {layer.name}, since it {fault}."
         return None, Notice(f"partner {fault}", layer.name, text)
+
+
+def check_is_no_matrix(layer: Layer, together: str) -> None:
+    if layer.matrix:
+        raise InputError(
+            f"{layer.name} is a polarimetric matrix, whose channels are always filtered together "
+            f"and whose dates never are. Leave --together {together} out."
+        )
 
 
 def nothing_to_mix(together: str, name: str, causes: Sequence[Notice]) -> InputError:

@@ -10,6 +10,8 @@ import numpy as np
 from autotune.errors import InputError
 from autotune.notices import Notice
 from autotune.rasters.grids import check_same_grid
+from autotune.rasters.matrices.entries import with_entries
+from autotune.rasters.matrices.opening import matrix_beside
 from autotune.rasters.meaning.backscatter import backscatter_bands
 from autotune.rasters.meaning.bands import Band, Source, check_complete
 from autotune.rasters.meaning.domains import checked_domain, real_domain, to_intensity
@@ -50,6 +52,10 @@ def open_beside(
     Of several bands it is the one named as the noisy band is, or `band`, or else numbered so.
     """
     with opening(image, None) as source:
+        if noisy.matrix:
+            raster = matrix_beside(source, noisy)
+            raster.notices += _level_notices(raster, noisy)
+            return raster
         own, images = noisy.band, source.image_bands()
         namesakes = [b for b in images if own.label and b.label == own.label] or [
             b for b in images if own.polarisation and b.polarisation == own.polarisation
@@ -72,7 +78,7 @@ def opening(image: ImageLike, domain: str | None) -> Iterator[Source]:
     """Open a source, and close it again only if the block fails."""
     source = open_source(image)
     try:
-        yield with_parts_joined(source, domain)
+        yield with_parts_joined(with_entries(source), domain)
     except BaseException:
         source.close()
         raise

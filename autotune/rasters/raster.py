@@ -8,6 +8,7 @@ import numpy as np
 
 from autotune.arrays import Image
 from autotune.notices import Notice, in_words
+from autotune.rasters.matrices.matrix import Matrix
 from autotune.rasters.meaning.bands import Band, Source, Window
 from autotune.rasters.meaning.domains import to_intensity
 from autotune.rasters.meaning.evidence import SettledDomain
@@ -20,6 +21,9 @@ from autotune.rasters.sampling import (
     sampled_valid_fraction,
 )
 from autotune.speckle.floor import NoiseFloor, with_floor
+from autotune.speckle.matrices.frame import Frame
+from autotune.speckle.matrices.sample import MatrixSample
+from autotune.speckle.matrices.terms import Terms
 
 
 @dataclass(eq=False, kw_only=True)
@@ -29,6 +33,7 @@ class Raster:
     `notices` have not been logged: that is left to the job that reports them. Pixels are read with
     the noise `floor` that was subtracted from them put back, since only then are they speckle.
     With `repeats`, this is the `whole` raster without the rows and columns that were repeated.
+    The raster of a `matrix` is its strongest projection.
     """
 
     name: str
@@ -42,6 +47,8 @@ class Raster:
     has_negatives: bool = False
     repeats: Repeats | None = None
     whole: "Raster | None" = None
+    matrix: Matrix | None = None
+    matrix_sample: MatrixSample | None = field(default=None, repr=False)
     _measured: dict[object, tuple[float, float]] = field(default_factory=dict, init=False)
 
     @property
@@ -74,6 +81,17 @@ class Raster:
         """The intensity as it is stored: without the floor, and negative where it is so."""
         rows, cols = _within(rows, self.shape[0]), _within(cols, self.shape[1])
         return to_intensity(self.values.read(rows, cols), self.domain)
+
+    def read_terms(self, rows: slice = slice(None), cols: slice = slice(None)) -> Terms:
+        """The whole matrix in a window, as `read` gives its projection."""
+        assert self.matrix
+        read = self.repeats.reader(self.matrix.read) if self.repeats else self.matrix.read
+        return read(_within(rows, self.shape[0]), _within(cols, self.shape[1]))
+
+    @property
+    def frame(self) -> Frame:
+        assert self.matrix_sample
+        return self.matrix_sample.frame
 
     def sample(self) -> list[Image]:
         """The windows at `sample_positions`, as `read` gives them. They must not be written to."""

@@ -60,9 +60,9 @@ class Repeats:
         def read_once_each(rows: slice, cols: slice) -> NDArray[Any]:
             down, across = self.rows[rows], self.cols[cols]
             if not (down.size and across.size):
-                return read(slice(0, 1), slice(0, 1))[np.ix_(0 * down, 0 * across)]
+                return read(slice(0, 1), slice(0, 1))[..., 0 * down[:, None], 0 * across]
             span = read(*(slice(int(kept[0]), int(kept[-1]) + 1) for kept in (down, across)))
-            return span[np.ix_(down - down[0], across - across[0])]
+            return span[..., (down - down[0])[:, None], across - across[0]]
 
         return read_once_each
 

@@ -2,20 +2,23 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
 
-from autotune.arrays import Image, Mask
+from autotune.arrays import Image, Mask, evenly
 from autotune.errors import InputError
+from autotune.rasters.matrices.opening import projected
 from autotune.rasters.meaning.bands import Reader, Window
 from autotune.rasters.raster import Raster
+from autotune.speckle.matrices.terms import Terms
 
 WHOLE_UP_TO = 5_000_000
 _LEAST_ROI_PIXELS = 25
 # Some tools leave a rim of no data, as wide as half their window. That is not choosing pixels.
 _RIM = 16
+_MATRIX_WINDOWS, _MATRIX_SIDE = 6, 1024
 _MOST_HOLES = 0.001
 
 
@@ -24,7 +27,8 @@ class ScoredPixels:
     """The `valid` pixels of `windows`: those that are data in the noisy and every filtered image.
 
     For each filtered image, `missing` counts the noisy image's pixels that it lacks, and `masked`
-    says whether more than a few of them lie away from the edges.
+    says whether more than a few of them lie away from the edges. Matrices are read in each of
+    the `directions`.
     """
 
     windows: list[Window]
@@ -34,13 +38,31 @@ class ScoredPixels:
     masked: list[bool]
     sampled: bool
     warnings: list[str]
+    directions: Sequence[int] = ()
 
     @property
     def count(self) -> int:
         return _count(self.valid)
 
     def read(self, raster: Raster) -> list[Image]:
-        return self._read(raster.read)
+        rasters = [projected(raster, raster.frame, own) for own in self.directions] or [raster]
+        return [window for each in rasters for window in self._read(each.read)]
+
+    def of_projections(self, matrix: Raster) -> "ScoredPixels":
+        """In as many directions as the limit on pixels allows."""
+        directions = evenly(len(matrix.frame.projections), max(WHOLE_UP_TO // 2 // self.count, 1))
+        return replace(
+            self, directions=directions, region=self.region and self.region * len(directions)
+        )
+
+    def read_terms(self, matrix: Raster) -> list[Terms]:
+        """The middles of a few windows, since each matrix must be decomposed."""
+        terms = []
+        for at in evenly(len(self.windows), _MATRIX_WINDOWS):
+            own = np.where(self.valid[at], matrix.read_terms(*self.windows[at]), np.float32(np.nan))
+            top, left = (max(side - _MATRIX_SIDE, 0) // 2 for side in own.shape[1:])
+            terms.append(own[:, top : top + _MATRIX_SIDE, left : left + _MATRIX_SIDE])
+        return terms
 
     def read_as_stored(self, raster: Raster) -> list[Image]:
         """The values in the file's own domain, negative ones included."""

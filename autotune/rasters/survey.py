@@ -97,9 +97,10 @@ def _from_image(raster: Raster, other: Raster | None) -> SpeckleEstimate:
         )
     try:
         corners = [(rows.start, cols.start) for rows, cols in raster.sample_positions]
-        return estimate_speckle(windows, corners, others, is_clipped=raster.is_clipped)
+        found = estimate_speckle(windows, corners, others, is_clipped=raster.is_clipped)
     except InputError as error:
         raise InputError(f"{raster.name} has {error} Check --band and --nodata.") from None
+    return raster.matrix_sample.refined(found) if raster.matrix_sample else found
 
 
 def _within_product(found: SpeckleEstimate, mode: Mode, whitened: bool) -> SpeckleEstimate:

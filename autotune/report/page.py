@@ -71,7 +71,7 @@ def _shown(section: Section, objective: str, helper: ThreadPoolExecutor) -> dict
         )
         for name, held_out in settings.items()
     }
-    views = helper.submit(lambda: piece_views(section.piece.result(), sample.model))
+    views = helper.submit(lambda: piece_views(section.piece.result()))
     return {
         "section": section,
         "objective": objective,

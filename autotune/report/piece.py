@@ -8,13 +8,17 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 from autotune.arrays import Image
+from autotune.filters.polarimetric.projections import filter_matrix
 from autotune.filters.scene import Scene
 from autotune.filters.together.run import run_together
+from autotune.indices.matrix_ratio import MatrixIndices
 from autotune.judging.baseline import ExaminedBaseline, Setting
 from autotune.judging.examination import Examination
 from autotune.judging.verdict import Verdict
+from autotune.measuring.matrices import Colours, Pauli
 from autotune.measuring.sample import Sample
 from autotune.settings import ALL
+from autotune.speckle.model import SpeckleModel
 from autotune.threads import map_on_threads
 
 logger = logging.getLogger(__name__)
@@ -22,15 +26,20 @@ logger = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False)
 class Filtered:
+    """Of a matrix, `pixels` give its ratio image when the piece's are divided by them."""
+
     pixels: Image
     seconds_per_megapixel: float
+    colours: Colours | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    """`filtered` is by filter, then "default" or "tuned"."""
+    """`filtered` is by filter, then "default" or "tuned". `speckle` is that of its ratio images."""
 
     noisy: Image
+    speckle: SpeckleModel
+    colours: Colours | None
     filtered: dict[str, dict[str, Filtered]]
     baseline: Filtered | None
 
@@ -49,6 +58,10 @@ def _filter_piece(
 ) -> Piece:
     noisy, guides = sample.shown_piece, sample.piece_guides
     scene = Scene.from_windows([noisy], sample.told)
+    speckle, colours = sample.model, None
+    if matrix := sample.piece_matrix:
+        indices, pauli = MatrixIndices([matrix.terms], sample.model), Pauli([matrix])
+        noisy, speckle, colours = indices.brightness[0], indices.model, pauli(matrix.terms)
     jobs = {
         entry.held_out: Setting(
             name=v.name, filter=v.filter, params=entry.record.params, together=ALL
@@ -63,12 +76,18 @@ def _filter_piece(
         job, started = jobs[examined], time.thread_time()
         told = replace(scene, speckle=job.told or sample.told)
         try:
-            own = guides and guides.only(job.together)
-            pixels = run_together(job.filter, noisy, own, told, job.params)
+            if matrix:
+                pixels = filter_matrix(job.filter, matrix.terms, matrix.frame, told, job.params)
+            else:
+                own = guides and guides.only(job.together)
+                pixels = run_together(job.filter, noisy, own, told, job.params)
         except Exception as error:  # a user's filter, which is no reason to lose the report
             logger.warning("%s failed on the report's picture: %s", job.name, error)
             return None
-        return Filtered(pixels, 1e6 * (time.thread_time() - started) / noisy.size)
+        rate = 1e6 * (time.thread_time() - started) / noisy.size
+        if not matrix:
+            return Filtered(pixels, rate)
+        return Filtered(indices.smooth(indices.ratios([pixels]))[0], rate, pauli(pixels))
 
     slowest_first = sorted(jobs, key=lambda each: -(each.metrics["seconds_per_megapixel"] or 0))
     done = dict(zip(slowest_first, map_on_threads(run, slowest_first, workers), strict=True))
@@ -81,4 +100,4 @@ def _filter_piece(
         for verdict in verdicts
     }
     shown = {name: kinds for name, kinds in filtered.items() if "tuned" in kinds}
-    return Piece(noisy, shown, done[baseline.held_out] if baseline else None)
+    return Piece(noisy, speckle, colours, shown, done[baseline.held_out] if baseline else None)

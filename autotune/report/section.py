@@ -35,6 +35,8 @@ class Section:
     @property
     def judged_on(self) -> str:
         """Fewer judges have more speckle of their own, which raises every figure."""
+        if self.sample.matrix:
+            return f"{self.crops}, each through one projection of the {self.sample.matrix} matrix"
         has_few = self.sample.has_dates and self.sample.has_guided_pilots
         return self.crops + (", against the few dates that are kept from the filter" * has_few)
 
@@ -53,7 +55,8 @@ class Section:
         alike = [at for at, crop in enumerate(crops) if crop.looks == looks]
         noisy = [crops[at].inner(crops[at].noisy) for at in alike]
         filtered = [examined.filtered[at] for at in alike]
-        if looks is None and (shown := self.piece.result().filtered.get(winner.name)):
+        is_alike = looks is None and not sample.matrix
+        if is_alike and (shown := self.piece.result().filtered.get(winner.name)):
             piece = sample.shown_piece
             if all(not c.image and np.less(c.corner, piece.shape).all() for c in sample.crops):
                 noisy, filtered = [], []  # the piece is the whole image

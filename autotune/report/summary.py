@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from autotune.indices import OWN_METRIC
+from autotune.indices.matrix_ratio import MATRIX_FIGURES
 from autotune.judging.baseline import ExaminedBaseline
 from autotune.judging.examination import Examination
 from autotune.judging.verdict import Verdict, best_classical
@@ -74,6 +75,7 @@ def section_summary(
         "together": _together(section, together_recipe),
         "model_check": asdict(section.model_check),
         "filters": {verdict.name: summary(verdict, section.baseline) for verdict in verdicts},
+        "matrix": section.sample.matrix,
         "speckle": section.speckle,
         "warnings": list(section.warnings),
     }
@@ -139,7 +141,7 @@ def _recommended(verdict: Verdict) -> dict[str, Any]:
 
 def figures(examined: Examination | None) -> dict[str, float | None]:
     known = {**examined.metrics, "estimated_error_db": examined.estimated_error} if examined else {}
-    return {name: known.get(name) for name in (*TABLE_FIGURES, OWN_METRIC)}
+    return {name: known.get(name) for name in (*TABLE_FIGURES, OWN_METRIC, *MATRIX_FIGURES)}
 
 
 def write_table(path: Path, sections: Sequence[Section]) -> None:
@@ -157,4 +159,5 @@ def write_table(path: Path, sections: Sequence[Section]) -> None:
     columns = ["filter", "setting", "params", *TABLE_FIGURES]
     columns += ["band"] if sections[0].band else []
     columns += ["baseline_gain", *([OWN_METRIC] if sections[0].sample.own else [])]
+    columns += MATRIX_FIGURES if sections[0].sample.matrix else []
     write_csv(path, columns, [[row[column] for column in columns] for row in rows])

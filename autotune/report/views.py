@@ -11,8 +11,9 @@ from scipy import ndimage
 
 from autotune.arrays import Image
 from autotune.indices.ratio import ratio_image
-from autotune.measuring.pictures import log_grey, log_limits, png, ratio_grey
-from autotune.report.piece import Piece
+from autotune.measuring.greys import log_grey, log_limits
+from autotune.measuring.pictures import png, ratio_grey
+from autotune.report.piece import Filtered, Piece
 from autotune.speckle.model import SpeckleModel
 
 # Beyond this many filters, lossless pictures would take the page past 8 MB.
@@ -35,20 +36,24 @@ class Views:
     structures: dict[str, str]
 
 
-def piece_views(piece: Piece, model: SpeckleModel) -> Views:
-    winner = next(iter(piece.filtered.values()), {})
+def piece_views(piece: Piece) -> Views:
+    winner, model = next(iter(piece.filtered.values()), {}), piece.speckle
     limits = log_limits(winner["tuned"].pixels if winner else piece.noisy)
     room = (
         None if len(piece.filtered) <= _MOST_LOSSLESS else _LOSSY_BYTES // (2 * len(piece.filtered))
     )
     ratios = {kind: ratio_image(piece.noisy, each.pixels) for kind, each in winner.items()}
+
+    def shown(each: Filtered) -> NDArray[np.uint8]:
+        return log_grey(each.pixels, limits) if each.colours is None else each.colours
+
     return Views(
         piece.noisy.shape,
-        _url(log_grey(piece.noisy, limits)),
-        _url(log_grey(piece.baseline.pixels, limits)) if piece.baseline else None,
+        _url(log_grey(piece.noisy, limits) if piece.colours is None else piece.colours),
+        _url(shown(piece.baseline)) if piece.baseline else None,
         {
             name: {
-                kind: _url(log_grey(each.pixels, limits), None if kinds is winner else room)
+                kind: _url(shown(each), None if kinds is winner else room)
                 for kind, each in kinds.items()
             }
             for name, kinds in piece.filtered.items()

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from autotune.filters.definition import Filter
 from autotune.filters.parameters import Params
 from autotune.filters.registry import find_filter
-from autotune.measuring.bench import Bench, CropRun, pooled_error, violations
+from autotune.measuring.bench import Bench, CropRun, OnMatrices, pooled_error, violations
 from autotune.measuring.pictures import mosaic, png
 from autotune.search.history import DEFAULT_TRIAL, TrialRecord
 from autotune.search.objectives import GUARDED, error_metric, has_constraints, metric_of
@@ -69,7 +69,8 @@ def _attempt(bench: Bench, task: TrialTask) -> Outcome:
         runs = [done.get(at) or run(at) for at in crops]
 
     on_speckle = bench.on_speckle(filter_, task.params, rough=pruned)
-    figures = bench.figures(runs, on_speckle)
+    on_matrices = None if pruned else bench.on_matrices(filter_, task.params, crops)
+    figures = bench.figures(runs, on_speckle, on_matrices)
     broken = {}
     if not pruned and has_constraints(task.objective):
         broken = violations(figures, on_speckle)
@@ -90,11 +91,15 @@ def _attempt(bench: Bench, task: TrialTask) -> Outcome:
         violations=broken,
         note="; ".join(notes),
     )
-    return Outcome(record, pictures(bench, runs))
+    return Outcome(record, pictures(bench, runs, on_matrices))
 
 
-def pictures(bench: Bench, runs: Sequence[CropRun]) -> dict[str, bytes]:
+def pictures(
+    bench: Bench, runs: Sequence[CropRun], on_matrices: OnMatrices | None
+) -> dict[str, bytes]:
     ratios = [bench.stretch.ratio(run.at, run.filtered) for run in runs]
     filtered = [bench.stretch.intensity(run.at, run.filtered) for run in runs]
     sheets = {"ratio.png": ratios, "filtered.png": filtered}
+    if on_matrices:
+        sheets |= {"pauli.png": on_matrices.colours, "matrix-ratio.png": on_matrices.ratios}
     return {name: png(mosaic(greys), compress=False) for name, greys in sheets.items()}

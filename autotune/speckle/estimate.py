@@ -71,7 +71,7 @@ class SpeckleEstimate:
     cols_interval: Interval
     flat_tiles: int
     texture: float
-    source: Literal["stated", "dates", "product", "image"] = "image"
+    source: Literal["stated", "dates", "product", "image", "matrix"] = "image"
     looks_spread: Interval | None = None
     amplitude_profiles: tuple[tuple[float, ...], tuple[float, ...]] | None = None
     parts: Parts | None = None

@@ -11,18 +11,19 @@ from autotune.rasters.writing.cubes import output_name, with_filtered
 from autotune.streaming.filtered_band import Filtering, filtered_band
 from autotune.streaming.in_memory import filtered_pixels
 from autotune.streaming.lazy import LazyPlanner
-from autotune.streaming.plans import CopiedBand, check_is_no_matrix
+from autotune.streaming.plans import CopiedBand
 from autotune.streaming.summing import check_can_mix, find_helpers, sum_dates
 
 
 def despeckled(found: Collection, filtering: Filtering, threads: int) -> Any:
     """Layers that are not backscatter are copied. Of a DataArray, `band` also selects."""
     [given] = found.inputs
-    check_is_no_matrix(given)
-    if len(given.source.cube) > 1:
+    if given.source.cube is None or len(given.source.cube) > 1:
         raise InputError("a tree of several groups is not filtered in memory. Give one Dataset.")
     image, dataset, layers = given.image, given.source.cube["/"], found.backscatter
-    places = {layer.band.place.variable: layer.band.place for layer in layers}
+    terms = {id(term.band): (e, term) for e in layers if e.matrix for term in e.matrix.terms}
+    written = [term.band for _, term in terms.values()] or [layer.band for layer in layers]
+    places = {band.place.variable: band.place for band in written}
     names = [output_name(dataset, place) for place in places.values()]
     check_can_mix(found, layers, filtering)
     eager = {}
@@ -37,12 +38,27 @@ def despeckled(found: Collection, filtering: Filtering, threads: int) -> Any:
     sum_dates(list(eager.values()), None, threads)
 
     planner, filtered = LazyPlanner(found, filtering), []
+    matrices = {
+        layer: filtered_pixels(eager[layer.number], threads, keeps_zeros=True)
+        if layer.number in eager
+        else planner.filtered_matrix(layer)
+        for layer in layers
+        if layer.matrix
+    }
     for name, place in places.items():
         bands = [band for band in given.source.distinct_bands if band.place.variable == name]
         numbers = [given.source.number(band) for band in bands]
         north_up = {place.axes[0]: slice(None, None, -1)} if place.flipped else {}
         shown = dataset.variables[name].transpose(..., *place.axes).isel(north_up)
-        if shown.chunks is None:
+        if terms:
+            planes = [
+                own[1].position.of(matrices[own[0]])
+                if (own := terms.get(id(band)))
+                else shown.data[at]
+                for at, band in zip(np.ndindex(shown.shape[:-2]), bands, strict=True)
+            ]
+            data = np.stack(planes).reshape(shown.shape)
+        elif shown.chunks is None:
             data = np.empty(shown.shape, np.float32)
             for at, number, band in zip(np.ndindex(shown.shape[:-2]), numbers, bands, strict=True):
                 if number in eager:
@@ -58,7 +74,9 @@ def despeckled(found: Collection, filtering: Filtering, threads: int) -> Any:
     result = with_filtered(dataset, filtered)
     if hasattr(image, "data_vars"):
         return result.rename({str(name): name for name in image.data_vars if str(name) in result})
+    if given.matrices and given.matrices[0].formed:
+        return result
     array = result[names[0]].rename(image.name)
     indices = [layer.band.place.indices for layer in layers]
     shared = {dim: at for dim, at in indices[0].items() if all(e[dim] == at for e in indices)}
-    return array if found.options.band is None else array.isel(shared)
+    return array if found.options.band is None or terms else array.isel(shared)

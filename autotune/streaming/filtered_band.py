@@ -19,6 +19,7 @@ from autotune.rasters.survey import ImpossibleLooksError, border_notices, speckl
 from autotune.rasters.writing.layout import OutputBand
 from autotune.speckle.model import WHITE, SpeckleModel, Stated
 from autotune.speckle.sub_swaths import Parts
+from autotune.streaming.matrices import MatrixWork
 from autotune.streaming.tiled import TileWork
 from autotune.streaming.tiles import AnyTile, plan_tiles, through_repeats
 
@@ -93,6 +94,8 @@ class FilteredBand:
     @property
     def readers(self) -> list[Callable[[slice, slice], Any]]:
         """Of what `TileWork.run` takes."""
+        if self.layer.matrix:
+            return [self.raster.read_terms]
         return [self.raster.read, self.helpers.read] if self.helpers else [self.raster.read]
 
     def release(self) -> None:
@@ -107,6 +110,8 @@ class FilteredBand:
         setting, repeats = self.setting, self.raster.repeats
         work = TileWork.on(self.raster, setting.filter, setting.params, self.speckle or WHITE)
         work = replace(work, parts=self.parts, is_guided=bool(self.helpers))
+        if self.layer.matrix:
+            work = MatrixWork(**vars(work), frame=self.raster.frame)
         self.raster.forget_sample()
         if repeats is None:
             return work

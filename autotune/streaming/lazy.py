@@ -17,6 +17,8 @@ from autotune.filters.together.run import alignment_together, halo_together
 from autotune.mixing.helpers import Helpers, Mixing
 from autotune.mixing.season import Season
 from autotune.rasters.describing.collection import Collection, describe
+from autotune.rasters.describing.layers import Layer
+from autotune.rasters.describing.locators import chunk_edges
 from autotune.rasters.describing.telling import logged
 from autotune.rasters.meaning.bands import Window
 from autotune.rasters.meaning.domains import to_intensity
@@ -25,6 +27,7 @@ from autotune.rasters.meaning.zero_border import REACH
 from autotune.rasters.raster import as_received
 from autotune.settings import mixes_dates
 from autotune.speckle.floor import FLOOR_REACH
+from autotune.speckle.matrices.terms import Terms
 from autotune.streaming.filtered_band import Filtering, filtered_band
 from autotune.streaming.lazy_sums import BlockSums, lazy_sums
 from autotune.streaming.plans import CopiedBand
@@ -32,6 +35,7 @@ from autotune.streaming.tiled import TileWork
 from autotune.streaming.tiles import Tile, padded_span
 
 _PLANNERS_KEPT = 4
+_LEAST_MATRIX_BLOCK = 512
 _arrived: dict[str, "LazyPlanner"] = {}
 
 
@@ -66,9 +70,7 @@ class LazyPlanner:
         import dask.array
         from dask.array.overlap import ensure_minimum_chunksize
 
-        if self._found.options.whiten or self._found.options.undo_repeats:
-            option = "whiten" if self._found.options.whiten else "undo_repeats"
-            raise InputError(f"{option} needs the whole image. Call .compute() on the array first.")
+        self._check_can_be_lazy()
         depths = [min(self._reach() + FLOOR_REACH + REACH, size) for size in stored.shape[-2:]]
         cores = [
             ensure_minimum_chunksize(*each) for each in zip(depths, stored.chunks[-2:], strict=True)
@@ -98,6 +100,41 @@ class LazyPlanner:
             meta=np.empty((0,) * stored.ndim, np.float32),
         )
         return filtered.rechunk(stored.chunks)
+
+    def filtered_matrix(self, layer: Layer) -> Any:
+        """Its terms, north up. A block reads its own pixels, since it needs several variables."""
+        import dask
+        import dask.array
+        from dask.array.overlap import ensure_minimum_chunksize
+
+        assert layer.matrix
+        self._check_can_be_lazy()
+        sizes = (tuple(np.diff(own).tolist()) for own in chunk_edges(layer.source, layer.band))
+        chunks = [
+            ensure_minimum_chunksize(min(_LEAST_MATRIX_BLOCK, sum(own)), own) for own in sizes
+        ]
+        return dask.array.map_blocks(
+            _matrix_block,
+            dask.delayed(self, name=f"planner-{self._token}", traverse=False),
+            layer.number,
+            chunks=((layer.matrix.size**2,), *chunks),
+            meta=np.empty((0, 0, 0), np.float32),
+        )
+
+    def matrix_block(self, number: int, core: Window) -> Terms:
+        work, layer = self.plan(number).work, self._layers[number]
+        assert work
+        assert layer.matrix
+        rows, cols = (
+            padded_span(span.start, span.stop, size, work.halo, work.alignment)
+            for span, size in zip(core, layer.band.shape, strict=True)
+        )
+        return work.run(Tile(core, (rows, cols)), layer.matrix.read(rows, cols))
+
+    def _check_can_be_lazy(self) -> None:
+        if self._found.options.whiten or self._found.options.undo_repeats:
+            option = "whiten" if self._found.options.whiten else "undo_repeats"
+            raise InputError(f"{option} needs the whole image. Call .compute() on the array first.")
 
     def _reach(self) -> int:
         filtering, guided = self._filtering, bool(self._mixing)
@@ -163,6 +200,12 @@ class _Travelling:
 def _plan(number: NDArray[np.int_], planner: LazyPlanner) -> NDArray[np.object_]:
     with free_to_compute():
         return np.full(number.shape, planner.here().plan(number.item()))
+
+
+def _matrix_block(planner: LazyPlanner, number: int, block_info: Any) -> Terms:
+    rows, cols = (slice(*ends) for ends in block_info[None]["array-location"][1:])
+    with free_to_compute():
+        return planner.here().matrix_block(number, (rows, cols))
 
 
 def _filter_block(

@@ -1,8 +1,10 @@
 """What `apply` will do with each layer of its input, settled before any pixel is filtered."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import PurePath
+from operator import itemgetter
+from pathlib import Path, PurePath
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,14 +12,20 @@ from numpy.typing import NDArray
 from autotune.errors import InputError
 from autotune.rasters.describing.collection import Collection
 from autotune.rasters.describing.layers import Input, Layer
+from autotune.rasters.matrices.matrix import Matrix
 from autotune.rasters.meaning.bands import Band, Header, Source
 from autotune.rasters.meaning.evidence import UnclearDomainError
 from autotune.rasters.meaning.names import is_off_diagonal
 from autotune.rasters.meaning.values import Values
+from autotune.rasters.reading.cubes import CUBE_SUFFIXES
 from autotune.rasters.sampling import sample_windows
 from autotune.rasters.survey import ImpossibleLooksError, check_has_speckle
 from autotune.rasters.writing.layout import Layout, OutputBand, still_true
+from autotune.rasters.writing.matrix_products import FolderSink, Hdf5CopySink
+from autotune.rasters.writing.plain_outputs import NpySink
+from autotune.rasters.writing.write import LIKE_THE_INPUT, Sink, sink_type
 from autotune.streaming.filtered_band import FilteredBand, Filtering, filtered_band
+from autotune.streaming.term_bands import TermBand, term_bands
 
 
 @dataclass(frozen=True)
@@ -54,12 +62,20 @@ class Plan:
     """`left_out` are bands that the output cannot hold beside the others, with what they are."""
 
     source: Source
-    bands: list[FilteredBand | CopiedBand]
+    bands: Sequence[FilteredBand | CopiedBand | TermBand]
     left_out: list[CopiedBand]
 
     @property
     def filtered(self) -> list[FilteredBand]:
-        return [band for band in self.bands if isinstance(band, FilteredBand)]
+        bands = (band.of if isinstance(band, TermBand) else band for band in self.bands)
+        return list({id(e): e for e in bands if isinstance(e, FilteredBand)}.values())
+
+    @property
+    def matrices(self) -> list[Matrix]:
+        return [band.layer.matrix for band in self.filtered if band.layer.matrix]
+
+    def sink(self, path: Path) -> type[Sink]:
+        return sink_type(path, self.matrices, self.source)
 
     @property
     def copied(self) -> list[CopiedBand]:
@@ -70,10 +86,40 @@ class Plan:
         headers = (band.values.band.header or Header() for band in self.filtered or self.bands)
         return max(headers, key=lambda header: header.has_grid)
 
+    def written_to(self, path: Path) -> "Plan":
+        """With each matrix spread over the bands that the format has for it."""
+        if not (matrices := self.matrices):
+            return self
+        sink, name = self.sink(path), self.source.name
+        if len({own.first.shape for own in matrices}) > 1 and sink is not Hdf5CopySink:
+            raise InputError(
+                f"the matrices in {name} differ in size, so {path.name} cannot hold them. Write "
+                "the input's own format, or name one with --band, such as --band frequencyA."
+            )
+        if matrices[1:] and (
+            sink is FolderSink or (sink is NpySink and len({own.size for own in matrices}) > 1)
+        ):
+            raise InputError(
+                f"{name} holds {len(matrices)} matrices, and {path} has room for one. Write the "
+                "input's own format, or a .tif file."
+            )
+        terms = [
+            e for own in self.filtered for e in term_bands(own, sink, is_only=not matrices[1:])
+        ]
+        if sink in LIKE_THE_INPUT or sink is NpySink:
+            left_out = [*self.copied, *self.left_out] if sink is NpySink else []
+            return replace(self, bands=terms, left_out=left_out)
+        numbered: list[tuple[int, TermBand | CopiedBand]] = [(term.number, term) for term in terms]
+        numbered += [(self.source.number(band.values.band), band) for band in self.copied]
+        return replace(self, bands=[band for _, band in sorted(numbered, key=itemgetter(0))])
+
     def for_a_cube(self) -> "Plan":
         """A cube is copied whole. The variables with filtered bands are then written anew."""
         written = {id(band.values.band): band for band in self.bands}
-        variables = {band.layer.band.place.variable for band in self.filtered}
+        variables = {
+            e.place.variable
+            for e in (b.output_band() for b in self.bands if not isinstance(b, CopiedBand))
+        }
         bands = [
             written.get(id(band)) or CopiedBand.of(band, "not asked for")
             for band in self.source.distinct_bands
@@ -97,16 +143,19 @@ class Plan:
             nodata=kept if keeps_nodata and math.isfinite(kept) else math.nan,
             dtype="float64" if is_double else "float32",
             cube=self.source.cube,
+            matrices=self.matrices,
+            source=self.source,
         )
 
 
 def output_parts(given: Input) -> dict[str, Input]:
     """What each output holds, by a word for its name: all, or a swath or imagette of an SLC."""
-    check_is_no_matrix(given)
+    check_is_no_cross_term(given)
     layers = given.backscatter
     if is_written_by_parts(given):
-        return {layer.band.label: replace(given, layers=[layer]) for layer in layers}
-    if len({layer.band.shape for layer in layers}) > 1:
+        words = (e.matrix.key if e.matrix else e.band.label for e in layers)
+        return {word: replace(given, layers=[e]) for word, e in zip(words, layers, strict=True)}
+    if len({layer.band.shape for layer in layers}) > 1 and not given.matrices:
         raise InputError(
             f"the images in {given.source.name} differ in size, so one output cannot hold them. "
             f"Give --band, by number or name: {given.source.listing([e.band for e in layers])}."
@@ -116,21 +165,29 @@ def output_parts(given: Input) -> dict[str, Input]:
 
 def is_written_by_parts(given: Input) -> bool:
     bands = [layer.band for layer in given.backscatter]
-    return len(bands) > 1 and all(band.file and band.dtype.kind == "c" for band in bands)
+    is_complex = [
+        e.band.dtype.kind == "c" or bool(e.matrix and e.matrix.formed) for e in given.backscatter
+    ]
+    return len(bands) > 1 and all(band.file for band in bands) and all(is_complex)
 
 
-def check_is_no_matrix(given: Input) -> None:
+def matrix_suffix(given: Input) -> str | None:
+    """That of an output like its matrix: empty for a folder, and None for any other input."""
+    source, suffix = given.source, PurePath(given.source.name).suffix.lower()
+    if not given.matrices:
+        return None
+    if suffix in (".dim", ".h5", ".hdf5", ".npy", *CUBE_SUFFIXES) and not given.matrices[0].formed:
+        return suffix
+    return "" if source.product or (given.matrices[0].formed and not given.matrices[1:]) else ".tif"
+
+
+def check_is_no_cross_term(given: Input) -> None:
     source = given.source
     if len(source.bands) == 1 and is_off_diagonal(PurePath(source.name).name.split(".")[0][:8]):
-        what, intensities = "part of a polarimetric matrix", ""
-    elif source.is_matrix and any(is_off_diagonal(layer.band.label) for layer in given.layers):
-        what, intensities = "a polarimetric matrix", f": {source.listing(source.image_bands())}"
-    else:
-        return
-    raise InputError(
-        f"{source.name} is {what}, which filtering its terms apart would spoil. "
-        f"Filter one intensity at a time, with --band{intensities}."
-    )
+        raise InputError(
+            f"{source.name} is part of a polarimetric matrix, which filtering its terms apart "
+            "would spoil. Give the folder that holds them all."
+        )
 
 
 def plan(collection: Collection, part: Input, filtering: Filtering) -> Plan:
@@ -173,7 +230,7 @@ def _backscatter(
     collection: Collection, layer: Layer, filtering: Filtering
 ) -> FilteredBand | CopiedBand:
     raster = collection.reader.raster(layer)
-    if raster.varies:
+    if raster.varies or layer.matrix:
         return filtered_band(collection, layer, filtering)
     if raster.is_empty or layer.band.dtype.kind == "c":
         return CopiedBand(raster.values, "empty")

@@ -1,8 +1,9 @@
 """Write the output of one plan."""
 
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +12,12 @@ from autotune.rasters.meaning.bands import Window
 from autotune.rasters.writing.cubes import CubeSink
 from autotune.rasters.writing.geotiff import BLOCK
 from autotune.rasters.writing.layout import Layout, mark_nodata
-from autotune.rasters.writing.write import Sink, sink_type, writing
+from autotune.rasters.writing.write import LIKE_THE_INPUT, Sink, writing
 from autotune.streaming.filtered_band import FilteredBand
+from autotune.streaming.matrices import MatrixWork
 from autotune.streaming.plans import CopiedBand, Plan
 from autotune.streaming.temporal import MeanRatios
+from autotune.streaming.term_bands import TermBand
 from autotune.streaming.tiled import TileWork, Workers
 from autotune.streaming.tiles import plan_tiles
 
@@ -46,7 +49,7 @@ class SceneRun:
         plan.source.close()
 
     def write(self, plan: Plan, path: Path, tags: dict[str, str], *, marks_npy: bool) -> None:
-        kind = sink_type(path)
+        kind = plan.sink(path)
         if self.ratios and any(band.layer in self.ratios for band in plan.filtered):
             tags = {**tags, "AUTOTUNE_TEMPORAL": "quegan"}
         if kind is CubeSink and plan.source.cube is not None and plan.filtered:
@@ -56,27 +59,34 @@ class SceneRun:
             path, replace(layout, is_marked=marks_npy), overwrite=self.overwrite, cog=self.cog
         )
         with plan.source.bounded_cache(), output as sink:
-            for at, band in enumerate(plan.bands):
-                cores, pieces = self._pieces(band, sink, layout)
+            for turn, (band, places) in enumerate(turns := _turns(plan.bands)):
+                cores, pieces = self._pieces(band, [plan.bands[at] for at in places], sink, layout)
                 with closing(pieces):
                     for done, (core, piece) in enumerate(zip(cores, pieces, strict=True), 1):
-                        sink.put(at, core, piece)
-                        self.progress(
-                            at * len(cores) + done, len(plan.bands) * len(cores), path.name
-                        )
+                        for at, own in zip(places, piece, strict=True):
+                            sink.put(at, core, own)
+                        self.progress(turn * len(cores) + done, len(turns) * len(cores), path.name)
                 if isinstance(band, FilteredBand):
                     band.release()
         plan.source.close()
 
     def _pieces(
-        self, band: FilteredBand | CopiedBand, sink: Sink, layout: Layout
+        self, band: FilteredBand | CopiedBand, outputs: Sequence[Any], sink: Sink, layout: Layout
     ) -> tuple[list[Window], Generator[Any, None, None]]:
+        """Each tile gives a piece for each of the band's `outputs`."""
         if isinstance(band, CopiedBand):
             cores = [tile.core for tile in plan_tiles(layout.shape, 0, block=BLOCK)]
             copies = (band.read(*core).astype(layout.dtype) for core in cores)
-            return cores, (sink.encode(mark_nodata(copy, layout.nodata)) for copy in copies)
-        work = replace(band.work(), nodata=layout.nodata, dtype=layout.dtype, encode=sink.encode)
-        step: Callable[..., Any] = TileWork.run
+            return cores, ([sink.encode(mark_nodata(copy, layout.nodata))] for copy in copies)
+        work = replace(
+            band.work(),
+            nodata=layout.nodata,
+            dtype=layout.dtype,
+            encode=partial(_only, sink.encode),
+        )
+        if isinstance(work, MatrixWork):
+            work = work.dealing([each.term and each.term.position for each in outputs], sink.encode)
+        step: Callable[..., Any] = type(work).run
         readers = band.readers
         if self.ratios and band.layer in self.ratios:
             work, read = replace(work, temporal=True), self.ratios.reader(band.layer)
@@ -86,9 +96,24 @@ class SceneRun:
         return [tile.core for tile in tiles], self.workers.map(step, work, tiles, readers)
 
 
+def _turns(
+    bands: Sequence[FilteredBand | CopiedBand | TermBand],
+) -> list[tuple[FilteredBand | CopiedBand, list[int]]]:
+    """What is filtered or copied in one pass, with the output's bands that it gives."""
+    turns: dict[int, tuple[FilteredBand | CopiedBand, list[int]]] = {}
+    for at, band in enumerate(bands):
+        own = band.of if isinstance(band, TermBand) else band
+        turns.setdefault(id(own), (own, []))[1].append(at)
+    return list(turns.values())
+
+
+def _only(encode: Callable[[Any], Any], values: Any) -> list[Any]:
+    return [encode(values)]
+
+
 def output_notices(plan: Plan, path: Path) -> Iterator[Notice]:
     """What `path` will hold unfiltered, and what it will lack."""
-    name, header, is_cube = plan.source.name, plan.header, sink_type(path) is CubeSink
+    name, header, is_cube = plan.source.name, plan.header, plan.sink(path) in LIKE_THE_INPUT
     for bands, fate in (
         (plan.copied, "copied unfiltered"),
         (plan.left_out, "copied" if is_cube else "left out"),
@@ -103,7 +128,7 @@ def output_notices(plan: Plan, path: Path) -> Iterator[Notice]:
     if is_cube:
         return
     losses = []
-    if not sink_type(path).is_georeferenced and (header.has_grid or header.gcps[0] or header.rpcs):
+    if not plan.sink(path).is_georeferenced and (header.has_grid or header.gcps[0] or header.rpcs):
         losses.append("cannot hold the georeferencing. A .tif output keeps it.")
     elif header.has_grid and header.gcps[0]:
         losses.append("keeps the transform, and cannot also hold the control points.")

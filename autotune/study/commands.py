@@ -11,7 +11,7 @@ from autotune.rasters.reading.cubes import CUBE_SUFFIXES
 from autotune.report.wording import command_line
 from autotune.search.catalogue import SHORT_LIST
 from autotune.settings import Settings, Trait, flag_of
-from autotune.streaming.plans import is_written_by_parts
+from autotune.streaming.plans import is_written_by_parts, matrix_suffix
 from autotune.study.request import Request
 
 
@@ -33,17 +33,20 @@ def next_commands(
     files = ["IMAGE", "OUTPUT.tif"]
     if isinstance(image, str | PathLike):
         path, suffix = Path(image), ".tif"
-        if Path(str(first.image)) != path or is_written_by_parts(first):
+        is_listed = Path(str(first.image)) != path and not request.settings.matrix
+        if is_listed or is_written_by_parts(first):
             suffix = "/"
+        elif (of_matrix := matrix_suffix(first)) is not None:
+            suffix = of_matrix
         elif first.source.cube is not None and path.suffix.lower() in CUBE_SUFFIXES:
             suffix = path.suffix
         files = [str(image), f"{path.stem or path.resolve().stem}-filtered{suffix}"]
-        if request.settings.together and request.images[1:]:
+        if (request.settings.together or request.settings.matrix) and request.images[1:]:
             files = [
                 *(str(e) if isinstance(e, str | PathLike) else "IMAGE" for e in request.images),
                 "filtered/",
             ]
-    if first.source.is_matrix and request.settings.band is None:
+    if first.source.is_matrix and not first.matrices and request.settings.band is None:
         files.append(flag_of("band", first.backscatter[0].band_name))
     judging = []
     if request.own is not None:

@@ -99,6 +99,7 @@ def compared(
             told=tuned_on.with_looks(looks or tuned_on.looks),
             piece=inputs.piece,
             piece_guides=inputs.piece_guides,
+            piece_matrix=inputs.piece_matrix,
         )
         by_truth = bool(inputs.reference_digests)
     sample = replace(sample.guided_by(together), own=own)
@@ -107,7 +108,7 @@ def compared(
             ended.outcome, plugins, sample, executor, objective=objective, by_truth=by_truth
         )
         setting = baselines.of_band(
-            inputs.band if inputs else description.get("polarisation", band)
+            inputs.band if inputs else description.get("polarisation", band), sample.matrix
         )
         baseline = examine_baseline(setting, verdicts, executor)
         weighed = weigh_together(verdicts, sample, executor, tuned_together=True)

@@ -153,6 +153,7 @@ class BandRun:
         settings = self.request.settings
         definition = {"objective": settings.objective, "seed": settings.seed}
         definition |= settings.having(Trait.DEFINES_STUDY_IF_SET, only_set=True)
+        definition |= {"matrix": self.inputs.matrix} if self.inputs.matrix else {}
         dataset = Dataset.of(self.inputs.names, self.inputs.digests, self.speckle)
         logs = {
             search: FilterLog(mirror, search.filter.name, definition, dataset, self.folder.pictures)
@@ -168,8 +169,7 @@ class BandRun:
         sample = replace(self._sample(workers), own=self.request.own)
         self._check_objective_is_unchanged(sample)
         bench = Bench(sample)
-        noisy = [bench.stretch.intensity(at, bench.noisy[at]) for at in sample.search]
-        write_whole(self.folder.noisy_picture, png(mosaic(noisy)))
+        write_whole(self.folder.noisy_picture, png(mosaic(bench.noisy_pictures())))
 
         def on_trial(search: Search, outcome: Outcome) -> None:
             self.folder.save_pictures(search.filter.name, outcome.record.number, outcome.pictures)
@@ -203,7 +203,7 @@ class BandRun:
                 )
                 baseline = together = None
                 if verdicts:
-                    setting = self.request.baselines.of_band(self.inputs.band)
+                    setting = self.request.baselines.of_band(self.inputs.band, sample.matrix)
                     baseline = examine_baseline(setting, verdicts, executor)
                 if verdicts and not stopped:
                     together = weigh_together(verdicts, sample, executor, tuned_together=True)
@@ -240,7 +240,12 @@ class BandRun:
         if sample is not None and sample.piece is not None:
             return sample
         sample = sample or Sample.prepare(inputs.search, inputs.held_out, inputs.speckle, workers)
-        sample = replace(sample, piece=inputs.piece, piece_guides=inputs.piece_guides)
+        sample = replace(
+            sample,
+            piece=inputs.piece,
+            piece_guides=inputs.piece_guides,
+            piece_matrix=inputs.piece_matrix,
+        )
         sample.save(self.folder.sample)
         return sample
 

@@ -12,7 +12,7 @@ from autotune.study.workspace import Workspace
 from autotune.textfiles import check_version, write_whole
 
 STUDY_VERSION = 2
-_PICTURES = ("ratio.png", "filtered.png")
+_PICTURES = ("ratio.png", "filtered.png", "pauli.png", "matrix-ratio.png")
 
 
 @dataclass(frozen=True)

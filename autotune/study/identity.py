@@ -18,7 +18,8 @@ _WORDS = {
 def study_identity(settings: Settings, inputs: Inputs) -> dict[str, Any]:
     given = {"images": inputs.digests, "reference": inputs.reference_digests}
     labels = {"labels": digest} if (digest := inputs.labels_digest) else {}
-    return given | labels | settings.identity
+    matrix = {"matrix": inputs.matrix} if inputs.matrix else {}
+    return given | labels | matrix | settings.identity
 
 
 def check_unchanged(

@@ -4,6 +4,7 @@ import hashlib
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, replace
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -14,14 +15,17 @@ from autotune.filters.together.guides import Guides
 from autotune.measuring.crops import (
     Cell,
     Crop,
+    as_projection,
     choose_cells,
     choose_piece,
     find_cells,
     plan_crops,
     read_crop,
+    read_matrix,
 )
 from autotune.measuring.labels import Labels, choose_by_class
-from autotune.mixing.helpers import nothing_to_mix
+from autotune.measuring.matrices import MatrixCrop
+from autotune.mixing.helpers import check_is_no_matrix, nothing_to_mix
 from autotune.notices import Notice, in_words
 from autotune.rasters.describing.collection import Collection, describe
 from autotune.rasters.describing.groups import Survey, surveys_of
@@ -64,8 +68,13 @@ class Inputs:
     undoes_repeats: bool
     piece: Image
     piece_guides: Guides | None
+    piece_matrix: MatrixCrop | None
     offer: list[Crop]
     shape: tuple[int, int]
+
+    @property
+    def matrix(self) -> str | None:
+        return self.piece_matrix.kind if self.piece_matrix else None
 
     @property
     def labels_digest(self) -> str | None:
@@ -81,6 +90,7 @@ def read_inputs(
     undo_repeats: bool = True,
     pooled: bool = False,
     offers: bool = False,
+    takes_matrices: bool = True,
     labels: Sequence[ImageLike] = (),
 ) -> list[Inputs]:
     """Every image is checked, but only a few for each crop are held, to bound the memory.
@@ -93,9 +103,14 @@ def read_inputs(
     found = describe(
         images,
         ReadOptions(
-            **stated, undo_repeats=undo_repeats, mixes_dates=mixes_dates(settings.together)
+            **stated,
+            undo_repeats=undo_repeats,
+            takes_matrices=takes_matrices,
+            mixes_dates=mixes_dates(settings.together),
         ),
     )
+    if settings.together:
+        check_is_no_matrix(found.backscatter[0], settings.together)
     truths = _by_layer(found, references, "reference")
     classes = _by_layer(found, labels, "file of labels")
     digests: dict[Layer, str] = {}
@@ -170,10 +185,14 @@ def _inputs(
     else:
         chosen = list(choose_cells(cells, plan.count))
 
+    turns = count()
+
     def crop(cell: Cell) -> Crop:
-        layer = layers[cell.image]
+        layer, raster = layers[cell.image], rasters[cell.image]
         classes = labels[cell.image].read if labels else None
-        read = read_crop(cell, rasters[cell.image], truths.get(layer), others.get(layer), classes)
+        read = read_crop(cell, raster, truths.get(layer), others.get(layer), classes)
+        if layer.matrix:
+            return as_projection(read, raster, truths.get(layer), others.get(layer), next(turns))
         if own := parts[cell.image]:
             part = np.bincount(own.index(cell.rows, cell.cols).ravel()).argmax()
             return replace(read, looks=own.looks[part])
@@ -188,7 +207,7 @@ def _inputs(
         piece_guides = guiding.guides(shown, window)
         notices += guiding.notices
         set_apart = [*found.notices, *found.notices_of_dates(layers), *guiding.refusals]
-    elif offers:
+    elif offers and not layers[0].matrix:
         offer = Guiding(found, survey, layers, others, ALL).guided(held_out or search)
     for source in (*(own.source for own in truths.values()), *(own.source for own in labels)):
         source.close()
@@ -199,11 +218,12 @@ def _inputs(
         warnings.append(
             f"the crops come from {room} of the {len(survey.measured)} images. Raise --crops."
         )
-    if survey.layers[0].source.is_matrix and settings.band is None:
+    if layers[0].source.is_matrix and not layers[0].matrix and settings.band is None:
         source = survey.layers[0].source
         warnings.append(
-            f"{source.name} is a polarimetric matrix, so only its intensities are used: "
-            f"{source.listing(source.image_bands())}. `apply` takes each alone, with --band."
+            f"{source.name} is a polarimetric matrix, of which this study uses only the "
+            f"intensities: {source.listing(source.image_bands())}. A new study without --for "
+            "tunes the whole matrix."
         )
     return Inputs(
         first=found.inputs[0],
@@ -220,6 +240,7 @@ def _inputs(
         undoes_repeats=bool(wholes),
         piece=rasters[shown].read(*window),
         piece_guides=piece_guides,
+        piece_matrix=read_matrix(rasters[shown], window) if layers[shown].matrix else None,
         offer=offer,
         shape=rasters[0].shape,
     )
@@ -257,6 +278,8 @@ def _cell_notices(rasters: list[Raster], cells: list[list[Cell]], side: int) -> 
 
 def _digest(raster: Raster) -> str:
     """Of the pixels as the first release read them: which left an array's rows in their order."""
+    if raster.matrix:  # whose projections may round otherwise on another machine
+        return _hashed(raster.shape, [raster.read_terms(*at) for at in raster.sample_positions[:4]])
     windows, place, height = raster.sample(), raster.band.place, raster.shape[0]
     if place is not None and place.flipped and not raster.source.files:
 

@@ -119,6 +119,8 @@ def study_request(
     _check_images(sources, references, settings.objective)
     if settings.whiten and settings.for_tool:
         raise InputError("neither Orfeo nor SNAP can whiten. Give --whiten or --for, not both.")
+    if settings.matrix and settings.for_tool:
+        raise InputError("--for tunes one intensity. Give --matrix or --for, not both.")
     if settings.together and settings.for_tool:
         raise InputError(
             "Orfeo and SNAP are tuned on each image alone. Give --together or --for, not both."

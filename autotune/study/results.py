@@ -217,6 +217,7 @@ def _recipe(study: BandRun, findings: Findings, verdict: Verdict) -> Recipe:
             "trials": len(verdict.records),
             "seed": settings.seed,
             "autotune": __version__,
+            **({"matrix": study.inputs.matrix} if study.inputs.matrix else {}),
             **({} if floor is None else {"noise_floor_db": round(floor, 1)}),
         },
     )
@@ -234,6 +235,7 @@ def _apply_seconds(section: Section, shape: tuple[int, int], workers: int) -> fl
     """The time to filter the first image here, with the padding of its tiles but not the files."""
     winner, piece = section.verdicts[0], section.piece.result()
     filter_, params = winner.filter, winner.chosen.record.params
+    # Of a matrix, only the span is filtered with the wider padding.
     halo = halo_together(filter_, params, guided=bool(section.sample.together))
     rate = winner.chosen.held_out.metrics["seconds_per_megapixel"] or 0.0
     if winner.name in piece.filtered:

@@ -27,7 +27,7 @@ class ApplyLog:
         self, tracking: Tracking, params: Mapping[str, Any], tuned_looks: Mapping[str | None, float]
     ) -> None:
         """`tuned_looks` are the recipe's for each polarisation, and under None for any other."""
-        self._mirror = Mirror(tracking, EXPERIMENT, uuid.uuid4().hex, has_view=False)
+        self._mirror = Mirror(tracking, EXPERIMENT, uuid.uuid4().hex)
         self._run = Run("job", f"apply {params['recipe']}", status="RUNNING", params=params)
         self._tuned_looks, self._posted_at = tuned_looks, time.monotonic()
         self._points: list[Point] = []

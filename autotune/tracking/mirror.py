@@ -50,10 +50,10 @@ class Mirror:
     """Use it within `our_settings`, and call `close`. `warnings` then says what MLflow lacks."""
 
     def __init__(
-        self, tracking: Tracking, name: str, study_id: str, *, has_view: bool = True
+        self, tracking: Tracking, name: str, study_id: str, view: str | None = None
     ) -> None:
         self.tracking, self._name, self._study_id = tracking, name, study_id
-        self._has_view = has_view
+        self._view = view
         self.experiment: str | None = None
         self.warnings: list[str] = []
         self._known: dict[str, _Known] | None = None
@@ -197,7 +197,7 @@ class Mirror:
         client = self.tracking.client()
         from mlflow.entities import ViewType
 
-        self.experiment = self.tracking.experiment(self._name, renews_view=self._has_view)
+        self.experiment = self.tracking.experiment(self._name, self._view)
         query, token = f"tags.`{STUDY_TAG}` = '{self._study_id}'", None
         known, self._best = {}, set()
         while True:

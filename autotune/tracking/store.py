@@ -72,23 +72,24 @@ class Tracking:
                 self._client = self._connect()
         return self._client
 
-    def experiment(self, name: str, *, renews_view: bool = False) -> str:
+    def experiment(self, name: str, view: str | None = None) -> str:
         """The id of the experiment, which is created, or restored if it was deleted.
 
-        Its view shows the figures of the release that logged the study, so only a study renews it.
+        Its `view` shows the figures of the release that logged the study, so only a study gives it.
         """
         client = self.client()
         with FileLock(self.root / ".experiments.lock") if self.root.is_dir() else nullcontext():
             found = client.get_experiment_by_name(name)
             if found is None:
                 # Without this tag the UI opens on its view for language models.
-                tags = {"mlflow.experimentKind": "custom_model_development", VIEW_TAG: view_state()}
+                tags = {"mlflow.experimentKind": "custom_model_development"}
+                tags[VIEW_TAG] = view or view_state()
                 place = None if self.is_served else self._artifacts
                 return client.create_experiment(name, place, tags)
         if found.lifecycle_stage == "deleted":
             client.restore_experiment(found.experiment_id)
-        if VIEW_TAG not in found.tags or (renews_view and found.tags[VIEW_TAG] != view_state()):
-            client.set_experiment_tag(found.experiment_id, VIEW_TAG, view_state())
+        if VIEW_TAG not in found.tags or (view and found.tags[VIEW_TAG] != view):
+            client.set_experiment_tag(found.experiment_id, VIEW_TAG, view or view_state())
         return str(found.experiment_id)
 
     def close(self) -> None:

@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from autotune.indices.matrix_ratio import EXTENSION_NOTE, MATRIX_FIGURES
 from autotune.search.history import TrialRecord
 from autotune.tracking.runs import Dataset, Point, Run
-from autotune.tracking.view import ORDER, RATIO_KEY, SEARCHED_SCORE, filter_order
+from autotune.tracking.view import ORDER, PAULI_KEY, RATIO_KEY, SEARCHED_SCORE, filter_order
 from autotune.version import __version__
 
 _STATUS = {"complete": "FINISHED", "pruned": "FINISHED", "failed": "FAILED"}
@@ -19,6 +20,7 @@ def trial_key(filter_name: str, number: int | str) -> str:
 def opening_run(filter_name: str, definition: Mapping[str, Any], dataset: Dataset) -> Run:
     params = {"filter": filter_name, **definition}
     tags = {"filter": filter_name, "autotune.version": __version__}
+    tags |= {"extension": EXTENSION_NOTE} if "matrix" in definition else {}
     return Run(
         filter_name,
         filter_name,
@@ -86,6 +88,7 @@ def outcome_metrics(outcome: Mapping[str, Any]) -> dict[str, float | None]:
                 "estimated_error_db",
                 "error_db",
                 "stack",
+                *MATRIX_FIGURES,
             )
         }
     )
@@ -130,10 +133,14 @@ def trial_run(
     pruned = record.state == "pruned"
     files = {picture.name: picture for picture in pictures}
     # The UI's image grid finds pictures by these names. `log_image` would make new ones each time.
-    in_grid = f"images/{RATIO_KEY}+step+0+timestamp+{round(1000 * record.started)}+0"
-    files |= dict.fromkeys((f"{in_grid}.png", f"{in_grid}+compressed.png"), files["ratio.png"])
+    for key, name in ((RATIO_KEY, "ratio.png"), (PAULI_KEY, "pauli.png")):
+        in_grid = f"images/{key}+step+0+timestamp+{round(1000 * record.started)}+0"
+        if name in files:
+            files |= dict.fromkeys((f"{in_grid}.png", f"{in_grid}+compressed.png"), files[name])
     tags = {"filter": filter_name, "trial": str(record.number), "state": record.state}
     tags["mlflow.loggedImages"] = "True"
+    if "matrix_imbalance" in record.metrics:
+        tags["extension"] = EXTENSION_NOTE
     if record.is_default:
         tags["default"] = "true"
     if record.note:

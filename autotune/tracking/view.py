@@ -5,7 +5,7 @@ from typing import Any
 
 VIEW = "autotune"
 VIEW_TAG = f"mlflow.sharedViewState.{VIEW}"
-RATIO_KEY = "ratio"
+RATIO_KEY, PAULI_KEY = "ratio", "pauli"
 
 ORDER = "order"
 """The metric that the view sorts by: below zero for the filters, and a trial's score."""
@@ -32,11 +32,11 @@ def filter_order(rank: int = _MOST_FILTERS - 1) -> int:
     return rank - _MOST_FILTERS
 
 
-def view_state() -> str:
+def view_state(*, of_matrices: bool = False) -> str:
     columns = [f"metrics.`{name}`" for name in _METRICS]
     sections = {
         "The search": ([_curve("best_so_far"), _curve("trial_score")], 300),
-        "Ratio images": ([_image_grid()], 500),
+        "Ratio images": ([_image_grid([RATIO_KEY, *[PAULI_KEY] * of_matrices])], 500),
     }
     return json.dumps(
         {
@@ -77,11 +77,11 @@ def _curve(metric: str) -> dict[str, Any]:
     }
 
 
-def _image_grid() -> dict[str, Any]:
+def _image_grid(keys: list[str]) -> dict[str, Any]:
     return {
         "uuid": RATIO_KEY,
         "type": "IMAGE",
-        "imageKeys": [RATIO_KEY],
+        "imageKeys": keys,
         "step": 0,
         "showRunParams": False,
     }

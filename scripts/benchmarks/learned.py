@@ -19,7 +19,7 @@ from textures import hamming_speckle
 import autotune
 from autotune.arrays import Image
 from autotune.indices.false_detail import false_detail_db
-from autotune.measuring.pictures import log_grey
+from autotune.measuring.greys import log_grey
 from autotune.rasters.writing.write import write_image
 
 IMAGES = Path(__file__).parents[2] / "docs" / "images"

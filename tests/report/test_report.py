@@ -83,8 +83,9 @@ def test_a_ratio_of_one_is_mid_grey_and_the_stretch_is_logarithmic():
 def test_the_pictures_of_forty_filters_fit_the_page(rng):
     noisy = rng.exponential(size=(512, 512)).astype(np.float32)
     rough = Filtered(np.sqrt(noisy), 1.0)
-    piece = Piece(noisy, {str(n): {"default": rough, "tuned": rough} for n in range(40)}, rough)
-    assert len(str(piece_views(piece, SpeckleModel(1)))) < 7_300_000
+    filtered = {str(n): {"default": rough, "tuned": rough} for n in range(40)}
+    piece = Piece(noisy, SpeckleModel(1), None, filtered, rough)
+    assert len(str(piece_views(piece))) < 7_300_000
 
 
 def test_the_ui_of_a_moved_workspace_shows_the_runs_and_a_ratio_image(study, browser, tmp_path):

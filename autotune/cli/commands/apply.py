@@ -18,7 +18,7 @@ def command(
         list[str], Argument(metavar="IMAGE...", help="Scenes, products, cubes, folders or URLs.")
     ],
     output: Annotated[
-        str, Argument(help="A .tif, .img, .npy, .h5, .mat, .nc or .zarr; for several, a folder.")
+        str, Argument(help="A .tif, .img, .npy, .h5, .mat, .nc, .zarr or .dim; or a folder.")
     ],
     recipe: Annotated[
         str | None, Option(metavar="FILE", help="A recipe that `tune` wrote, or models:/NAME/3.")
@@ -43,6 +43,7 @@ def command(
     band: Annotated[
         str | None, Option(help="One band or array, by number (from 1) or name. Default: all.")
     ] = None,
+    matrix: options.Matrix = None,
     nodata: options.Nodata = None,
     noise_floor: options.NoiseFloor = None,
     stack: options.Stack = None,
@@ -77,6 +78,7 @@ def command(
             looks=looks,
             correlation=None if correlation is None else options.lag_one(correlation),
             band=band,
+            matrix=matrix,
             nodata=nodata,
             noise_floor=noise_floor,
             stack=stack,
@@ -105,7 +107,8 @@ def _print_written(result: Result) -> None:
     for image in result.images:
         steps: dict[str, list[str]] = {}
         for each in image.bands:
-            read_as = f"{each.domain}, {each.looks:.3g} looks" if each.looks else each.domain
+            read_as = f"a {each.matrix} matrix" if each.matrix else each.domain
+            read_as += f", {each.looks:.3g} looks" if each.looks else ""
             if each.noise_floor_db is not None:
                 read_as += f", noise floor {each.noise_floor_db:.0f} dB"
             if each.together:

@@ -12,6 +12,7 @@ _SOURCES = {
     "dates": "from the dates",
     "product": "from the product",
     "image": "from the image",
+    "matrix": "from the matrices",
 }
 
 
@@ -26,6 +27,7 @@ def command(
     domain: options.Domain = None,
     looks: options.Looks = None,
     band: options.Band = None,
+    matrix: options.Matrix = None,
     nodata: options.Nodata = None,
     noise_floor: options.NoiseFloor = None,
     stack: options.Stack = None,
@@ -40,6 +42,7 @@ def command(
         domain=domain,
         looks=looks,
         band=band,
+        matrix=matrix,
         nodata=nodata,
         noise_floor=noise_floor,
         stack=stack,
@@ -63,7 +66,7 @@ def _lines(found: Result, images: list[str]) -> dict[str, object]:
     doubt = "" if found.sure else ", not sure"
     lines = {
         "image": f"{images[0]} and {len(images) - 1} more" if images[1:] else images[0],
-        "band": found.polarisation or found.band,
+        "matrix" if found.matrix else "band": found.polarisation or found.band,
         "size": "{} rows x {} columns".format(*found.shape),
         "dates": _dates(found),
         "domain": f"{found.domain} ({found.domain_basis}){', whitened' if found.whitened else ''}",

@@ -5,7 +5,17 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from autotune.cli.options import Band, Domain, Json, Looks, Nodata, NoiseFloor, Overwrite, Whiten
+from autotune.cli.options import (
+    Band,
+    Domain,
+    Json,
+    Looks,
+    Matrix,
+    Nodata,
+    NoiseFloor,
+    Overwrite,
+    Whiten,
+)
 from autotune.cli.output import print_json, print_table, progress_bar
 from autotune.result import Result
 
@@ -13,6 +23,9 @@ _AIMS = {
     "m_calibrated": "lower; the perfect filter scores {m_calibrated_floor}",
     "m": "lower",
     "alpha_beta": "lower",
+    "matrix_m": "lower; our extension, on the matrix's own ratio image",
+    "matrix_alpha_beta": "lower; our extension, likewise",
+    "matrix_imbalance": "0",
     "enl": "higher; {enl_noisy} before filtering",
     "false_detail_db": "lower; ripples show above about 0.2",
     "ratio_mean": "1",
@@ -62,6 +75,7 @@ def command(
     domain: Domain = None,
     looks: Looks = None,
     band: Band = None,
+    matrix: Matrix = None,
     nodata: Nodata = None,
     noise_floor: NoiseFloor = None,
     whiten: Whiten = None,
@@ -79,6 +93,7 @@ def command(
             domain=domain,
             looks=looks,
             band=band,
+            matrix=matrix,
             nodata=nodata,
             noise_floor=noise_floor,
             whiten=bool(whiten),
@@ -96,7 +111,10 @@ def command(
 
 def _print_scores(result: Result) -> None:
     ranking = result.ranking
-    print(f"{result.pixels} pixels of {result.domain}, {result.looks:.3g} looks.")
+    kind = (
+        f"a {result.matrix} matrix, scored on its projections" if result.matrix else result.domain
+    )
+    print(f"{result.pixels} pixels of {kind}, {result.looks:.3g} looks.")
     if result.noise_floor_db is not None:
         print(f"Scored with a noise floor of {result.noise_floor_db:.1f} dB put back.")
     titles = [f"#{rank}" for rank in range(1, len(ranking) + 1)] if len(ranking) > 1 else ["value"]

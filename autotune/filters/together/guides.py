@@ -12,17 +12,33 @@ _IMAGES = ("dates", "counts", "polarisation")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class RestOfMatrix:
+    """What a matrix of this `size` has beside one projection; see `Frame` for `independent`.
+
+    `mean` is that of the projections at right angles to it. `power` is the rest of the matrix's
+    trace, on the projection's scale.
+    """
+
+    mean: Image
+    power: Image
+    size: int
+    independent: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Guides:
     """`dates` is the mean of the other dates at this one's brightness, and NaN where none has data.
 
     `counts` is how many independent dates each of its pixels is worth, and `usual_count` how many
-    one is worth where all have data. That is the same for every tile of a scene.
+    one is worth where all have data. That is the same for every tile of a scene. A projection
+    of a matrix has the `rest` of that, and no other guide.
     """
 
     dates: Image | None = None
     counts: Image | None = None
     usual_count: float = 0.0
     polarisation: Image | None = None
+    rest: RestOfMatrix | None = None
 
     @property
     def images(self) -> dict[str, Image]:
@@ -31,16 +47,24 @@ class Guides:
     def map(self, change: Callable[[Image], Image]) -> "Guides":
         """With each image cut or sampled alike."""
         changed = {name: change(image) for name, image in self.images.items()}
-        return replace(self, **changed)  # type: ignore[arg-type]
+        rest = self.rest and replace(
+            self.rest, mean=change(self.rest.mean), power=change(self.rest.power)
+        )
+        return replace(self, **changed, rest=rest)  # type: ignore[arg-type]
 
     def only(self, together: str | None) -> "Guides | None":
         """Those of this kind, if there are any."""
+        if self.rest:
+            return self
         kept = self if mixes_dates(together) else Guides(polarisation=self.polarisation)
         kept = kept if together in (POLARISATIONS, ALL) else replace(kept, polarisation=None)
         return kept if kept.images else None
 
     def of_flat_ground(self, speckle: Callable[[float], Image]) -> "Guides":
         """Guides of these kinds and as many dates. `speckle` draws the mean of so many images."""
+        if rest := self.rest:
+            mean = speckle(max(rest.independent - 1, 1))
+            return Guides(rest=replace(rest, mean=mean, power=(rest.size - 1) * mean))
         dates = None if self.dates is None else speckle(self.usual_count)
         return replace(
             self,

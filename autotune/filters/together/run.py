@@ -6,6 +6,7 @@ from autotune.arrays import Image
 from autotune.filters.definition import Filter
 from autotune.filters.kernels.local_mean import CELL
 from autotune.filters.parameters import Params
+from autotune.filters.polarimetric.projections import filter_projection
 from autotune.filters.run import alignment_of, halo_of, run_filter
 from autotune.filters.scene import Scene
 from autotune.filters.together.guides import Guides
@@ -16,6 +17,8 @@ def run_together(
     filter_: Filter, image: Image, guides: Guides | None, scene: Scene, params: Params
 ) -> Image:
     """As `run_filter`, which it is when there are no `guides`."""
+    if guides and guides.rest:
+        return filter_projection(filter_, image, guides.rest, scene, params)
     if guides is None or _takes_guides(filter_, params):
         return run_filter(filter_, image, scene, params, guides)
     return filter_by_ratio(filter_, image, guides, scene, params)

@@ -12,27 +12,42 @@ from autotune.filters.kernels.moments import variation_of
 from autotune.filters.scene import Scene
 from autotune.filters.window.neighbours import FlatLayout, Offsets, Span, add_if
 
-_WINDOW = 7
+WINDOW = 7
 
-_STEPS = np.indices((_WINDOW, _WINDOW)).reshape(2, -1).T - _WINDOW // 2
+_STEPS = np.indices((WINDOW, WINDOW)).reshape(2, -1).T - WINDOW // 2
 # Opposite sides in pairs, in the order that settles ties: left and right, upper right and lower
 # left, top and bottom, upper left and lower right.
 _SIDES = np.array([(0, -1), (0, 1), (-1, 1), (1, -1), (-1, 0), (1, 0), (-1, -1), (1, 1)])
 _HALVES = np.array([_STEPS[_STEPS @ side >= 0] for side in _SIDES])
 
 
-@speckle_filter("refined-lee", halo=lambda params: _WINDOW // 2, uses_looks=False)
+@speckle_filter("refined-lee", halo=lambda params: WINDOW // 2, uses_looks=False)
 def refined_lee(image: Image, scene: Scene) -> Image:
     """Refined Lee: filter with the half of a 7 x 7 window on the pixel's side of an edge."""
-    layout = FlatLayout(image.shape, _WINDOW)
-    pixels, strides = layout.flatten(image), np.array([layout.pitch, 1])
-    means, variations = _patch_moments(pixels, layout.pitch)
-    patches = np.append(2 * _SIDES @ strides, 0)
-    noise = _local_noise(variations, patches, layout.span, np.float32(1 / scene.looks))
-    sides = _choose_sides(means, patches, layout.span)
-    return layout.restore(
-        _estimate(pixels, noise, sides, _HALVES @ strides, _STEPS @ strides, layout.span)
-    )
+    halves = HalfWindows(image)
+    noise = halves.local_noise(np.float32(1 / scene.looks))
+    return _estimate(image, *halves.moments(image), noise)
+
+
+class HalfWindows:
+    """For each pixel of an image, the half of its window that lies on its side of an edge."""
+
+    def __init__(self, image: Image) -> None:
+        layout = self._layout = FlatLayout(image.shape, WINDOW)
+        self._strides = np.array([layout.pitch, 1])
+        self._patches = np.append(2 * _SIDES @ self._strides, 0)
+        means, self._variations = _patch_moments(layout.flatten(image), layout.pitch)
+        self._sides = _choose_sides(means, self._patches, layout.span)
+
+    def local_noise(self, fallback: np.float32) -> Image:
+        layout = self._layout
+        return layout.restore(_local_noise(self._variations, self._patches, layout.span, fallback))
+
+    def moments(self, image: Image) -> tuple[Image, Image]:
+        """The mean and variation there of any image that has the same gaps."""
+        layout, offsets = self._layout, (_HALVES @ self._strides, _STEPS @ self._strides)
+        means, variations = _half_moments(layout.flatten(image), self._sides, *offsets, layout.span)
+        return layout.restore(means), layout.restore(variations)
 
 
 @exact_kernel
@@ -87,15 +102,10 @@ def _choose_sides(means: Floats, patches: Offsets, span: Span) -> NDArray[np.int
 
 
 @exact_kernel
-def _estimate(
-    pixels: Floats,
-    noise: Floats,
-    sides: NDArray[np.int8],
-    halves: Offsets,
-    whole: Offsets,
-    span: Span,
-) -> Floats:
-    filtered = np.empty(pixels.size, np.float32)
+def _half_moments(
+    pixels: Floats, sides: NDArray[np.int8], halves: Offsets, whole: Offsets, span: Span
+) -> tuple[Floats, Floats]:
+    means, variations = np.empty(pixels.size, np.float32), np.empty(pixels.size, np.float32)
     for at in range(span[0], span[1]):
         sums = (np.float32(0), np.float32(0), np.float32(0))
         if sides[at] >= 0:
@@ -106,6 +116,15 @@ def _estimate(
                 value = pixels[np.uint64(at + whole[tap])]
                 sums = add_if(value == value, value, sums)
         count, total, squares = sums
-        variation = variation_of(count, total, squares)
-        filtered[at] = mmse_estimate(pixels[at], total / count, variation, noise[at])
+        means[at], variations[at] = total / count, variation_of(count, total, squares)
+    return means, variations
+
+
+@exact_kernel
+def _estimate(image: Image, means: Image, variations: Image, noise: Image) -> Image:
+    filtered = np.empty_like(image)
+    for row in range(image.shape[0]):
+        for col in range(image.shape[1]):
+            at = row, col
+            filtered[at] = mmse_estimate(image[at], means[at], variations[at], noise[at])
     return filtered

@@ -7,7 +7,7 @@ from typing import Any
 
 from autotune.arrays import evenly
 from autotune.errors import InputError
-from autotune.notices import Notice
+from autotune.notices import Notice, listed
 from autotune.rasters.describing.collection import Collection
 from autotune.rasters.describing.layers import Input, Layer
 from autotune.rasters.describing.site import MOST_DATES
@@ -79,6 +79,14 @@ def surveys_of(
     layers = [
         layer for each in found.inputs for layer in _comparable(each, is_alone=not found.inputs[1:])
     ]
+    if len(kinds := {layer.matrix and layer.matrix.size for layer in layers}) > 1:
+        unlike = [next(e for e in layers if (e.matrix and e.matrix.size) == k) for k in kinds]
+        what = [
+            f"{e.name} is {f'a {e.matrix.kind}' if e.matrix else 'an intensity'}" for e in unlike
+        ]
+        raise InputError(
+            f"{listed(sorted(what))}, so they cannot be measured as one. Give one kind."
+        )
     named = sorted({layer.band.polarisation for layer in layers}, key=lambda p: (len(set(p)), p))
     groups = {name: [e for e in layers if e.band.polarisation == name] for name in named}
     if named[1:] and (pooled or "" in named or any(e.source.is_matrix for e in found.inputs)):
@@ -157,7 +165,12 @@ def _pooled(found: Collection, speckles: dict[Layer, SpeckleEstimate]) -> Speckl
     rasters = [found.reader.raster(layers[at]) for at in evenly(len(layers), MOST_DATES)]
     # Pooled, the flattest tiles would all come from the sub-swath with the most looks.
     by_parts = any(speckle.looks_spread for speckle in speckles.values())
-    if len(rasters) == 1 or by_parts or rasters[0].repeat_factors != (1, 1):
+    if (
+        len(rasters) == 1
+        or by_parts
+        or speckles[layers[0]].source == "matrix"
+        or rasters[0].repeat_factors != (1, 1)
+    ):
         return speckles[layers[0]]
     pooled = estimate_speckle(
         [w for each in rasters for w in without_clipped_ground(each, each.sample())],
@@ -184,7 +197,11 @@ def _comparable(given: Input, *, is_alone: bool) -> list[Layer]:
     of_parts = {each.band.polarisation for each in layers if each.band.dtype.kind == "c"} - {""}
     layers = [e for e in layers if e.band.dtype.kind == "c" or e.band.polarisation not in of_parts]
     channels = {layer.channel: layer.band.polarisation for layer in layers}
-    if source.is_matrix or len(channels) in (1, len(set(channels.values()) - {""})):
+    if (
+        source.is_matrix
+        or given.matrices
+        or len(channels) in (1, len(set(channels.values()) - {""}))
+    ):
         return layers
     bands = [layer.band for layer in layers]
     fix = f"--band, by number or name: {source.listing(bands)}"

@@ -1,9 +1,9 @@
 """From what the user names, which may be a folder, a product or a cube, to its layers."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -12,7 +12,10 @@ from autotune.addresses import addressed
 from autotune.errors import InputError
 from autotune.notices import Notice, listed
 from autotune.rasters.describing.locators import located
+from autotune.rasters.describing.matrices import as_matrices, check_suits_a_matrix
 from autotune.rasters.describing.options import ReadOptions
+from autotune.rasters.matrices.forming import acquisitions, formed
+from autotune.rasters.matrices.matrix import Matrix
 from autotune.rasters.meaning.backscatter import among_kinds, sort_bands
 from autotune.rasters.meaning.bands import Band, Source, check_complete
 from autotune.rasters.meaning.names import names_ancillary_file
@@ -21,6 +24,7 @@ from autotune.rasters.reading.sources import ImageLike, folder_contents
 from autotune.rasters.writing.layout import carries_recipe
 
 OnFault: TypeAlias = Callable[[Any, Exception], object]
+_BESIDE = "no term of the matrix"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -28,13 +32,16 @@ class Layer:
     """One image: a band of a file, or a date of a variable. `number` counts from 1.
 
     `is_not` says what it is, unless it is backscatter. The layers that may be dates of one
-    another share a `channel`, which is their polarisation where that tells them apart.
+    another share a `channel`, which is their polarisation where that tells them apart. A `matrix`
+    is one layer, under the number of its first term.
     """
 
     source: Source
     number: int
     is_not: str | None
     channel: str
+    matrix: Matrix | None = None
+    is_only_matrix: bool = False
 
     @property
     def band(self) -> Band:
@@ -42,11 +49,13 @@ class Layer:
 
     @cached_property
     def name(self) -> str:
+        if self.matrix and self.is_only_matrix:
+            return self.source.name
         return name_of(self.source, self.band)
 
     @property
     def band_name(self) -> int | str:
-        return self.band.label or self.number
+        return self.matrix.kind if self.matrix else self.band.label or self.number
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,13 +70,18 @@ class Input:
     def backscatter(self) -> list[Layer]:
         return [layer for layer in self.layers if layer.is_not is None]
 
+    @property
+    def matrices(self) -> list[Matrix]:
+        return [layer.matrix for layer in self.layers if layer.matrix]
+
     def other_polarisations(self) -> list[Layer]:
         """Those that were not asked for, which still tell of the speckle and the domain."""
         asked = {layer.band.polarisation for layer in self.layers}
         return [
             Layer(source=self.source, number=number, is_not=None, channel=band.polarisation)
             for number, band in enumerate(self.source.bands, 1)
-            if band.polarisation not in ("", *asked) and not (band.is_not or band.fault)
+            if band.polarisation not in ("", *asked)
+            and not (band.is_not or band.fault or self.matrices)
         ]
 
 
@@ -104,6 +118,11 @@ def list_inputs(
     if on_fault:
         for each in faults:
             on_fault(*each)
+    if options.matrix:
+        inputs = [
+            *(e for e in inputs if e.layers),
+            *_formed([e for e in inputs if not e.layers], options),
+        ]
     unfiltered = [each for each in inputs if not _is_an_output(each)]
     if outputs := [e for e in inputs if unfiltered and _is_an_output(e) and e.image in unnamed]:
         names = listed([each.source.name for each in outputs])
@@ -124,8 +143,37 @@ def list_inputs(
 
 def _input(image: ImageLike, options: ReadOptions, *, is_alone: bool) -> Input:
     with closing(located(image, options.domain)) as source:
+        source, matrices = as_matrices(source, options)
+        if matrices or options.matrix:
+            return Input(image, source, _matrix_layers(source, matrices) if matrices else [])
         is_asked = is_alone or not _is_of_another_polarisation(source, options.band)
         return Input(image, source, _layers(source, options, is_alone=is_alone) if is_asked else [])
+
+
+def _formed(channels: list[Input], options: ReadOptions) -> Iterator[Input]:
+    images = {id(each.source): each.image for each in channels}
+    for sources in acquisitions([each.source for each in channels]):
+        source, matrices = formed(sources, options.matrix or "", options.nodata)
+        check_suits_a_matrix(source.name, options)
+        image = images[id(sources[0])]
+        is_renamed = sources[1:] and not source.is_remote and source.files
+        yield Input(
+            Path(source.name) if is_renamed else image, source, _matrix_layers(source, matrices)
+        )
+
+
+def _matrix_layers(source: Source, matrices: list[Matrix]) -> list[Layer]:
+    """What lies beside a matrix is copied."""
+    firsts = {source.number(matrix.first): matrix for matrix in matrices}
+    terms = {source.number(term.band) for matrix in matrices for term in matrix.terms}
+    layer = partial(Layer, source=source, is_only_matrix=not matrices[1:])
+    return [
+        layer(number=n, is_not=None, channel=firsts[n].kind, matrix=firsts[n])
+        if n in firsts
+        else layer(number=n, is_not=band.is_not or _BESIDE, channel="")
+        for n, band in enumerate(source.bands, 1)
+        if n in firsts or n not in terms
+    ]
 
 
 def _is_an_output(given: Input) -> bool:

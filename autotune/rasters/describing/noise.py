@@ -24,7 +24,7 @@ def with_noise_floor(raster: Raster, options: ReadOptions, *, is_lazy: bool) -> 
         raise InputError(
             f"{raster.name} is complex, so no noise was subtracted. Leave --noise-floor out."
         )
-    if stated == "none" or raster.domain == "complex" or not raster.varies:
+    if stated == "none" or raster.domain == "complex" or raster.matrix or not raster.varies:
         return raster
     places = list(raster.sample_positions)
     windows = raster.signed_sample()

@@ -5,7 +5,7 @@ from numbers import Real
 
 from autotune.errors import InputError
 from autotune.rasters.meaning.domains import checked_domain
-from autotune.settings import checked_noise_floor
+from autotune.settings import checked_matrix, checked_noise_floor
 from autotune.speckle.model import checked_looks
 
 
@@ -16,12 +16,13 @@ class ReadOptions:
     A job that `filters_all` of a scene needs its noise floor everywhere, and not only in a sample.
     A job that `mixes_dates` takes the images for dates wherever they can be, and one that
     `needs_one_grid` refuses the others. For one that `assumes_intensity`, an array whose domain
-    nothing tells is an intensity.
+    nothing tells is an intensity. One that never `takes_matrices` gets their diagonals.
     """
 
     domain: str | None = None
     looks: float | None = None
     band: int | str | None = None
+    matrix: str | None = None
     nodata: float | None = None
     noise_floor: float | str | None = None
     stack: bool | None = None
@@ -31,11 +32,17 @@ class ReadOptions:
     mixes_dates: bool = False
     needs_one_grid: bool = False
     assumes_intensity: bool = False
+    takes_matrices: bool = True
 
     def __post_init__(self) -> None:
         self.domain = None if self.domain is None else checked_domain(self.domain)
         self.looks = None if self.looks is None else checked_looks(self.looks)
         self.noise_floor = checked_noise_floor(self.noise_floor)
+        self.matrix = checked_matrix(self.matrix)
+        if self.matrix and self.band is not None:
+            raise InputError(
+                "--matrix takes all the channels and --band one. Give only one of them."
+            )
         if isinstance(self.nodata, bool) or not isinstance(self.nodata, Real | None):
             raise InputError(f"nodata must be a number, got {self.nodata!r}.")
         if self.stack is False and self.mixes_dates and not self.needs_one_grid:

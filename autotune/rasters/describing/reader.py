@@ -14,6 +14,7 @@ from autotune.rasters.describing.layers import Input, Layer
 from autotune.rasters.describing.locators import chunk_edges
 from autotune.rasters.describing.noise import with_noise_floor
 from autotune.rasters.describing.options import ReadOptions
+from autotune.rasters.matrices.opening import matrix_raster
 from autotune.rasters.meaning.bands import Source
 from autotune.rasters.meaning.evidence import SettledDomain, UnclearDomainError
 from autotune.rasters.open import raster_of, with_repeats_undone
@@ -139,6 +140,8 @@ class LayerReader:
     def _opened(
         self, layer: Layer, domain: str | SettledDomain | None, *, guess: bool = True
     ) -> Raster:
+        if layer.matrix:
+            return matrix_raster(layer.name, layer.source, layer.matrix)
         nodata = self._options.nodata
         return raster_of(layer.source, layer.band, domain=domain, nodata=nodata, guess=guess)
 

@@ -1,6 +1,6 @@
 """Dates of one place whose pixels agree."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -89,12 +89,23 @@ class OtherDates:
         return [rasters[at] for at in self._pairs.independent_of(rasters.index(raster))]
 
     def others(
-        self, raster: Raster, rows: slice, cols: slice, only: Sequence[Raster] | None = None
+        self,
+        raster: Raster,
+        rows: slice,
+        cols: slice,
+        only: Sequence[Raster] | None = None,
+        seen_as: Callable[[Raster], Raster] = lambda raster: raster,
     ) -> Image | None:
-        """The mean of those dates, or of `only` some of them, each at unit mean."""
+        """The mean of those dates, or of `only` some of them, each at unit mean.
+
+        Matrices are `seen_as` one projection.
+        """
         own = [date.raster for date in self._dates].index(raster)
         scaled = [
-            self._dates[at].under(self._dates[own], (rows, cols)) / np.float32(self._means[at])
+            Date(seen_as(self._dates[at].raster), self._dates[at].corner).under(
+                self._dates[own], (rows, cols)
+            )
+            / np.float32(self._means[at])
             for at in self._pairs.independent_of(own)
             if only is None or self._dates[at].raster in only
         ]

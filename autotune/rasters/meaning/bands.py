@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from autotune.errors import InputError
 from autotune.rasters.meaning.names import (
-    name_a_matrix,
+    CROSS_TERM,
     not_backscatter,
     polarisation_in,
 )
@@ -28,6 +28,21 @@ MAX_BANDS = 10_000
 THINNEST_IMAGE = 8
 
 _CHOICES_LISTED = 20
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A band's place in a polarimetric matrix. It is that of an array, unless it `is_named`.
+
+    The bands of one matrix share the text `matrix`. `row` and `col` are numbers from 1 or channels,
+    and `part` is "real", "imag" or empty.
+    """
+
+    matrix: str
+    row: str
+    col: str
+    part: str = ""
+    is_named: bool = True
 
 
 @dataclass(frozen=True)
@@ -66,6 +81,7 @@ class Band:
     orbit: str = ""
     place: Any = None
     fault: str = ""
+    entry: Entry | None = None
 
     @property
     def title(self) -> str:
@@ -76,6 +92,8 @@ class Band:
     @property
     def is_not(self) -> str | None:
         """What it is, if its name or its product rules out backscatter."""
+        if self.entry and self.entry.row != self.entry.col:
+            return CROSS_TERM
         return (
             "an ancillary layer of its product" if self.ancillary else not_backscatter(self.title)
         )
@@ -129,7 +147,8 @@ class Source:
 
     Within `bounded_cache`, the reader keeps no more decoded blocks than a pass of tiles needs.
     A `cube` has its groups as xarray Datasets, by their paths: the top one is "/". A remote source
-    has the `version` that its server gave.
+    has the `version` that its server gave. A `product` of several files has its archive, and the
+    member that describes it.
     """
 
     name: str
@@ -139,6 +158,7 @@ class Source:
     bounded_cache: Callable[[], AbstractContextManager[Any]] = nullcontext
     cube: Any = None
     version: str | None = None
+    product: Any = None
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "_numbers"}
@@ -154,7 +174,7 @@ class Source:
 
     @property
     def is_matrix(self) -> bool:
-        return name_a_matrix([band.label for band in self.bands])
+        return any(band.entry for band in self.bands)
 
     def image_bands(self) -> list[Band]:
         """The bands that may be backscatter, by name and shape. Repeated grey counts once."""

@@ -4,6 +4,8 @@ import re
 from collections.abc import Collection, Iterable
 from functools import lru_cache
 
+CROSS_TERM = "a cross term of a polarimetric matrix"
+
 
 def _words(choices: str) -> re.Pattern[str]:
     return re.compile(rf"(?<![a-z])({choices})(?![a-z])")
@@ -64,7 +66,7 @@ def not_backscatter(label: str) -> str | None:
     if "metadata" in path or _ANCILLARY.search(name) or _ANCILLARY_WORD.search(name):
         return "an ancillary layer, by its name"
     if is_off_diagonal(label):
-        return "a cross term of a polarimetric matrix"
+        return CROSS_TERM
     return "a ratio of polarisations, by its name" if _RATIO.search(path) else None
 
 
@@ -90,6 +92,21 @@ def is_off_diagonal(label: str) -> bool:
 
 def name_a_matrix(labels: Collection[str]) -> bool:
     return any(map(is_diagonal, labels)) and any(map(is_off_diagonal, labels))
+
+
+def entry_in(label: str) -> tuple[str, str, str, str, str] | None:
+    """Of a matrix's term: its letter, row, column and part, and the rest of the name.
+
+    The rows and columns are numbers, as in T12_real, or else channels, as in HHHV.
+    """
+    folder, slash, name = label.rpartition("/")
+    if found := _DIAGONAL.search(name.lower()) or _OFF_DIAGONAL.search(name.lower()):
+        term, rest = found[0].upper(), f"{name[: found.start()]} {name[found.end() :]}".lower()
+        part = "real" if _REAL_PART.search(rest) else "imag" if _IMAGINARY_PART.search(rest) else ""
+        rest = folder + slash + _IMAGINARY_PART.sub("", _REAL_PART.sub("", rest))
+        letter, row, col = tuple(term) if len(term) == 3 else ("C", term[:2], term[2:])
+        return letter, row, col, part, rest
+    return None
 
 
 def real_part_of(label: str) -> str | None:

@@ -18,7 +18,7 @@ _MOST_BANDS_TRIED = 8
 
 def with_parts_joined(source: Source, stated_domain: str | None) -> Source:
     """A complex band takes the place of both its parts, so that bands keep their numbers."""
-    free = [band for band in source.image_bands() if band.dtype.kind != "c" and not band.fault]
+    free = [b for b in source.image_bands() if b.dtype.kind != "c" and not (b.fault or b.entry)]
     imaginary_parts = {(imaginary_part_of(band.label), band.shape): band for band in free}
     pairs = [
         (real, imaginary_parts[key])

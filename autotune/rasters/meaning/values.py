@@ -69,6 +69,21 @@ class Values:
         scaled[np.isnan(self.read(rows, cols))] = np.nan
         return scaled
 
+    def read_samples(self, rows: slice, cols: slice) -> NDArray[Any]:
+        """Real or complex as they are stored, with NaN only for what is tagged as no data."""
+        stored, band = self.band.read(rows, cols), self.band
+        samples = np.ma.getdata(stored)
+        with np.errstate(over="ignore", invalid="ignore"):
+            scaled = (
+                samples
+                if (band.scale, band.offset) == (1, 0)
+                else samples * band.scale + band.offset
+            )
+            values = np.array(scaled, np.complex64 if samples.dtype.kind == "c" else np.float32)
+        if (marked := self._marked(stored)) is not None:
+            values[marked] = np.nan
+        return values
+
     def forget(self) -> None:
         """Free what was kept of earlier reads. Plain values keep nothing."""
 

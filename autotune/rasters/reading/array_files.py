@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from autotune.errors import InputError
-from autotune.rasters.meaning.bands import MAX_BANDS, Band, Header, Source, check_can_be_held
+from autotune.rasters.meaning.bands import MAX_BANDS, Band, Entry, Header, Source, check_can_be_held
 from autotune.rasters.meaning.conventions import band_fields, stored_type, text
 from autotune.rasters.reading.dimensions import axis_of
 from autotune.rasters.reading.products.nisar import as_nisar
@@ -135,7 +135,10 @@ def _bands(
     label: str = "",
     **tags: Any,
 ) -> list[Band]:
-    """The layers of an array. In three dimensions they lie along the shorter of the outer axes."""
+    """The layers of an array. In three dimensions they lie along the shorter of the outer axes.
+
+    In four, the last two are those of a matrix.
+    """
 
     def band(before: _Index, after: _Index, size: tuple[int, ...], label: str) -> Band:
         def read(rows: slice, cols: slice) -> NDArray[Any]:
@@ -145,6 +148,14 @@ def _bands(
 
     if len(shape) == 2:
         return [band((), (), shape, label)]
+    if len(shape) == 4:
+        return [
+            replace(
+                band((), (i, j), shape, f"{label}[{i + 1},{j + 1}]"),
+                entry=Entry(label, str(i + 1), str(j + 1), is_named=False),
+            )
+            for i, j in np.ndindex(shape[2:])
+        ]
     count = min(shape[0], shape[2])
     labels = [f"{label}[{at + 1}]" if label and count > 1 else label for at in range(count)]
     if shape[0] == count:
@@ -189,13 +200,18 @@ def _is_image_shape(shape: tuple[int, ...]) -> bool:
     return len(shape) in (2, 3) and min(shape) > 0 and layers <= MAX_BANDS
 
 
+def _is_matrix_shape(shape: tuple[int, ...]) -> bool:
+    return len(shape) == 4 and min(shape) > 0 and shape[2] == shape[3] and 2 <= shape[2] <= 4
+
+
 def _check_is_image(name: str, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
     if not _holds_numbers(dtype):
         raise InputError(f"{name} holds {dtype} values; an image holds real or complex numbers.")
-    if not _is_image_shape(shape):
+    if not (_is_image_shape(shape) or _is_matrix_shape(shape)):
         raise InputError(
             f"{name} has shape {shape}; an image has rows and columns, at least one of each, "
-            f"and perhaps a first or last axis of up to {MAX_BANDS} bands."
+            f"and perhaps a first or last axis of up to {MAX_BANDS} bands. A polarimetric matrix "
+            "has the shape (rows, cols, D, D), with D from 2 to 4."
         )
 
 

@@ -19,6 +19,7 @@ from autotune.rasters.meaning.bands import (
     MAX_BANDS,
     THINNEST_IMAGE,
     Band,
+    Entry,
     Header,
     Source,
     check_can_be_held,
@@ -232,6 +233,9 @@ def _layers(
         for k in telling
         if k in beside and set(beside[k].dims) <= set(others)
     }
+    square = [dim for dim in others if dim not in times]
+    sides = [variable.sizes[dim] for dim in square]
+    may_be_matrix = variable.dtype.kind == "c" and sides in ([2, 2], [3, 3], [4, 4])
     shape = whole.height, variable.sizes[whole.axes[1]]
     for indices in np.ndindex(*(variable.sizes[dim] for dim in others)):
         at = dict(zip(others, indices, strict=True))
@@ -243,6 +247,10 @@ def _layers(
         if is_dated:
             numbers = "".join(f"[{at[dim] + 1}]" for dim in times)
             band = replace(band, label=series + numbers, series=series or "dates")
+        if may_be_matrix:
+            matrix = " ".join([whole.variable, *(str(at[dim] + 1) for dim in times)])
+            row, col = (str(at[dim] + 1) for dim in square)
+            band = replace(band, entry=Entry(matrix, row, col, is_named=False))
         yield told_by(band, told, " ".join(told.get(dim, "") for dim in times))
 
 

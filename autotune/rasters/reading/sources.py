@@ -71,12 +71,8 @@ def _open_path(image: str | PathLike[str]) -> Source:
 
 def folder_contents(image: str | PathLike[str]) -> "Contents | None":
     """What a folder, zip or bucket holds, if it is one that has images and is no single product."""
-    from autotune.rasters.reading.products.folders import (
-        Contents,
-        contents_of,
-        is_matrix,
-        product_in,
-    )
+    from autotune.rasters.reading.products.folders import Contents, contents_of, product_in
+    from autotune.rasters.reading.products.polsarpro import own_matrix
 
     if isinstance(image, Address):
         from autotune.rasters.reading.remote.opening import images_under
@@ -86,7 +82,7 @@ def folder_contents(image: str | PathLike[str]) -> "Contents | None":
     if not (path.is_dir() or (path.suffix.lower() == ".zip" and is_zipfile(path))) or is_zarr(path):
         return None
     archive = Archive(path)
-    if path.suffix.upper() == ".SAFE" or product_in(archive) or is_matrix(archive):
+    if path.suffix.upper() == ".SAFE" or product_in(archive) or own_matrix(archive):
         return None
     contents = contents_of(archive)
     return contents if contents.images else None
@@ -95,12 +91,15 @@ def folder_contents(image: str | PathLike[str]) -> "Contents | None":
 def _open_member(archive: Archive, member: str) -> Source:
     from autotune.rasters.reading.gdal_files import open_member
     from autotune.rasters.reading.products.dimap import open_dimap
+    from autotune.rasters.reading.products.polsarpro import matrix_folders, open_matrix
     from autotune.rasters.reading.products.safe import MANIFEST, open_safe
 
     path = archive.path / member
     if archive.has(f"{member}/{MANIFEST}"):
         member += f"/{MANIFEST}"
     if not archive.has(member):
+        if member in matrix_folders(archive.members):
+            return open_matrix(archive, member)
         raise InputError(f"cannot read {path}: there is no such file.")
     if member.lower().endswith(MANIFEST):
         return open_safe(archive, member)
@@ -120,17 +119,13 @@ def _open_member(archive: Archive, member: str) -> Source:
 
 def _open_archive(archive: Archive) -> Source:
     from autotune.rasters.reading.gdal_files import open_with_gdal
-    from autotune.rasters.reading.products.folders import (
-        contents_of,
-        is_matrix,
-        open_matrix,
-        product_in,
-    )
+    from autotune.rasters.reading.products.folders import contents_of, product_in
+    from autotune.rasters.reading.products.polsarpro import open_matrix, own_matrix
 
     if product := product_in(archive):
         return _open_member(archive, product)
-    if is_matrix(archive):
-        return open_matrix(archive)
+    if folder := own_matrix(archive):
+        return open_matrix(archive, folder)
     if archive.path.name.upper().endswith(".SAFE"):
         raise InputError(f"{archive.path} lacks its part manifest.safe. Fetch the product again.")
     images = contents_of(archive).images

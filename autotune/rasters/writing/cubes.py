@@ -87,7 +87,8 @@ class CubeSink:
 
     def put(self, layer: int, window: Window, tile: NDArray[np.floating]) -> None:
         place = self._places[layer]
-        self._arrays[self._paths[layer]][place.index(*window)] = place.stored(tile)
+        array = self._arrays[self._paths[layer]]
+        array[place.index(*window)] = np.asarray(place.stored(tile), array.dtype)
 
     def finish(self) -> None:
         """The cube is complete once its last tile is in."""
@@ -99,7 +100,9 @@ class CubeSink:
         target = self.file.enter_context(path.open("w+b"))
         for group in layout.cube:
             dataset = _emptied(layout, group, is_zarr=False)
-            dataset.to_netcdf(target, "w" if group == "/" else "a", group=group, engine="h5netcdf")
+            options = {"invalid_netcdf": True} if any(e.is_complex for e in layout.layers) else {}
+            mode = "w" if group == "/" else "a"
+            dataset.to_netcdf(target, mode, group=group, engine="h5netcdf", **options)
         return self.file.enter_context(h5py.File(target, "r+"))
 
     def _begin_zarr(self, path: Path, layout: Layout) -> Any:
@@ -130,17 +133,19 @@ def _emptied(layout: Layout, group: str, *, is_zarr: bool) -> Any:
     tags = layout.tags if group == "/" else {}
     dataset.attrs = {k: _attribute(v, is_zarr=is_zarr) for k, v in (dataset.attrs | tags).items()}
     layers = {each.place.variable: each for each in layout.layers if _group(each.place) == group}
+    complex_ones = {each.place.variable for each in layout.layers if each.is_complex}
     for layer in layers.values():
+        dtype = np.complex64 if layer.place.variable in complex_ones else np.float32
         sizes = dataset[layer.place.variable.rpartition("/")[2]].sizes
         chunks = [min(BLOCK, n) if dim in layer.place.axes else 1 for dim, n in sizes.items()]
         pieces = [8 * BLOCK if dim in layer.place.axes else 1 for dim in sizes]
-        empty = dask.array.full(tuple(sizes.values()), np.nan, dtype=np.float32, chunks=pieces)
+        empty = dask.array.full(tuple(sizes.values()), np.nan, dtype=dtype, chunks=pieces)
         name = output_name(layout.cube[group], layer.place)
         dataset = with_filtered(dataset, [(layer.place, empty)])
         dataset[name].attrs |= {k: v for k, v in layer.tags.items() if k != "long_name"}
         stored = {"chunksizes": tuple(chunks), "zlib": True, "complevel": 1}
         dataset[name].encoding |= {"chunks": chunks} if is_zarr else stored
-        dataset[name].encoding["_FillValue"] = np.float32(np.nan)
+        dataset[name].encoding["_FillValue"] = np.float32(np.nan) if dtype is np.float32 else None
     return dataset
 
 

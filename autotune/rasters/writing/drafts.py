@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 import shutil
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
@@ -12,7 +13,10 @@ from filelock import FileLock, Timeout
 from autotune.errors import InputError
 from autotune.rasters.reading.cubes import is_zarr
 
-_LOCK = "lock"
+_LOCK, _REPLACED = "lock", ".replaced"
+_OF_A_MATRIX = re.compile(
+    r"[CT][1-4]{2}(_real|_imag)?\.(bin|tif|hdr)(\.hdr|\.aux\.xml)?|config\.txt"
+)
 
 
 class BeingWrittenError(InputError):
@@ -31,10 +35,15 @@ def check_can_write(files: Sequence[Path], inputs: Iterable[str], *, overwrite: 
                     f"{file} is part of the input, which is never replaced. Name another output."
                 )
     for file in existing:
-        if not (file.is_file() or file.is_symlink() or is_zarr(file)):
+        if not (file.is_file() or file.is_symlink() or is_zarr(file) or file.suffix == ".data"):
             raise InputError(f"{file} is not a file. Name another output.")
         if not overwrite:
             raise InputError(f"{file} exists. Give --overwrite to replace it.")
+
+
+def files_replaced_in(folder: Path) -> list[Path]:
+    """Those of a matrix. The user's decompositions lie in the same folder, and must stay."""
+    return sorted(file for file in folder.glob("*") if _OF_A_MATRIX.fullmatch(file.name))
 
 
 @contextmanager
@@ -43,7 +52,10 @@ def draft_of(path: Path, *, overwrite: bool) -> Iterator[Path]:
     with _held(path, "") as folder:
         try:
             yield folder / path.name
-            check_can_write([path], (), overwrite=overwrite)
+            is_matrix = _is_plain_folder(folder / path.name)
+            check_can_write(
+                files_replaced_in(path) if is_matrix else [path], (), overwrite=overwrite
+            )
             _publish(folder, path)
         except ConnectionError:
             raise
@@ -84,7 +96,7 @@ def _held(path: Path, purpose: str) -> Iterator[Path]:
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}.") from None
     try:
-        for leftover in _files_in(folder):
+        for leftover in [each for each in folder.iterdir() if each.name != _LOCK]:
             shutil.rmtree(leftover) if leftover.is_dir() else leftover.unlink()
         yield folder
     finally:
@@ -95,13 +107,26 @@ def _held(path: Path, purpose: str) -> Iterator[Path]:
             shutil.rmtree(folder, ignore_errors=True)
 
 
+def _is_plain_folder(path: Path) -> bool:
+    return path.is_dir() and not is_zarr(path)
+
+
 def _publish(folder: Path, path: Path) -> None:
-    if (folder / path.name).is_dir():
-        if os.path.lexists(path):
-            path.replace(folder / ".replaced")
-        (folder / path.name).replace(path)
+    if _is_plain_folder(folder / path.name) and path.is_dir():
+        # Until the last term is in, the matrix lacks one, and is refused by whoever reads it.
+        for file in files_replaced_in(path):
+            file.unlink()
+        for file in list((folder / path.name).iterdir()):
+            shutil.move(file, path / file.name)
         return
-    files = sorted(_files_in(folder), key=lambda file: file.name == path.name)
+    for draft in [each for each in _files_in(folder) if each.is_dir()]:
+        if os.path.lexists(target := path.with_name(draft.name)):
+            if target != path:
+                path.unlink(missing_ok=True)
+            target.replace(folder / _REPLACED)
+        draft.replace(target)
+    if not (files := sorted(_files_in(folder), key=lambda file: file.name == path.name)):
+        return
     for file in files:
         with file.open("r+b") as opened:
             os.fsync(opened.fileno())
@@ -115,4 +140,4 @@ def _publish(folder: Path, path: Path) -> None:
 
 
 def _files_in(folder: Path) -> list[Path]:
-    return [file for file in folder.iterdir() if file.name != _LOCK]
+    return [file for file in folder.iterdir() if file.name not in (_LOCK, _REPLACED)]

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from autotune.errors import InputError
 from autotune.rasters.grids import offset_between
+from autotune.rasters.matrices.matrix import Matrix
 from autotune.rasters.meaning.bands import Band, Header
 
 RECIPE_TAG, MODEL_TAG, MADE_FROM_TAG = "AUTOTUNE_RECIPE", "AUTOTUNE_MODEL", "AUTOTUNE_MADE_FROM"
@@ -33,13 +34,15 @@ class OutputBand:
     unit: str = ""
     tags: dict[str, str] = field(default_factory=dict)
     place: Any = None
+    is_complex: bool = False
 
 
 @dataclass(frozen=True)
 class Layout:
     """The bands of an output. `tags` are added to those of `header`, and `cube` is its model.
 
-    A .npy file has no tags. If it `is_marked`, what it was made from follows its pixels.
+    A .npy file has no tags. If it `is_marked`, what it was made from follows its pixels. An
+    output of `matrices` may be a copy of their `source`.
     """
 
     shape: tuple[int, int]
@@ -50,6 +53,8 @@ class Layout:
     dtype: str = "float32"
     cube: Any = None
     is_marked: bool = False
+    matrices: Sequence[Matrix] = ()
+    source: Any = None
 
     @property
     def pixels(self) -> int:

@@ -17,7 +17,10 @@ _ROWS_COPIED = 256
 
 
 class NpySink:
-    """Bands one after another, each row by row. Several bands make the first axis."""
+    """Bands one after another, each row by row. Several bands make the first axis.
+
+    In a .npy file a matrix is one band, with two more axes at the end.
+    """
 
     is_georeferenced = False
 
@@ -44,9 +47,12 @@ class NpySink:
 
     def _begin(self) -> BinaryIO:
         count = len(self._layout.layers)
-        shape = self._layout.shape if count == 1 else (count, *self._layout.shape)
+        shape: tuple[int, ...] = self._layout.shape if count == 1 else (count, *self._layout.shape)
+        if self._layout.matrices and self._path.suffix:
+            self._pixel = np.dtype((np.complex64, (self._layout.matrices[0].size,) * 2))
+            shape += self._pixel.shape
         file = self._path.open("wb")
-        header = {"descr": self._pixel.str, "fortran_order": False, "shape": shape}
+        header = {"descr": self._pixel.base.str, "fortran_order": False, "shape": shape}
         np.lib.format.write_array_header_1_0(file, header)
         return file
 
@@ -130,7 +136,7 @@ class Hdf5Sink(_ConvertedSink):
 
 
 class MatlabSink(_ConvertedSink):
-    """One v5 variable, ``filtered``. Several bands make its last axis."""
+    """One v5 variable, ``filtered``. Several bands make its last axis; terms keep their names."""
 
     def __init__(self, path: Path, layout: Layout) -> None:
         if layout.pixels > MAX_PIXELS_HELD:
@@ -145,5 +151,9 @@ class MatlabSink(_ConvertedSink):
 
         pixels = np.load(self._path, mmap_mode="r")
         image = pixels if pixels.ndim == 2 else np.moveaxis(pixels, 0, -1)
+        variables = {"filtered": image}
+        if self._layout.matrices:
+            names = (layer.label.rpartition("/")[2] for layer in self._layout.layers)
+            variables = dict(zip((re.sub(r"\W", "_", own) for own in names), pixels, strict=True))
         with self._target.open("wb") as file:
-            io.savemat(file, {"filtered": image, **self._layout.tags})
+            io.savemat(file, {**variables, **self._layout.tags})

@@ -72,7 +72,7 @@ class Job:
         plans: dict[Path, Plan] = {}
         for path in self.parts if self.mixes_dates else paths:
             try:
-                plans[path] = plan(self.found, self.parts[path], self.filtering)
+                plans[path] = plan(self.found, self.parts[path], self.filtering).written_to(path)
             except Exception as error:
                 yield from [self._failure(path, error)] if path in paths else []
         wanted = [path for path in paths if path in plans]
@@ -162,6 +162,7 @@ def _record(plan: Plan, path: Path) -> dict[str, Any]:
         {
             "band": each.layer.band_name,
             "polarisation": each.layer.band.polarisation or None,
+            "matrix": each.layer.matrix and each.layer.matrix.kind,
             "date": each.layer.band.date or None,
             "domain": each.raster.domain,
             "looks": each.looks,

@@ -12,9 +12,9 @@ from autotune.notices import Notice
 from autotune.rasters.describing.collection import Collection
 from autotune.rasters.describing.layers import Input
 from autotune.rasters.describing.telling import logged
-from autotune.rasters.writing.destinations import output_paths
+from autotune.rasters.writing.destinations import Part, output_paths
 from autotune.rasters.writing.drafts import clear_draft, scratch_beside
-from autotune.rasters.writing.write import check_output
+from autotune.rasters.writing.write import check_output, sink_type
 from autotune.streaming.archive.job import Job, Scene
 from autotune.streaming.archive.on_workers import (
     can_be_reached,
@@ -22,7 +22,7 @@ from autotune.streaming.archive.on_workers import (
     written_by_workers,
 )
 from autotune.streaming.archive.stamps import compared, stamp_in
-from autotune.streaming.plans import output_parts
+from autotune.streaming.plans import matrix_suffix, output_parts
 from autotune.streaming.tiled import Workers
 
 _STEPS_IN_A_SCENE = 100
@@ -68,8 +68,8 @@ def outputs_of(
             if not resumes:
                 raise
             tally.add_unopened(given.image, error)
-    images = [(part.image, word) for word, part in named]
-    paths = output_paths([*images, *((each.image, "") for each in tally.scenes)], output, **naming)
+    images = [Part(part.image, word, matrix_suffix(part)) for word, part in named]
+    paths = output_paths([*images, *(Part(each.image) for each in tally.scenes)], output, **naming)
     return {path: part for path, (_, part) in zip(paths, named, strict=False)}
 
 
@@ -83,7 +83,8 @@ def still_to_write(job: Job, tally: Tally) -> list[Path]:
                 clear_draft(path)
                 tally.skipped.append(path)
             else:
-                check_output(path, files, overwrite=job.overwrite or is_its_own)
+                sink = sink_type(path, part.matrices, part.source)
+                check_output(path, files, overwrite=job.overwrite or is_its_own, sink=sink)
                 paths.append(path)
         except InputError as error:
             if not job.resumes:

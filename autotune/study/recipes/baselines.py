@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from autotune.errors import InputError
-from autotune.filters.registry import FilterLike
+from autotune.filters.registry import FilterLike, find_filter
 from autotune.filters.unfiltered import unfiltered
 from autotune.judging.baseline import Setting
 from autotune.search.space import BASELINE
@@ -20,6 +20,7 @@ from autotune.study.store import Store
 BaselineLike: TypeAlias = FilterLike | PathLike[str]
 
 _SNAPS_FILTER, _SNAPS_NAME = "lee-sigma", "SNAP's default 7 x 7 Lee sigma"
+_FOR_MATRICES = "polarimetric-refined-lee"
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,11 @@ class Baselines:
                 "Copy it elsewhere first, or give another --name."
             )
 
-    def of_band(self, band: str | None) -> Setting:
+    def of_band(self, band: str | None, matrix: str | None) -> Setting:
+        if matrix and self.argument is None:
+            filter_ = find_filter(_FOR_MATRICES)
+            name = "SNAP's default 7 x 7 polarimetric refined Lee"
+            return Setting(name=name, filter=filter_, params=filter_.resolve())
         setting = self.filtering.by_polarisation.get(band or "", self.filtering.setting)
         is_unlisted = self.filtering.by_polarisation and band not in self.filtering.by_polarisation
         return Setting(

@@ -17,6 +17,7 @@ from autotune.rasters.meaning.bands import Band, Header, Source, missing_band
 from autotune.rasters.reading.archives import Archive
 from autotune.rasters.reading.gdal_files import open_member
 
+OUR_ELEMENT = "Autotune"
 _SWATH = re.compile(r"[IE]W\d_|WV\d_IMG\d+_")
 _DOMAINS = {
     "intensity": "intensity",
@@ -30,17 +31,14 @@ _DOMAINS = {
 def open_dimap(archive: Archive, member: str) -> Source:
     """Virtual bands, which SNAP computes as it reads, are left out."""
     document, name = archive.xml(member), str(archive.path / member)
-    stored = _files(archive, member, document, "Data_File", "DATA_FILE_PATH", "BAND_INDEX")
+    stored = band_files(archive, member, document)
     operators = [each.text or "" for each in document.iterfind(".//MDATTR[@name='operator']")]
     filtered_by = next((f"SNAP's {each}" for each in operators if "Speckle-Filter" in each), "")
     bands, files, parts = [], [archive.on_disk(member)], []
     with ExitStack() as opened:
         for info in document.iter("Spectral_Band_Info"):
-            label, image = (
-                info.findtext("BAND_NAME", ""),
-                stored.get(info.findtext("BAND_INDEX", "")),
-            )
-            if image is None:
+            label = info.findtext("BAND_NAME", "")
+            if (image := stored.get(label)) is None:
                 continue
             both = [image, str(PurePosixPath(image).with_suffix(".hdr"))]
             if lacking := [part for part in both if not archive.has(part)]:
@@ -55,8 +53,26 @@ def open_dimap(archive: Archive, member: str) -> Source:
         if not bands:
             raise InputError(f"{name} holds no stored band. Write the product again from SNAP.")
         bands = _placed(archive, member, document, bands)
-        source = Source(name, _acquired(bands, document), files, opened.pop_all().close)
+        bands = _with_our_tags(_acquired(bands, document), document)
+        source = Source(name, bands, files, opened.pop_all().close, product=(archive, member))
     return replace(source, bounded_cache=parts[0].bounded_cache) if parts else source
+
+
+def band_files(archive: Archive, member: str, document: Element) -> dict[str, str]:
+    """The member that holds each stored band, by the band's name."""
+    files = _files(archive, member, document, "Data_File", "DATA_FILE_PATH", "BAND_INDEX")
+    return {
+        info.findtext("BAND_NAME", ""): files[index]
+        for info in document.iter("Spectral_Band_Info")
+        if (index := info.findtext("BAND_INDEX", "")) in files
+    }
+
+
+def _with_our_tags(bands: list[Band], document: Element) -> list[Band]:
+    found = document.iterfind(f".//MDElem[@name='{OUR_ELEMENT}']/MDATTR")
+    if not (tags := {each.get("name", ""): each.text or "" for each in found}):
+        return bands
+    return [replace(b, header=replace(b.header or Header(), tags={"": tags})) for b in bands]
 
 
 def _acquired(bands: list[Band], document: Element) -> list[Band]:

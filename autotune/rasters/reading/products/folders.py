@@ -1,22 +1,18 @@
-"""What a folder or zip holds: products, plain rasters as OPERA and HyP3 give them, or a matrix."""
+"""What a folder or zip holds: products, plain rasters as OPERA and HyP3 give them, or matrices."""
 
 from collections.abc import Iterable
-from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Any
 from zipfile import is_zipfile
 
-from autotune.rasters.meaning.bands import Source
 from autotune.rasters.meaning.names import (
-    is_diagonal,
-    name_a_matrix,
     names_ancillary_file,
     not_backscatter,
     polarisation_in,
 )
 from autotune.rasters.reading.archives import Archive
-from autotune.rasters.reading.gdal_files import open_member
+from autotune.rasters.reading.products.polsarpro import matrix_folders
 
 _RASTERS = (".tif", ".tiff", ".npy", ".img", ".bin", ".nitf", ".ntf", ".jp2", ".h5", ".nc")
 
@@ -37,7 +33,10 @@ def contents_of(archive: Archive) -> Contents:
     products = set(filter(None, owners.values()))
     top = [name for name in rasters if archive.is_zip or "/" not in name]
     chosen = named or [name for name in top if not (products and not_backscatter(name))]
-    images = [archive.path / name for name in {*chosen, *products}]
+    if matrices := {} if named or products else matrix_folders(archive.members):
+        chosen = [name for name in chosen if str(PurePosixPath(name).parent) not in matrices]
+        rasters = [name for name in rasters if str(PurePosixPath(name).parent) not in matrices]
+    images = [archive.path / name for name in {*chosen, *products, *matrices}]
     others = [archive.path / name for name in set(rasters) - set(chosen)]
     for path in (archive.path / name for name in owners if not owners[name]):
         if path.suffix.lower() == ".zip":
@@ -86,29 +85,3 @@ def raster_members(archive: Archive) -> list[str]:
 def polarisation_of_member(name: str, beside: Iterable[str] = ()) -> str | None:
     stem, others = PurePosixPath(name).stem, (PurePosixPath(other).stem for other in beside)
     return None if names_ancillary_file(stem) else polarisation_in(stem, others)
-
-
-def is_matrix(archive: Archive) -> bool:
-    """Whether it has a file for each term of a polarimetric matrix."""
-    return name_a_matrix(_terms(archive))
-
-
-def _terms(archive: Archive) -> dict[str, str]:
-    names = {
-        PurePosixPath(n).stem: n for n in raster_members(archive) if archive.is_zip or "/" not in n
-    }
-    return {stem: name for stem, name in names.items() if stem[1:3].isdigit()}
-
-
-def open_matrix(archive: Archive) -> Source:
-    with ExitStack() as opened:
-        parts = {}
-        for stem, name in _terms(archive).items():
-            parts[stem] = open_member(archive, name, "GTiff", "ENVI")
-            opened.callback(parts[stem].close)
-        bands = [
-            replace(part.bands[0], label=stem, domain="intensity" if is_diagonal(stem) else None)
-            for stem, part in parts.items()
-        ]
-        files = [file for part in parts.values() for file in part.files]
-        return Source(str(archive.path), bands, files, opened.pop_all().close)

@@ -1,0 +1,1 @@
+"""Run any filter on polarimetric matrices."""

@@ -1,0 +1,1 @@
+"""Polarimetric matrices in files and arrays."""

@@ -1,0 +1,1 @@
+"""Polarimetric matrices as arrays, and what a sample of them says of a scene."""
