@@ -25,7 +25,7 @@ if ! environment_is_current; then
         echo "Setting up $venv. This takes a few minutes, once."
         "$python" -m venv "$venv"
         "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --no-compile \
-            --constraint "$root/constraints.txt" --editable "$root[cluster,postgres,test,lint]"
+            --constraint "$root/constraints.txt" --editable "$root[cluster,postgres,test,lint,docs]"
         # pip would do this on one core, and for every package's tests too. Some packages carry
         # files that do not compile, which pip passes over as well.
         (cd "$root" && "$venv/bin/python" -m compileall -qq -j 0 -x /tests/ autotune .venv/lib) || true
