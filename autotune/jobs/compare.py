@@ -15,7 +15,7 @@ from autotune.passwords import scrubbed
 from autotune.report.page import write_report
 from autotune.report.summary import of_all_bands, section_summary, write_table
 from autotune.report.wording import command_line
-from autotune.result import Result
+from autotune.result import Result, shown_as
 from autotune.search.objectives import is_own
 from autotune.settings import Settings, checked_together
 from autotune.study.comparing import compared, ended_bands, pairings
@@ -153,7 +153,7 @@ def compare(
         ]
         write_table(table, sections)
         searched_by = description["identity"]["objective"]
-        write_report(page, sections, name=name, objective=searched_by, apply_command=command)
+        html = write_report(page, sections, name=name, objective=searched_by, apply_command=command)
     bands = {
         section.band: section_summary(
             section, folder.filter_recipe, None if changed else folder.recipe
@@ -175,7 +175,7 @@ def compare(
         logger.warning(result.warnings[-1])
     finally:
         tracking.close()
-    return result
+    return shown_as(html, result)
 
 
 def _own_objective(

@@ -15,6 +15,7 @@ from autotune.indices.m_calibrated import calibrated_floor
 from autotune.indices.ratio import ratio_image
 from autotune.judging.verdict import Verdict
 from autotune.report import charts
+from autotune.report.notebook import framed
 from autotune.report.section import Section
 from autotune.report.summary import baseline_summary, summary
 from autotune.report.views import data_url, piece_views
@@ -34,7 +35,8 @@ def write_report(
     objective: str,
     apply_command: str,
     guarded_command: str | None = None,
-) -> None:
+) -> str:
+    """Returns the excerpt of it that a notebook shows."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."),
         autoescape=True,
@@ -56,6 +58,8 @@ def write_report(
         apply_command=apply_command,
     )
     write_whole(path, page)
+    excerpt = environment.get_template("excerpt.html.jinja")
+    return framed(f"Study {name}", [excerpt.render(each, guarded_command=None) for each in shown])
 
 
 def _shown(section: Section, objective: str, helper: ThreadPoolExecutor) -> dict[str, Any]:

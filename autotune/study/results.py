@@ -17,6 +17,7 @@ from autotune.report.piece import filtering_piece
 from autotune.report.section import Section
 from autotune.report.summary import of_all_bands, section_summary, write_table
 from autotune.report.wording import BASELINE_FAILED, cautions, edge_note
+from autotune.result import shown_as
 from autotune.search.history import DEFAULT_TRIAL
 from autotune.search.loop import Search
 from autotune.search.objectives import PUBLISHED, has_constraints
@@ -86,7 +87,7 @@ def publish(
         # matplotlib is slow to import, and the recipes should not wait for it.
         from autotune.report.page import write_report
 
-        write_report(
+        excerpt = write_report(
             folder.report,
             list(sections.values()),
             name=study.request.name,
@@ -98,7 +99,7 @@ def publish(
     for run, section in sections.items():
         bands[run.band] = _band_result(run, section, folder, workers)
         _close_runs(mirror.of_band(run.band), run, bands[run.band], folder, left_out[run])
-    return {
+    result = {
         "name": study.request.name,
         "objective": objective,
         **of_all_bands(bands, unjudged),
@@ -109,6 +110,7 @@ def publish(
         "guarded_command": guarded,
         "compare_command": commands.compare,
     }
+    return shown_as(excerpt, result)
 
 
 def _write_recipes(folder: StudyFolder, judged: Mapping[BandRun, Findings]) -> None:

@@ -1,5 +1,6 @@
 import csv
 import json
+import pickle
 import shutil
 import subprocess
 from pathlib import Path
@@ -58,6 +59,40 @@ def test_the_page_stands_alone_fits_and_shows_names_as_text(study, browser, widt
     shown = browser.evaluate("(i => [i.clientWidth, i.naturalWidth])(document.images[0])")
     assert shown[0] > min(width, 1056) - 60
     assert shown[1] == 256
+
+
+@pytest.mark.parametrize("job", ["tune", "compare"])
+def test_a_notebook_shows_the_verdict_and_the_reports_table_and_pictures(
+    study, browser, tmp_path, job
+):
+    result = study if job == "tune" else autotune.compare(NAME, workspace=study.workspace)
+    table = "document.querySelector('.ranking').textContent"
+    browser.open(Path(result.report).as_uri())
+    reported = browser.evaluate(table)
+    slider = browser.evaluate("[...document.querySelectorAll('.slider img')].map(i => i.src)")
+    html = pickle.loads(pickle.dumps(result))._repr_html_()
+    (tmp_path / "cell.html").write_text(f"<meta charset=utf-8>{html}", encoding="utf-8")
+
+    browser.open((tmp_path / "cell.html").as_uri())
+
+    text = browser.evaluate("document.body.innerText")
+    assert result.headline in " ".join(text.split())
+    assert browser.evaluate(table) == reported
+    noisy, baseline, default, tuned = browser.evaluate("[...document.images].map(i => i.src)")
+    assert [noisy, default, tuned] == slider
+    assert baseline not in slider
+    assert NAME in text
+    assert browser.evaluate("document.scripts.length") == 0
+    assert "base64" not in json.dumps(result)
+
+
+def test_a_notebook_shows_a_file_that_a_warning_names_as_text(tmp_path):
+    image = tmp_path / "<b>_VV.npy"
+    np.save(image, autotune.simulate("flat", size=96)[0])
+    given = {"trials": 1, "crops": 1, "domain": "intensity", "workspace": tmp_path}
+    html = autotune.tune(image, "boxcar", looks=40, **given)._repr_html_()
+    assert "<b>" not in html
+    assert "&lt;b&gt;_VV.npy" in html
 
 
 def test_the_slider_shows_any_filter_that_the_reader_picks(study, browser):
