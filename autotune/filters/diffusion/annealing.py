@@ -44,7 +44,13 @@ def annealing(
     sweeps: Annotated[int, Rule("Times that each pixel is offered a new value.", 1, 500)] = 50,
     seed: Annotated[int, Rule("Seed of the random numbers.", 0, 2**32 - 1)] = 0,
 ) -> Image:
-    """Simulated annealing under the Gamma likelihood: flat patches with sharp edges."""
+    """Simulated annealing under the Gamma likelihood: flat patches with sharp edges.
+
+    References
+    ----------
+    A reconstruction after White (1994), "A simulated annealing algorithm for SAR and MTI image
+    cross section estimation", Proc. SPIE 2316.
+    """
     temperatures = temperature * np.geomspace(1, LAST_TEMPERATURE_SHARE, sweeps)
     draws = random_draws(seed, sweeps)
 

@@ -48,7 +48,13 @@ def atv(
         int, Rule("Steps of the solver. More flatten wider areas.", 1, MAX_ITERATIONS)
     ] = 100,
 ) -> Image:
-    """Adaptive total variation of the log image: it removes as much as it measures of noise."""
+    """Adaptive total variation of the log image: it removes as much as it measures of noise.
+
+    References
+    ----------
+    Zhao, Liu, Zhang, Hong and Wu (2015), "Adaptive total variation regularization based SAR image
+    despeckling and despeckling evaluation index".
+    """
     weight, gain = scene.constant(
         ("atv", noise_scale, iterations), lambda: weight_and_gain(scene, noise_scale, iterations)
     )

@@ -51,7 +51,13 @@ def l1_ffc(
     iterations: Annotated[int, Rule("Steps of the solver.", 1, MAX_ITERATIONS)] = 40,
     deepest_fade: DeepestFade = 8.0,
 ) -> Image:
-    """Total variation of the log image, held in the L1 norm to its thresholded coefficients."""
+    """Total variation of the log image, held in the L1 norm to its thresholded coefficients.
+
+    References
+    ----------
+    A reconstruction after Durand, Fadili and Nikolova (2010), "Multiplicative noise removal using
+    L1 fidelity on frame coefficients", J. Math. Imaging Vis. 36(3).
+    """
     speckle = scene.speckle_if(correlated=False)
     limits = [threshold * log_noise_in(band, speckle) for band in starlet_responses(levels)[:-1]]
     step = _PRIMAL_STEP * log_deviation(scene.looks)

@@ -58,7 +58,12 @@ def mulog(
     ] = 1.0,
     rounds: Annotated[int, Rule("Turns between the likelihood and the denoiser.", 1, 50)] = 6,
 ) -> Image:
-    """MuLoG: a Gaussian denoiser on the logarithm, in turn with the true likelihood of speckle."""
+    """MuLoG: a Gaussian denoiser on the logarithm, in turn with the true likelihood of speckle.
+
+    References
+    ----------
+    Deledalle, Denis, Tabti and Tupin (2017).
+    """
 
     def denoise(noisy: Image, deviation: float) -> Image:
         return DENOISERS[denoiser](noisy, strength * deviation)

@@ -54,7 +54,13 @@ def srad(
         float, Rule("Time per step. Larger is faster and follows the equation less well.", 0.001, 1)
     ] = 0.05,
 ) -> Image:
-    """Speckle reducing anisotropic diffusion: smooths along edges and not across them."""
+    """Speckle reducing anisotropic diffusion: smooths along edges and not across them.
+
+    References
+    ----------
+    Yu and Acton (2002), "Speckle reducing anisotropic diffusion", IEEE Trans. Image Process.
+    11(11).
+    """
     steps = _step_count(time, time_step)
     variances = np.exp(-2 * decay * time_step * np.arange(steps)) / scene.looks
     variances = np.maximum(variances, _LEAST_SPECKLE_VARIANCE).astype(np.float32)

@@ -29,6 +29,12 @@ def tv(
         int, Rule("Steps of the solver. Heavier weights need more.", 1, MAX_ITERATIONS)
     ] = 60,
 ) -> Image:
-    """Total variation of the log image under the Gamma likelihood: flat areas, sharp edges."""
+    """Total variation of the log image under the Gamma likelihood: flat areas, sharp edges.
+
+    References
+    ----------
+    Shi and Osher (2008), "A nonlinear inverse scale space method for a convex multiplicative noise
+    model", SIAM J. Imaging Sci. 1(3), as equation 47 of Argenti and others (2013) gives it.
+    """
     scaled = weight / math.sqrt(scene.looks)
     return through_logarithm(image, scene, lambda log: minimise_gamma_tv(log, scaled, iterations))

@@ -66,7 +66,12 @@ def learned(
         str, Rule("The trained network.", choices=tuple(WEIGHTS), first_default="generated-1")
     ] = next(iter(WEIGHTS)),
 ) -> Image:
-    """A small network, trained on generated scenes, that is told the looks and the correlation."""
+    """A small network, trained on generated scenes, that is told the looks and the correlation.
+
+    References
+    ----------
+    This project's own network, which no paper describes. It is trained by scripts/training.
+    """
     rows, cols = image.shape
     noisy, network = _on_grid(image), WEIGHTS[weights]
     level, contrast = split_level(noisy, scene.percentile(0.1) / 10)

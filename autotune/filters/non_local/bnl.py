@@ -34,7 +34,12 @@ def bnl(
     ] = 0.7,
     mean_ratio: MeanRatio = 0.85,
 ) -> Image:
-    """Bayesian non-local means: restores whole blocks from those at a small Pearson distance."""
+    """Bayesian non-local means: restores whole blocks from those at a small Pearson distance.
+
+    References
+    ----------
+    Coupé and others (2009), with their noise model made multiplicative.
+    """
     radius = patch // 2
     margin = search // 2 + 2 * radius
     intensity = completed(image, margin, 2 * radius)

@@ -62,7 +62,13 @@ def ebnl(
     ] = 0.95,
     iterations: Annotated[int, Rule("Passes. Each takes the last result as its prior.", 1, 20)] = 1,
 ) -> Image:
-    """Enhanced Bayesian non-local means: weighs local means by how well they explain a patch."""
+    """Enhanced Bayesian non-local means: weighs local means by how well they explain a patch.
+
+    References
+    ----------
+    A reconstruction after Zhong, Li and Jiao (2011), "SAR image despeckling using Bayesian nonlocal
+    means filter with sigma preselection", IEEE Geosci. Remote Sens. Lett. 8(4).
+    """
     valid = ~np.isnan(image)
     radius = patch // 2
     margin = search // 2 + radius

@@ -68,7 +68,13 @@ def fans(
     ] = "db4",
     correlated: Correlated = False,
 ) -> Image:
-    """Fast adaptive non-local filter: thresholds groups of similar blocks, then a Wiener pass."""
+    """Fast adaptive non-local filter: thresholds groups of similar blocks, then a Wiener pass.
+
+    References
+    ----------
+    A reconstruction after Cozzolino, Parrilli, Scarpa, Poggi and Verdoliva (2014), "Fast adaptive
+    nonlocal SAR despeckling", IEEE Geosci. Remote Sens. Lett. 11.
+    """
     blocks = Blocks.of(image, scene, block, correlated)
     grid = blocks.grid
     flat = is_flat(positive(blocks.intensity, scene), scene.looks, classifier_block, false_alarm)

@@ -96,7 +96,13 @@ def ppb(
         bool, Rule("Begin with six cheap passes of growing size, which keep small features.")
     ] = True,
 ) -> Image:
-    """Probabilistic patch-based filter: non-local means for speckle, refined by iteration."""
+    """Probabilistic patch-based filter: non-local means for speckle, refined by iteration.
+
+    References
+    ----------
+    Deledalle, Denis and Tupin (2009), "Iterative weighted maximum likelihood denoising with
+    probabilistic patch-based weights", IEEE Trans. Image Process. 18(12).
+    """
     valid = ~np.isnan(image)
     margin = search // 2 + patch // 2
     inside = np.s_[margin : margin + image.shape[0], margin : margin + image.shape[1]]

@@ -34,7 +34,13 @@ def sar_bm3d(
     ] = 39,
     correlated: Correlated = False,
 ) -> Image:
-    """Block matching in 3-D: wavelet LMMSE on groups of similar blocks, then a Wiener pass."""
+    """Block matching in 3-D: wavelet LMMSE on groups of similar blocks, then a Wiener pass.
+
+    References
+    ----------
+    Parrilli, Poderico, Angelino and Verdoliva (2012), "A nonlocal SAR image denoising algorithm
+    based on LLMMSE wavelet shrinkage", IEEE Trans. Geosci. Remote Sens. 50(2).
+    """
     blocks = Blocks.of(image, scene, block, correlated)
     matches = blocks.pilot_matches(search // 2)
     noise_share = speckle_share(scene.looks)

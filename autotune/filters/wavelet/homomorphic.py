@@ -41,7 +41,13 @@ def homomorphic_wavelet(
     deepest_fade: DeepestFade = 8.0,
     correlated: Correlated = False,
 ) -> Image:
-    """Undecimated wavelets of the logarithm, under one threshold for each subband."""
+    """Undecimated wavelets of the logarithm, under one threshold for each subband.
+
+    References
+    ----------
+    After Guo, Odegard, Lang, Gopinath, Selesnick and Burrus (1994), "Wavelet based speckle
+    reduction with application to SAR based ATD/R", Proc. ICIP.
+    """
     speckle, limit = scene.speckle_if(correlated), threshold * log_deviation(scene.looks)
     return homomorphic(
         image,

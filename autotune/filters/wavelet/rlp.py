@@ -34,7 +34,13 @@ def rlp(
     window: WindowSide = 7,
     correlated: Correlated = False,
 ) -> Image:
-    """Ratio Laplacian pyramid: Kuan's filter on each level's ratio to the next coarser one."""
+    """Ratio Laplacian pyramid: Kuan's filter on each level's ratio to the next coarser one.
+
+    References
+    ----------
+    A reconstruction after Aiazzi, Alparone and Baronti (1998), "Multiresolution local-statistics
+    speckle filtering based on a ratio Laplacian pyramid", IEEE Trans. Geosci. Remote Sens. 36(5).
+    """
     filtered = filter_ratios(image, window, ratio_variances(levels, scene.speckle_if(correlated)))
     # A pixel is part of its own denominator, so the ratios average under 1.
     return filtered * mean_gain(image, filtered)

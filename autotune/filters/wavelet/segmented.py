@@ -57,7 +57,13 @@ def udwt_map_lg_s(
     target_percentile: TargetPercentile = 99.0,
     correlated: Correlated = False,
 ) -> Image:
-    """Undecimated wavelets: soft-thresholded on flat ground, scaled linearly on texture."""
+    """Undecimated wavelets: soft-thresholded on flat ground, scaled linearly on texture.
+
+    References
+    ----------
+    A reconstruction after Argenti, Bianchi, Lapini and Alparone (2012), "Fast MAP despeckling based
+    on Laplacian-Gaussian modeling of wavelet coefficients", IEEE Geosci. Remote Sens. Lett. 9(1).
+    """
 
     def estimate(band: Image, signal: Image, noise: Image) -> Image:
         flat, textured = (
@@ -82,7 +88,13 @@ def udwt_map_gg_s(
     target_percentile: TargetPercentile = 99.0,
     correlated: Correlated = False,
 ) -> Image:
-    """Undecimated wavelets, shrunk as a generalised Gaussian with a shape for each texture."""
+    """Undecimated wavelets, shrunk as a generalised Gaussian with a shape for each texture.
+
+    References
+    ----------
+    A reconstruction after Bianchi, Argenti and Alparone (2008), "Segmentation-based MAP despeckling
+    of SAR images in the undecimated wavelet domain", IEEE Trans. Geosci. Remote Sens. 46(9).
+    """
     shrinkage = Shrinkage.of(scene, levels, window, target_percentile, correlated)
     limits = textured_above, strong_above
     kurtoses = scene.constant(

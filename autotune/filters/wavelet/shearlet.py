@@ -57,7 +57,13 @@ def shearlet(
     deepest_fade: DeepestFade = 8.0,
     correlated: Correlated = False,
 ) -> Image:
-    """Shearlets of the logarithm, hard-thresholded: each scale is split into directions."""
+    """Shearlets of the logarithm, hard-thresholded: each scale is split into directions.
+
+    References
+    ----------
+    A reconstruction after Hou, Zhang, Bu and Feng (2012), "SAR image despeckling based on
+    nonsubsampling shearlet transform", IEEE J. Sel. Top. Appl. Earth Obs. 5(3).
+    """
     limits = threshold * _noise(levels, directions, scene.speckle_if(correlated))
 
     def smooth(log: Image) -> Image:

@@ -34,7 +34,13 @@ def udwt_lmmse(
     target_percentile: TargetPercentile = 99.0,
     correlated: Correlated = False,
 ) -> Image:
-    """Undecimated wavelets, each coefficient scaled by its share of signal."""
+    """Undecimated wavelets, each coefficient scaled by its share of signal.
+
+    References
+    ----------
+    Argenti and Alparone (2002), "Speckle removal from SAR images in the undecimated wavelet
+    domain", IEEE Trans. Geosci. Remote Sens. 40(11).
+    """
     shrinkage = Shrinkage.of(scene, levels, window, target_percentile, correlated)
     return shrinkage.despeckle(image, lambda subband: gaussian_estimate)
 
@@ -49,7 +55,13 @@ def udwt_map_lg(
     target_percentile: TargetPercentile = 99.0,
     correlated: Correlated = False,
 ) -> Image:
-    """Undecimated wavelets, soft-thresholded as a Laplacian signal under Gaussian noise."""
+    """Undecimated wavelets, soft-thresholded as a Laplacian signal under Gaussian noise.
+
+    References
+    ----------
+    Argenti, Bianchi, Lapini and Alparone (2012), "Fast MAP despeckling based on Laplacian-Gaussian
+    modeling of wavelet coefficients", IEEE Geosci. Remote Sens. Lett. 9(1).
+    """
     shrinkage = Shrinkage.of(scene, levels, window, target_percentile, correlated)
     return shrinkage.despeckle(image, lambda subband: laplacian_estimate)
 
@@ -68,7 +80,13 @@ def udwt_map_gg(
     target_percentile: TargetPercentile = 99.0,
     correlated: Correlated = False,
 ) -> Image:
-    """Undecimated wavelets, shrunk as a generalised Gaussian signal whose shape is estimated."""
+    """Undecimated wavelets, shrunk as a generalised Gaussian signal whose shape is estimated.
+
+    References
+    ----------
+    Argenti, Bianchi and Alparone (2006), "Multiresolution MAP despeckling of SAR images based on
+    locally adaptive generalized Gaussian PDF modeling", IEEE Trans. Image Process. 15(11).
+    """
     shrinkage = Shrinkage.of(scene, levels, window, target_percentile, correlated)
     return shrinkage.despeckle(image, lambda subband: _estimate_with_shape)
 

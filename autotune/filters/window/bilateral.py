@@ -42,7 +42,13 @@ def bilateral(
         float, Rule("Flattens the weights by likeness of value. Higher smooths more.", 0.01, 1000)
     ] = 0.4,
 ) -> Image:
-    """Bilateral filter: weighs each pixel by its distance, and by how alike its value is."""
+    """Bilateral filter: weighs each pixel by its distance, and by how alike its value is.
+
+    References
+    ----------
+    A reconstruction after Li, Wang, Huang and Yu (2013), "SAR image despeckling using a
+    space-domain filter with alterable window", IEEE Geosci. Remote Sens. Lett. 10(2).
+    """
     layout = FlatLayout(image.shape, window)
     valid = ~np.isnan(image)
     guide = np.where(valid, positive(window_medians(image, 3), scene), np.float32(1))

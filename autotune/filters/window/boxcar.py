@@ -9,5 +9,10 @@ from autotune.filters.scene import Scene
 
 @speckle_filter("boxcar", halo=half_window, uses_looks=False)
 def boxcar(image: Image, scene: Scene, *, window: WindowSide = 7) -> Image:
-    """The mean of the window: the most smoothing for its size, and the most blur."""
+    """The mean of the window: the most smoothing for its size, and the most blur.
+
+    References
+    ----------
+    A textbook filter, with no paper of its own. Zhao and others (2015) compare with it.
+    """
     return window_means(image, window)

@@ -40,7 +40,13 @@ def enhanced_lee(
     damping: Damping = 1.0,
     cmax_scale: CmaxScale = 1.0,
 ) -> Image:
-    """Enhanced Lee: an exponential blend from the mean on flat ground to the pixel at targets."""
+    """Enhanced Lee: an exponential blend from the mean on flat ground to the pixel at targets.
+
+    References
+    ----------
+    Lopès, Touzi and Nezry (1990), "Adaptive speckle filters and scene heterogeneity", IEEE Trans.
+    Geosci. Remote Sens. 28(6).
+    """
     return _blends(image, window, _classes(scene.looks, cmax_scale, damping))
 
 
@@ -48,7 +54,13 @@ def enhanced_lee(
 def enhanced_kuan(
     image: Image, scene: Scene, *, window: WindowSide = 7, cmax_scale: CmaxScale = 1.0
 ) -> Image:
-    """Enhanced Kuan: Kuan's filter, but pixels in strongly varying windows are kept."""
+    """Enhanced Kuan: Kuan's filter, but pixels in strongly varying windows are kept.
+
+    References
+    ----------
+    Lopès, Touzi and Nezry (1990), "Adaptive speckle filters and scene heterogeneity", IEEE Trans.
+    Geosci. Remote Sens. 28(6).
+    """
     return _kuan_estimates(image, window, _classes(scene.looks, cmax_scale))
 
 
@@ -61,7 +73,13 @@ def enhanced_frost(
     damping: Damping = 1.0,
     cmax_scale: CmaxScale = 1.0,
 ) -> Image:
-    """Enhanced Frost: weights that narrow from a boxcar on flat ground to the pixel at targets."""
+    """Enhanced Frost: weights that narrow from a boxcar on flat ground to the pixel at targets.
+
+    References
+    ----------
+    Lopès, Touzi and Nezry (1990), "Adaptive speckle filters and scene heterogeneity", IEEE Trans.
+    Geosci. Remote Sens. 28(6).
+    """
     rates = _rates(image, window, _classes(scene.looks, cmax_scale, damping))
     return np.where(np.isinf(rates), image, decaying_mean(image, rates, window))
 

@@ -45,7 +45,14 @@ def frost(
     ] = "euclidean",
     border: Border = "shrink",
 ) -> Image:
-    """Frost's filter: a mean whose weights fall with distance, faster where the window varies."""
+    """Frost's filter: a mean whose weights fall with distance, faster where the window varies.
+
+    References
+    ----------
+    Frost, Stiles, Shanmugan and Holtzman (1982), "A model for radar images and its application to
+    adaptive digital filtering of multiplicative noise", IEEE Trans. Pattern Anal. Mach. Intell.
+    4(2).
+    """
 
     def despeckle(part: Image) -> Image:
         return decaying_mean(part, damping * window_variations(part, window), window, distance)

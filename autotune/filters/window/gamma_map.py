@@ -15,7 +15,13 @@ from autotune.filters.window.borders import Border, with_border
 def gamma_map(
     image: Image, scene: Scene, *, window: WindowSide = 7, border: Border = "shrink"
 ) -> Image:
-    """Gamma-MAP: the most probable backscatter under a Gamma texture. It is biased low."""
+    """Gamma-MAP: the most probable backscatter under a Gamma texture. It is biased low.
+
+    References
+    ----------
+    Lopès, Nezry, Touzi and Laur (1990), "Maximum a posteriori speckle filtering and first order
+    texture models in SAR images", Proc. IGARSS.
+    """
     looks = np.float32(scene.looks)
     return with_border(image, window, border, lambda part: _modes(part, window, looks))
 

@@ -31,7 +31,12 @@ def geometric(
     ] = 0.04,
     deepest_fade: DeepestFade = 8.0,
 ) -> Image:
-    """Crimmins' geometric filter: fills narrow valleys and wears down narrow ridges, by steps."""
+    """Crimmins' geometric filter: fills narrow valleys and wears down narrow ridges, by steps.
+
+    References
+    ----------
+    Crimmins (1985), "Geometric filter for speckle reduction", Appl. Optics 24(10).
+    """
     level = np.float32(step * log_deviation(scene.looks))
     return homomorphic(
         image, scene, lambda log: hulled(log / level, iterations) * level, deepest_fade

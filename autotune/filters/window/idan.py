@@ -29,7 +29,12 @@ def idan(
         str, Rule("snap rounds the looks to 1, 2, 3 or 4.", choices=("paper", "snap"))
     ] = "paper",
 ) -> Image:
-    """IDAN: Kuan's estimate over a region grown from each pixel. It darkens, and erases points."""
+    """IDAN: Kuan's estimate over a region grown from each pixel. It darkens, and erases points.
+
+    References
+    ----------
+    Vasile and others (2006), with the region grown as in SNAP.
+    """
     looks = snap_looks(scene.looks) if variant == "snap" else scene.looks
     layout = FlatLayout(image.shape, 3)
     pixels, seeds = layout.flatten(image), layout.flatten(window_medians(image, 3))

@@ -24,14 +24,26 @@ def lee(
     ] = "population",
     border: Border = "shrink",
 ) -> Image:
-    """Lee's filter: the local mean on flat ground, the pixel itself where the window varies."""
+    """Lee's filter: the local mean on flat ground, the pixel itself where the window varies.
+
+    References
+    ----------
+    Lee (1981), "Speckle analysis and smoothing of synthetic aperture radar images", Comput. Graph.
+    Image Process. 17(1).
+    """
     noise, gain = np.float32(1 / sample_looks(scene.looks, window, variance)), np.float32(1)
     return with_border(image, window, border, lambda part: linear_filter(part, window, noise, gain))
 
 
 @speckle_filter("kuan", halo=half_window)
 def kuan(image: Image, scene: Scene, *, window: WindowSide = 7, border: Border = "shrink") -> Image:
-    """Kuan's filter: the linear estimate of least squared error, a little smoother than Lee's."""
+    """Kuan's filter: the linear estimate of least squared error, a little smoother than Lee's.
+
+    References
+    ----------
+    Kuan, Sawchuk, Strand and Chavel (1985), "Adaptive noise smoothing filter for images with
+    signal-dependent noise", IEEE Trans. Pattern Anal. Mach. Intell. 7(2).
+    """
     return with_border(image, window, border, lambda part: mmse(part, window, 1 / scene.looks))
 
 

@@ -92,7 +92,13 @@ def lee_sigma(
         ),
     ] = "paper",
 ) -> Image:
-    """Improved Lee sigma: average only the pixels that speckle could have made of this one."""
+    """Improved Lee sigma: average only the pixels that speckle could have made of this one.
+
+    References
+    ----------
+    Lee, Wen, Ainsworth, Chen and Chen (2009), "Improved sigma filter for speckle filtering of SAR
+    imagery", IEEE Trans. Geosci. Remote Sens. 47(1).
+    """
     if variant == "snap":
         looks: float = snap_looks(scene.looks)
         bounds = SigmaRange(*SNAP_RANGES[sigma][int(looks) - 1])

@@ -16,7 +16,12 @@ from autotune.filters.window.neighbours import CHUNK, FlatLayout, Offsets, Span,
 
 @speckle_filter("median", halo=half_window, uses_looks=False)
 def median(image: Image, scene: Scene, *, window: WindowSide = 7) -> Image:
-    """The median of the window. It keeps edges, removes targets, and is biased low."""
+    """The median of the window. It keeps edges, removes targets, and is biased low.
+
+    References
+    ----------
+    A textbook filter, with no paper of its own. Zhao and others (2015) compare with it.
+    """
     return window_medians(image, window)
 
 
@@ -38,7 +43,12 @@ def adaptive_median(
     ] = 1.5,
     iterations: Annotated[int, Rule("Passes over the image. More smooth more.", 1, 20)] = 1,
 ) -> Image:
-    """Replace only the outliers of each window, by the median of its other pixels."""
+    """Replace only the outliers of each window, by the median of its other pixels.
+
+    References
+    ----------
+    A reconstruction after Qiu, Berglund, Jensen, Thakkar and Ren (2004).
+    """
     for _ in range(iterations):
         mean, variation = window_moments(image, window)
         reach = deviations * mean * np.sqrt(variation)

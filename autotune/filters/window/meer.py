@@ -26,7 +26,13 @@ def meer(
         ),
     ] = 1.2,
 ) -> Image:
-    """Meer's filter: the mean of the widest flat window, or else Kuan's estimate in 3 x 3."""
+    """Meer's filter: the mean of the widest flat window, or else Kuan's estimate in 3 x 3.
+
+    References
+    ----------
+    Meer, Park and Cho (1994), "Multiresolution adaptive image smoothing", Graph. Models Image
+    Process. 56(2).
+    """
     filtered, most = mmse(image, 3, 1 / scene.looks), np.float32(tolerance**2 / scene.looks)
     for side in range(3, window + 1, 2):
         means = _flat_means(image, side, most)

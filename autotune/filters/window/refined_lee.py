@@ -23,7 +23,13 @@ _HALVES = np.array([_STEPS[_STEPS @ side >= 0] for side in _SIDES])
 
 @speckle_filter("refined-lee", halo=lambda params: _WINDOW // 2, uses_looks=False)
 def refined_lee(image: Image, scene: Scene) -> Image:
-    """Refined Lee: filter with the half of a 7 x 7 window on the pixel's side of an edge."""
+    """Refined Lee: filter with the half of a 7 x 7 window on the pixel's side of an edge.
+
+    References
+    ----------
+    Lee (1981), "Refined filtering of image noise using local statistics", Comput. Graph. Image
+    Process. 15.
+    """
     layout = FlatLayout(image.shape, _WINDOW)
     pixels, strides = layout.flatten(image), np.array([layout.pitch, 1])
     means, variations = _patch_moments(pixels, layout.pitch)

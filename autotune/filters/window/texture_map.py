@@ -27,13 +27,25 @@ _Table = NDArray[np.float32]
 
 @speckle_filter("map-g0", halo=half_window)
 def map_g0(image: Image, scene: Scene, *, window: WindowSide = 7) -> Image:
-    """The most probable backscatter under a reciprocal Gamma texture, as in towns."""
+    """The most probable backscatter under a reciprocal Gamma texture, as in towns.
+
+    References
+    ----------
+    Moschetti, Palacio, Picco, Bustos and Frery (2006), "On the use of Lee's protocol for
+    speckle-reducing techniques".
+    """
     return _map_filter(image, window, scene.looks, inverse_gaussian=False)
 
 
 @speckle_filter("map-gh", halo=half_window)
 def map_gh(image: Image, scene: Scene, *, window: WindowSide = 7) -> Image:
-    """The most probable backscatter under an inverse Gaussian texture."""
+    """The most probable backscatter under an inverse Gaussian texture.
+
+    References
+    ----------
+    Moschetti, Palacio, Picco, Bustos and Frery (2006), "On the use of Lee's protocol for
+    speckle-reducing techniques".
+    """
     return _map_filter(image, window, scene.looks, inverse_gaussian=True)
 
 
