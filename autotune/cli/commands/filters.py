@@ -8,7 +8,7 @@ from autotune.cli import options
 from autotune.cli.output import print_json, print_table
 from autotune.result import Result
 
-_FAMILIES = {
+FAMILIES = {
     "learned": "Learned",
     "non-local": "Non-local",
     "wavelet": "Wavelets and pyramids",
@@ -44,7 +44,7 @@ def command(
 
 def _print_families(result: Result) -> None:
     width = max(map(len, result))
-    for family, title in _FAMILIES.items():
+    for family, title in FAMILIES.items():
         names = [name for name, entry in result.items() if entry.family == family]
         if names:
             print(title)
