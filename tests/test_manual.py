@@ -1,4 +1,4 @@
-"""The commands and code in the manual run as they stand."""
+"""The commands and code in the manual run as they stand. `scripts/site` checks its links."""
 
 import os
 import re
@@ -6,25 +6,27 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+from autotune.filters.run import run_filter
+from autotune.filters.scene import Scene
 from autotune.search.space_files import read_space_file
 from autotune.study.recipes.file import read_recipe
 from autotune.study.study_file import read_study_file
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(), re.M | re.S)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/new-sensor.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial/first-study.md"])
 def test_commands_run(page, tmp_path):
     # scripts/test is what runs this test, and `ui` serves until it is stopped.
     lines = "".join(blocks(page, "sh")).splitlines()
-    script = [line for line in lines if not re.match(r"scripts/(test|autotune ui)", line)]
+    script = [line for line in lines if not re.search(r"scripts/test|autotune ui", line)]
     (tmp_path / "scripts").symlink_to(ROOT / "scripts")
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     done = subprocess.run(
@@ -39,25 +41,50 @@ def test_commands_run(page, tmp_path):
     assert list(tmp_path.glob("*filtered.tif"))
 
 
-@pytest.mark.parametrize("code", blocks("docs/python.md", "python"), ids=["lee", "own filter"])
-def test_python_examples_run(code, tmp_path, monkeypatch, capsys):
+@pytest.mark.parametrize("page", ["docs/guides/python.md", "docs/guides/own-filter.md"])
+def test_python_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
+    (code,) = blocks(page, "python")
     exec(code, {})
     assert capsys.readouterr().out.startswith("Use ")
 
 
+def test_the_contributors_filter_runs():
+    (code,), names = blocks("docs/contributing.md", "python"), {}
+    exec(code, names)
+    filter_, image = names["geometric_mean"], np.full((16, 16), 3, np.float32)
+    filtered = run_filter(filter_, image, Scene.from_windows([image], 1.0), filter_.resolve())
+    assert filtered == pytest.approx(image, rel=1e-4)
+
+
 def test_the_example_files_are_read(tmp_path):
-    texts = blocks("docs/formats.md", "json") + blocks("docs/formats.md", "toml")
+    page = "docs/reference/formats.md"
+    texts = blocks(page, "json") + blocks(page, "toml")
     for read, text in zip((read_recipe, read_space_file, read_study_file), texts, strict=True):
         (tmp_path / "example").write_text(text)
         assert "lee" in str(read(tmp_path / "example"))
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere(page):
-    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
-        target = page.parent / file if file else page
-        assert target.exists()
+def test_the_readmes_links_lead_somewhere():
+    """The README is not a page of the site."""
+    links = re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", (ROOT / "README.md").read_text())
+    assert links
+    for file, anchor in links:
+        assert (ROOT / file).exists()
         if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
+            headings = re.findall(r"^#+ (.*)", (ROOT / file).read_text(), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_every_page_that_the_code_names_exists():
+    folders = ("autotune", "docs", "scripts", "search_spaces", "studies", "tests")
+    kinds = ("", ".py", ".sh", ".toml", ".jinja", ".md")
+    files = (path for folder in folders for path in (ROOT / folder).rglob("*"))
+    named = {
+        (str(path.relative_to(ROOT)), page)
+        for path in files
+        if path.is_file() and path.suffix in kinds
+        for page in re.findall(r"(?<![\w/])docs/[\w/.-]+\.(?:md|ipynb|png)", path.read_text())
+    }
+    assert named
+    assert not [(source, page) for source, page in named if not (ROOT / page).exists()]
