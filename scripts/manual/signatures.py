@@ -1,0 +1,24 @@
+"""A Griffe extension for the API reference, which is otherwise read from the source text.
+
+A function that `takes_settings` gets the rest of its arguments and their text when it is imported.
+"""
+
+import inspect
+from typing import Any
+
+import griffe
+
+DECORATOR = "autotune.settings.takes_settings"
+
+
+class SpelledOutSettings(griffe.Extension):
+    def on_function_instance(self, *, func: griffe.Function, **_: Any) -> None:
+        if not any(decorator.callable_path == DECORATOR for decorator in func.decorators):
+            return
+        imported = griffe.dynamic_import(func.path)
+        func.docstring.value = inspect.getdoc(imported)
+        del func.parameters["settings"]
+        for name, parameter in inspect.signature(imported).parameters.items():
+            if name not in func.parameters:
+                kind, default = griffe.ParameterKind.keyword_only, repr(parameter.default)
+                func.parameters.add(griffe.Parameter(name, kind=kind, default=default))
