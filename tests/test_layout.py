@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import autotune
+from autotune.filters.registry import builtin_filters
 
 PACKAGE = Path(autotune.__file__).parent
 LAYERS = [
@@ -77,7 +78,7 @@ def test_every_public_name_exists():
 
 def test_filters_lists_each_default_and_range(cli):
     listed = json.loads(cli("filters", "--json").stdout)
-    assert len(listed) == 38
+    assert list(listed) == list(builtin_filters())
     window = listed["lee"]["parameters"]["window"]
     assert (window["default"], window["search"]) == (7, "3 to 31 by 2")
 
@@ -85,7 +86,7 @@ def test_filters_lists_each_default_and_range(cli):
 def test_filters_groups_them_and_marks_those_to_try_first(cli):
     groups = cli("filters").stdout.split("\n\n")[:-1]
     names = [line[3:].split()[0] for group in groups for line in group.splitlines()[1:]]
-    assert len(set(names)) == len(names) == 38
+    assert sorted(names) == list(builtin_filters())
     marked = [line.split()[1] for group in groups for line in group.splitlines() if line[1] == "*"]
     assert marked == ["learned", "fans", "ppb", "lee-sigma"]
     assert groups[1].startswith("Non-local")

@@ -41,6 +41,7 @@ def test_the_recipe_gives_a_better_image_than_the_default(scene, result, tmp_pat
 
 def test_each_filter_has_a_recipe_and_the_winners_is_the_studys(result):
     assert next(iter(result.filters)) == result.best.filter
+    assert result.best.filter == min(result.filters, key=lambda n: result.filters[n].held_out_error)
     for name, entry in result.filters.items():
         recipe = json.loads(Path(entry.recipe).read_text())
         assert (recipe["filter"], recipe["params"], entry.trials) == (name, entry.params, 14)
@@ -74,11 +75,14 @@ def test_the_same_seed_gives_the_same_study(scene, result, workspace):
 
 
 @pytest.mark.parametrize("objective", ["m", "alpha-beta", "m-calibrated", "twin", "reference"])
-def test_any_index_can_be_the_objective(scene, workspace, objective):
+def test_any_index_can_be_the_objective_and_its_lowest_trial_wins(scene, workspace, objective):
+    # The default is poor and every trial keeps the constraints, so the index alone decides.
+    default = {"window": 31, "keep_targets": True}
     found = autotune.tune(
         scene[0],
         "boxcar",
-        space={"window": [3, 5, 7, 9]},
+        space={"window": [3, 5, 9, 31], "keep_targets": True, "baseline": default},
+        crops=4,
         objective=objective,
         reference=scene[1],
         name=objective,
@@ -87,7 +91,13 @@ def test_any_index_can_be_the_objective(scene, workspace, objective):
     metric = {"reference": "error_db"}.get(objective, objective.replace("-", "_"))
     trials = mlflow_runs(workspace, objective)[1]
     assert found.filters.boxcar.trials == len(trials) == 4
-    assert found.best.score in [run.data.metrics[metric] for run in trials]
+    index = {int(run.data.params["window"]): run.data.metrics[metric] for run in trials}
+    assert [run.data.metrics["score"] for run in trials] == list(index.values())
+    lowest = min(index, key=index.get)
+    assert (found.best.params.window, found.best.score) == (lowest, index[lowest])
+    assert read_recipe(found.recipe).params["window"] == lowest
+    # The indices of the ratio image like more smoothing than the error does.
+    assert lowest == (5 if objective in ("twin", "reference") else 9)
 
 
 def test_an_index_with_no_value_is_refused_as_objective_and_explained_otherwise(workspace):

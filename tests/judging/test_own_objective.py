@@ -73,7 +73,8 @@ def test_a_function_that_fails_fails_its_trial_with_its_message(tmp_path):
     assert [runs[side].info.status for side in ("3", "7", "15")] == ["FAILED", "FINISHED", "FAILED"]
     assert "ValueError: too rough for me" in runs["3"].data.tags["note"]
     assert "returned None, and not a number" in runs["15"].data.tags["note"]
-    assert found.best.params.window in (7, 11)
+    scores = {int(side): run.data.metrics.get("score", np.inf) for side, run in runs.items()}
+    assert found.best.params.window == min(scores, key=scores.get)
 
 
 def test_a_water_map_gains_from_filtering_also_on_other_ground_and_on_a_cluster(

@@ -15,6 +15,7 @@ import pytest
 from packaging.version import Version
 
 import autotune
+from autotune.indices.error_db import error_db
 from tests.releases import users_program
 from tests.servers import free_port
 from tests.studies import COMMAND, mlflow_runs
@@ -128,7 +129,17 @@ def test_the_study_is_compared_as_it_was_judged(kept):
     recipe = json.loads((kept / "kept" / "recipe.json").read_text())
     assert result.best.filter == recipe["filter"]
     assert recipe["params"].items() <= result.best.params.items()
-    assert autotune.compare("kept", "scene.npy", reference="truth.npy").best.filter
+
+
+def test_the_study_is_compared_with_a_truth_by_the_pixels_that_the_release_gave(kept):
+    result = autotune.compare("kept", "scene.npy", reference="truth.npy")
+    assert set(result.filters) == set(trials(kept))
+    for name, entry in result.filters.items():
+        recipe = kept / "kept" / "filters" / name / "recipe.json"
+        assert json.loads(recipe.read_text())["params"].items() <= entry.params.items()
+        released_error = error_db(np.load(recipe.with_suffix(".npy")), np.load("truth.npy"))
+        assert entry.error_db == pytest.approx(released_error, rel=0.01)
+        assert entry.gain == pytest.approx(1 - entry.error_db / entry.default_error_db, abs=1e-3)
 
 
 def test_the_ui_shows_the_study(kept):

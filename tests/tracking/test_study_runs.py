@@ -1,6 +1,7 @@
 """What a study leaves in MLflow and in Optuna."""
 
 import json
+from itertools import accumulate
 from pathlib import Path
 
 import optuna
@@ -51,7 +52,7 @@ def test_a_parents_curves_have_each_trial_once_after_a_resume(study):
     )
     assert [step for step, _ in scores] == [step for step, _ in best] == list(range(5))
     assert scores[0] == best[0] == (0, study.filters.lee.default_score)
-    assert best[-1][1] in [score for _, score in scores]
+    assert [value for _, value in best] == list(accumulate((score for _, score in scores), min))
 
 
 def test_a_pruned_trial_says_so_and_has_its_score_so_far(study):
