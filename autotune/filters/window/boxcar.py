@@ -16,5 +16,10 @@ def _on_terms(terms: Terms, span: Image, scene: Scene, *, window: int) -> Terms:
 
 @speckle_filter("boxcar", halo=half_window, uses_looks=False, on_terms=_on_terms)
 def boxcar(image: Image, scene: Scene, *, window: WindowSide = 7) -> Image:
-    """The mean of the window: the most smoothing for its size, and the most blur."""
+    """The mean of the window: the most smoothing for its size, and the most blur.
+
+    References
+    ----------
+    A textbook filter, with no paper of its own. Zhao and others (2015) compare with it.
+    """
     return window_means(image, window)

@@ -21,5 +21,11 @@ def _on_terms(terms: Terms, span: Image, scene: Scene) -> Terms:
 
 @speckle_filter("polarimetric-refined-lee", halo=lambda params: WINDOW // 2, on_terms=_on_terms)
 def polarimetric_refined_lee(image: Image, scene: Scene) -> Image:
-    """SNAP's default for a matrix: refined Lee, with 1 to 4 looks and one weight for all terms."""
+    """SNAP's default for a matrix: refined Lee, with 1 to 4 looks and one weight for all terms.
+
+    References
+    ----------
+    Lee, Grunes and de Grandi (1999), "Polarimetric SAR speckle filtering and its implication for
+    classification", IEEE TGRS 37(5).
+    """
     return _on_terms(image[None], image, scene)[0]

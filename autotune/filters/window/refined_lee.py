@@ -23,7 +23,13 @@ _HALVES = np.array([_STEPS[_STEPS @ side >= 0] for side in _SIDES])
 
 @speckle_filter("refined-lee", halo=lambda params: WINDOW // 2, uses_looks=False)
 def refined_lee(image: Image, scene: Scene) -> Image:
-    """Refined Lee: filter with the half of a 7 x 7 window on the pixel's side of an edge."""
+    """Refined Lee: filter with the half of a 7 x 7 window on the pixel's side of an edge.
+
+    References
+    ----------
+    Lee (1981), "Refined filtering of image noise using local statistics", Comput. Graph. Image
+    Process. 15.
+    """
     halves = HalfWindows(image)
     noise = halves.local_noise(np.float32(1 / scene.looks))
     return _estimate(image, *halves.moments(image), noise)

@@ -14,10 +14,10 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 import PIL.Image
+from matrices import wishart
 from study import timed_command
 
 import autotune
-from matrices import wishart
 
 BASELINE = "polarimetric-refined-lee"
 
