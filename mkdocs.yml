@@ -58,6 +58,7 @@ nav:
       - Filter:
           - guides/apply.md
           - guides/together.md
+          - guides/matrices.md
           - guides/whitening.md
           - guides/snap-and-orfeo.md
       - Use your own code:
@@ -95,6 +96,7 @@ nav:
       - background/speckle-model.md
       - background/noise-floor.md
       - background/together.md
+      - background/matrices.md
       - background/whitening.md
   - Measurements:
       - measurements/real-images.md
@@ -102,6 +104,7 @@ nav:
       - measurements/filters.md
       - measurements/speckle.md
       - measurements/together.md
+      - measurements/matrices.md
       - measurements/whitening.md
       - measurements/papers.md
       - measurements/performance.md

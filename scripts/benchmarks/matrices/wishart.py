@@ -33,7 +33,7 @@ def _ground(rng: np.random.Generator) -> np.ndarray:
 
     surface, bounce = np.array([1, small(), 0.3 * small()]), np.array([small(), 1, small()])
     kinds = [np.outer(k, k.conj()) / np.vdot(k, k).real for k in (surface, bounce)]
-    shares = rng.dirichlet([1.5, 0.8, 1]) + [0, 0, 0.05]
+    shares = rng.dirichlet([1.5, 0.8, 1]) + np.array([0, 0, 0.05])
     mixed = np.tensordot(shares, [*kinds, np.diag([2, 1, 1]) / 4], 1)
     return mixed * 10 ** rng.uniform(-1.5, -0.3)
 
@@ -53,7 +53,7 @@ def speckled(truth: np.ndarray, looks: int, seed: int, blur: float = 0) -> np.nd
 
 
 def descriptors(coherency: np.ndarray) -> dict[str, np.ndarray]:
-    """Cloude and Pottier's entropy and mean alpha angle, and the coherence and phase of HH with VV."""
+    """The entropy and the mean alpha angle, and the coherence and phase of HH with VV."""
     powers, axes = np.linalg.eigh(coherency.astype(complex))
     shares = np.maximum(powers, 1e-30) / powers.sum(axis=-1, keepdims=True)
     angles = np.degrees(np.arccos(np.minimum(np.abs(axes[..., 0, :]), 1)))
