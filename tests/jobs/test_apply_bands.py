@@ -109,14 +109,11 @@ def test_two_bands_of_db_around_zero_are_not_parts(tmp_path):
     assert autotune.inspect(source, band=2).domain == "db"
 
 
-def test_a_matrix_is_tuned_on_its_diagonal_and_not_spoiled(tmp_path, applied):
+def test_a_cross_term_is_never_filtered_alone(tmp_path, applied):
     terms = np.stack([VV, PARTS[0], PARTS[1], VH])
     source = write(tmp_path / "a.tif", terms, named("C11", "C12_real", "C12_imag", "C22"))
-    study = autotune.tune(source, "lee", trials=2, crops=2, workspace=tmp_path / "w")
-    assert any("polarimetric matrix" in warning for warning in study.warnings)
-    assert study.speckle.looks == pytest.approx(4, rel=0.15)
-    for band in (None, "C12_real", 3):
-        with pytest.raises(InputError, match=r"polarimetric matrix.*1 \(C11\), 4 \(C22\)"):
+    for band in ("C12_real", 3):
+        with pytest.raises(InputError, match=r"part of a polarimetric matrix.*Leave --band out"):
             applied(source, band=band)
     with pytest.raises(InputError, match="part of a polarimetric matrix"):
         applied(write(tmp_path / "C12_real.tif", PARTS[0]), domain="intensity")

@@ -86,7 +86,8 @@ def test_todays_version_is_above_the_releases(released):
 
 
 def test_studies_of_other_inputs_go_on(kept):
-    """The first release pooled files of VV and VH, and the second read cubes and DataArrays."""
+    """The first release pooled files of VV and VH, and the second read cubes and DataArrays, and
+    tuned the diagonal of a matrix."""
     for name, images in users_program.other_inputs():
         if (kept / name).exists():
             result = autotune.tune(

@@ -57,6 +57,10 @@ def other_inputs():
     packing = {"dtype": "i4", "scale_factor": np.float32(1e-6), "_FillValue": -1}
     array.to_netcdf("cube.nc", encoding={"vv": packing})
     yield "cube", "cube.nc"
+    cross = dates[0] - dates[1]
+    terms = {"C11": dates[0], "C12_real": cross / 9, "C12_imag": cross / 7, "C22": dates[3]}
+    xarray.Dataset({name: (("y", "x"), own) for name, own in terms.items()}).to_netcdf("c2.nc")
+    yield "diagonal", "c2.nc"
 
 
 def printed(*arguments):

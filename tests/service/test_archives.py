@@ -68,11 +68,11 @@ def test_the_output_of_another_scene_of_the_same_name_is_not_replaced(tmp_path):
 
 def test_an_input_that_is_refused_whole_is_one_failure(folder):
     (matrix := folder.with_name("matrix")).mkdir()
-    for term in ("C11", "C12_real", "C12_imag", "C22"):
+    for term in ("C11", "C12_real", "C22"):
         write(matrix / f"{term}.tif", DATES[0])
     found = autotune.apply([folder, matrix], folder.with_name("out"), filter="lee", resume=True)
     assert (len(found.images), len(found.failed)) == (5, 1)
-    assert "polarimetric matrix" in found.failed[0].error
+    assert "lacks C12_imag" in found.failed[0].error
 
 
 def test_bad_input_on_a_worker_is_bad_input_here(folder, dask_cluster):  # noqa: F811

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from autotune.arrays import evenly
+from autotune.arrays import Mask, evenly
 from autotune.speckle.estimate import SpeckleEstimate
 from autotune.speckle.matrices.frame import WEAKEST_SHARE, Frame, traces
 from autotune.speckle.matrices.terms import Matrices, Terms, adjoint, as_matrices, blanked
@@ -39,10 +39,9 @@ class MatrixSample:
         )
         whole = whole.reshape(len(whole), _TILE**2, *whole.shape[-2:])
         whole = whole[(traces(whole) > 0).all(axis=1)]
-        eigenvalues = np.linalg.eigvalsh(spread)
-        is_negative = eigenvalues[:, 0] < -_ROUNDING * np.abs(eigenvalues).max(axis=1)
         frame = Frame.of(spread[traces(spread) > 0], whole.mean(axis=1))
-        return cls(frame, _looks(whole), float(is_negative.mean()) if len(spread) else 0.0)
+        looks = _looks(whole[~_is_negative(whole).any(axis=1)])
+        return cls(frame, looks, float(_is_negative(spread).mean()) if len(spread) else 0.0)
 
     def refined(self, estimate: SpeckleEstimate) -> SpeckleEstimate:
         """With the matrices' looks in place of one image's, unless the two are far apart."""
@@ -59,6 +58,11 @@ class MatrixSample:
             looks_interval=(low, high),
             source="matrix",
         )
+
+
+def _is_negative(matrices: Matrices) -> Mask:
+    eigenvalues = np.linalg.eigvalsh(matrices)
+    return np.asarray(eigenvalues[..., 0] < -_ROUNDING * np.abs(eigenvalues).max(axis=-1))
 
 
 def _thinned(terms: Terms, most: int) -> Terms:

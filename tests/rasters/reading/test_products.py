@@ -215,10 +215,6 @@ def test_nisar_gcov_keeps_its_grid_and_its_other_layers(tmp_path):
             rasterio.Affine(20, 0, 500_000, 0, -20, 4e6),
         )
     assert autotune.inspect(product, band="hv").band.endswith("HVHV")
-    with pytest.raises(InputError, match="polarimetric matrix"):
-        autotune.apply(
-            gcov(tmp_path / "b.h5", HHHV=SAMPLES[:96, :128]), tmp_path / "b.tif", filter="lee"
-        )
 
 
 @pytest.mark.parametrize("form", [lambda folder: folder, zipped], ids=["folder", "zip"])
@@ -368,9 +364,12 @@ def test_nisar_transmit_gaps_are_no_data(tmp_path, spans, gaps):
 
 def test_compact_covariances_are_a_matrix(tmp_path):
     product = gcov(tmp_path / "a.h5", RHRH=speckle(), RVRV=speckle(), RHRV=SAMPLES[:96, :128])
+    with h5py.File(product, "r+") as file:
+        for name in ("HHHH", "HVHV"):
+            del file[f"science/LSAR/GCOV/grids/frequencyA/{name}"]
+    assert autotune.inspect(product).matrix == "C2"
     with closing(open_source(product)) as source:
-        assert source.is_matrix
-        assert [band.polarisation for band in source.image_bands()] == ["HH", "HV", "RH", "RV"]
+        assert [band.polarisation for band in source.image_bands()] == ["RH", "RV"]
         assert source.choose("rv").domain == "intensity"
 
 
