@@ -98,13 +98,13 @@ def _read_text(path: Path, kind: str) -> str:
     if len(data) > MAX_FILE_BYTES:
         raise InputError(f"{kind} {path} is over the limit of 1 MB. Is it the right file?")
     try:
-        text = data.decode(_encoding_of(data))
+        text = data.decode(encoding_of(data))
     except UnicodeDecodeError:
         raise InputError(f"{kind} {path} is not UTF-8 or UTF-16 text. Save it as UTF-8.") from None
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _encoding_of(data: bytes) -> str:
+def encoding_of(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding

@@ -51,6 +51,20 @@ def kuan(pixel, values, noise):
     return mean + (lee(pixel, values, noise) - mean) / (1 + noise)
 
 
+def half_window(square):
+    """Refined Lee's: the half of 7 x 7 on the centre's side of the strongest edge."""
+    m = np.array([[square[i : i + 3, j : j + 3].mean() for j in (0, 2, 4)] for i in (0, 2, 4)])
+    r, c = np.indices((7, 7))
+    pairs = [
+        (m[1, 0], c <= 3, m[1, 2], c >= 3),
+        (m[0, 2], c >= r, m[2, 0], c <= r),
+        (m[0, 1], r <= 3, m[2, 1], r >= 3),
+        (m[0, 0], r + c <= 6, m[2, 2], r + c >= 6),
+    ]
+    one, its_half, other, other_half = max(pairs, key=lambda pair: abs(pair[0] - pair[2]))
+    return its_half if abs(one - m[1, 1]) < abs(other - m[1, 1]) else other_half
+
+
 def decaying_mean(square, rate, distance=np.hypot):
     steps = np.abs(np.indices(square.shape) - len(square) // 2)
     valid = ~np.isnan(square)

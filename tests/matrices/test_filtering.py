@@ -31,20 +31,9 @@ def assert_is_positive(matrices):
 def literal_refined_lee(matrices, looks):
     """Of the pixels whose window lies within the image."""
     result, span = np.empty_like(matrices[3:-3, 3:-3]), powers(matrices).sum(axis=-1).astype(float)
-    r, c = np.indices((7, 7))
     for row, col in np.ndindex(result.shape[:2]):
         window = np.s_[row : row + 7, col : col + 7]
-        m = np.array(
-            [[span[window][i : i + 3, j : j + 3].mean() for j in (0, 2, 4)] for i in (0, 2, 4)]
-        )
-        pairs = [
-            (m[1, 0], c <= 3, m[1, 2], c >= 3),
-            (m[0, 2], c >= r, m[2, 0], c <= r),
-            (m[0, 1], r <= 3, m[2, 1], r >= 3),
-            (m[0, 0], r + c <= 6, m[2, 2], r + c >= 6),
-        ]
-        one, its_half, other, other_half = max(pairs, key=lambda pair: abs(pair[0] - pair[2]))
-        half = its_half if abs(one - m[1, 1]) < abs(other - m[1, 1]) else other_half
+        half = literal.half_window(span[window])
         values, mean = span[window][half], matrices[window][half].mean(axis=0)
         signal = (values.var(ddof=1) - values.mean() ** 2 / looks) / (1 + 1 / looks)
         weight = max(signal, 0) / values.var(ddof=1)

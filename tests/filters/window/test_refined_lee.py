@@ -13,17 +13,7 @@ def refined_lee(pixel, square, looks):
     noise = np.mean(quietest) if quietest else 1 / looks
     if len(complete) < 9:
         return literal.kuan(pixel, square, noise)
-    m = np.mean(patches, axis=(2, 3))
-    r, c = np.indices((7, 7))
-    pairs = [
-        (m[1, 0], c <= 3, m[1, 2], c >= 3),
-        (m[0, 2], c >= r, m[2, 0], c <= r),
-        (m[0, 1], r <= 3, m[2, 1], r >= 3),
-        (m[0, 0], r + c <= 6, m[2, 2], r + c >= 6),
-    ]
-    one, its_half, other, other_half = max(pairs, key=lambda pair: abs(pair[0] - pair[2]))
-    half = its_half if abs(one - m[1, 1]) < abs(other - m[1, 1]) else other_half
-    return literal.kuan(pixel, square[half], noise)
+    return literal.kuan(pixel, square[literal.half_window(square)], noise)
 
 
 @pytest.mark.parametrize("holes", [False, True])

@@ -363,7 +363,9 @@ def test_nisar_transmit_gaps_are_no_data(tmp_path, spans, gaps):
 
 
 def test_compact_covariances_are_a_matrix(tmp_path):
-    product = gcov(tmp_path / "a.h5", RHRH=speckle(), RVRV=speckle(), RHRV=SAMPLES[:96, :128])
+    one, other = SAMPLES[:96, :128], SAMPLES[:96, :128][::-1, ::-1]
+    terms = {"RHRH": abs(one) ** 2, "RVRV": abs(other) ** 2, "RHRV": one * other.conj()}
+    product = gcov(tmp_path / "a.h5", **terms)
     with h5py.File(product, "r+") as file:
         for name in ("HHHH", "HVHV"):
             del file[f"science/LSAR/GCOV/grids/frequencyA/{name}"]

@@ -15,6 +15,7 @@ from autotune.rasters.meaning.bands import Band, Source
 from autotune.rasters.meaning.names import is_diagonal, name_a_matrix
 from autotune.rasters.reading.archives import Archive
 from autotune.rasters.reading.gdal_files import open_member
+from autotune.textfiles import encoding_of
 
 CONFIG = "config.txt"
 _TERM = re.compile(r"(?i)[ct][1-4]{2}[\w-]*\.(bin|img|tiff?)")
@@ -65,7 +66,8 @@ def _open_term(archive: Archive, member: str, config: str) -> Source:
     if path.suffix != ".bin" or archive.is_zip or any(map(archive.has, headers)):
         return open_member(archive, member, "GTiff", "ENVI")
     file = archive.path / member
-    text = (archive.path / config).read_text("latin-1") if archive.has(config) else ""
+    stored = (archive.path / config).read_bytes() if archive.has(config) else b""
+    text = stored.decode(encoding_of(stored), "replace")
     sides = [re.search(rf"(?i){side}\s+(\d{{1,9}})\s", f"{text}\n") for side in ("Nrow", "Ncol")]
     if not (sides[0] and sides[1]):
         raise InputError(
