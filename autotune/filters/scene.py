@@ -9,6 +9,7 @@ import numpy as np
 
 from autotune.arrays import Image
 from autotune.filters.memo import Memo
+from autotune.speckle.matrices.terms import Terms
 from autotune.speckle.model import SpeckleModel
 
 _Constant = TypeVar("_Constant")
@@ -20,17 +21,21 @@ class Scene:
     """The speckle of a scene and a fixed sample of its windows.
 
     Filters see intensities divided by `level`, so typical values are near 1 whatever the
-    calibration. `level` is a power of two: dividing by it loses no bits.
+    calibration. `level` is a power of two: dividing by it loses no bits. A polarimetric scene
+    also has a sample of its `matrices`.
     """
 
     speckle: SpeckleModel
     level: float
     raw_windows: Sequence[Image] = field(repr=False)
+    matrices: Sequence[Terms] = field(default=(), repr=False)
     memo: Memo = field(default_factory=Memo, repr=False)
     _constants: dict[Hashable, Any] = field(default_factory=dict, repr=False)
 
     @classmethod
-    def from_windows(cls, windows: Sequence[Image], speckle: SpeckleModel | float) -> "Scene":
+    def from_windows(
+        cls, windows: Sequence[Image], speckle: SpeckleModel | float, matrices: Sequence[Terms] = ()
+    ) -> "Scene":
         """The scene that `windows`, in the file's own intensity scale, were sampled from.
 
         A number for `speckle` is the looks of white speckle.
@@ -40,7 +45,7 @@ class Scene:
         positive = thinned if thinned.size else _positive(windows)
         exponent = round(math.log2(np.median(positive))) if positive.size else 0
         model = speckle if isinstance(speckle, SpeckleModel) else SpeckleModel(speckle)
-        return cls(model, 2.0 ** min(max(exponent, -120), 120), windows)
+        return cls(model, 2.0 ** min(max(exponent, -120), 120), windows, matrices)
 
     @property
     def looks(self) -> float:

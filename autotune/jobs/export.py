@@ -100,6 +100,11 @@ def export(
             f"{module.TOOL.title} will not put the subtracted noise floor back before filtering, "
             "so it will leave dark water rough. Filter before noise removal, or use `apply`."
         )
+    if kind := whole.origin.get("matrix"):
+        warnings.append(
+            f"The recipe was tuned on a {kind} matrix, and this filters single intensities. It "
+            "would spoil a matrix: use `apply` for that."
+        )
     told = checked_looks(looks) * params.get("looks_scale", 1.0)
     if name == "lee":
         told = sample_looks(told, params["window"], params["variance"])

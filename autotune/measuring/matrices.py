@@ -39,19 +39,15 @@ class MatrixCrop:
     def guides(self) -> Guides:
         frame, terms, own = self.frame, blanked(self.terms), self.projection
         rest = RestOfMatrix(
-            mean=np.maximum(frame.size * frame.white_span(terms) - own, 0) / (frame.size - 1),
+            mean=frame.rest_of(terms, self.direction),
             power=trace(terms) / np.float32(frame.power_of(self.direction)) - own,
-            size=frame.size,
-            independent=frame.independent,
+            frame=frame,
+            direction=self.direction,
         )
         return Guides(rest=rest)
 
     def stored(self, name: str) -> dict[str, Any]:
-        parts = {
-            **vars(self),
-            "whitening": self.frame.whitening,
-            "independent": self.frame.independent,
-        }
+        parts = {**vars(self), "whitening": self.frame.whitening}
         return {f"{name}.{key}": np.array(value) for key, value in parts.items() if key != "frame"}
 
     @classmethod
@@ -61,7 +57,7 @@ class MatrixCrop:
         return cls(
             terms=arrays[f"{name}.terms"],
             kind=str(arrays[f"{name}.kind"]),
-            frame=Frame(arrays[f"{name}.whitening"], float(arrays[f"{name}.independent"])),
+            frame=Frame(arrays[f"{name}.whitening"]),
             direction=int(arrays[f"{name}.direction"]),
         )
 

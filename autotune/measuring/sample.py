@@ -21,6 +21,7 @@ from autotune.measuring.own_objective import OwnObjective
 from autotune.measuring.pilot import Pilot, make_pilot
 from autotune.settings import kind_of_together
 from autotune.speckle.estimate import SpeckleEstimate
+from autotune.speckle.matrices.terms import blanked
 from autotune.speckle.model import SpeckleModel
 from autotune.textfiles import write_whole
 
@@ -220,8 +221,9 @@ def _loaded(arrays: Mapping[str, Any], name: str) -> Guides | None:
 
 def _scenes(crops: Sequence[Crop], speckle: SpeckleModel) -> list[Scene]:
     """For each crop, the scene as all the crops of its image show it."""
-    of_images = {
-        image: Scene.from_windows([crop.noisy for crop in crops if crop.image == image], speckle)
-        for image in {crop.image for crop in crops}
-    }
+    of_images = {}
+    for image in {crop.image for crop in crops}:
+        own = [crop for crop in crops if crop.image == image]
+        matrices = [blanked(crop.matrix.terms) for crop in own if crop.matrix]
+        of_images[image] = Scene.from_windows([crop.noisy for crop in own], speckle, matrices)
     return [replace(of_images[crop.image], speckle=crop.speckle(speckle)) for crop in crops]

@@ -3,10 +3,11 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import product
 
 import numpy as np
 
-from autotune.arrays import Image
+from autotune.arrays import Image, evenly
 from autotune.notices import Notice, in_words
 from autotune.rasters.matrices.matrix import Matrix
 from autotune.rasters.meaning.bands import Band, Source, Window
@@ -23,7 +24,9 @@ from autotune.rasters.sampling import (
 from autotune.speckle.floor import NoiseFloor, with_floor
 from autotune.speckle.matrices.frame import Frame
 from autotune.speckle.matrices.sample import MatrixSample
-from autotune.speckle.matrices.terms import Terms
+from autotune.speckle.matrices.terms import Terms, blanked
+
+_MATRIX_PIECE, _MATRIX_PIECES = 96, 32
 
 
 @dataclass(eq=False, kw_only=True)
@@ -87,6 +90,18 @@ class Raster:
         assert self.matrix
         read = self.repeats.reader(self.matrix.read) if self.repeats else self.matrix.read
         return read(_within(rows, self.shape[0]), _within(cols, self.shape[1]))
+
+    def sample_of_terms(self) -> list[Terms]:
+        """A few pieces of the sample, with all their terms. Empty unless this is a matrix."""
+        if not self.matrix:
+            return []
+        side, places = _MATRIX_PIECE, []
+        for window, (rows, cols) in zip(self.sample(), self.sample_positions, strict=True):
+            for top, left in product(*(range(0, own, side) for own in window.shape)):
+                if not np.isnan(window[top : top + side, left : left + side]).all():
+                    top, left = top + rows.start, left + cols.start
+                    places.append(np.s_[top : top + side, left : left + side])
+        return [blanked(self.read_terms(*places[at])) for at in evenly(len(places), _MATRIX_PIECES)]
 
     @property
     def frame(self) -> Frame:

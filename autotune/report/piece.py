@@ -18,6 +18,7 @@ from autotune.judging.verdict import Verdict
 from autotune.measuring.matrices import Colours, Pauli
 from autotune.measuring.sample import Sample
 from autotune.settings import ALL
+from autotune.speckle.matrices.terms import blanked
 from autotune.speckle.model import SpeckleModel
 from autotune.threads import map_on_threads
 
@@ -57,7 +58,8 @@ def _filter_piece(
     sample: Sample, verdicts: Sequence[Verdict], baseline: ExaminedBaseline | None, workers: int
 ) -> Piece:
     noisy, guides = sample.shown_piece, sample.piece_guides
-    scene = Scene.from_windows([noisy], sample.told)
+    terms = [blanked(sample.piece_matrix.terms)] if sample.piece_matrix else []
+    scene = Scene.from_windows([noisy], sample.told, terms)
     speckle, colours = sample.model, None
     if matrix := sample.piece_matrix:
         indices, pauli = MatrixIndices([matrix.terms], sample.model), Pauli([matrix])

@@ -58,6 +58,7 @@ def despeckled(found: Collection, filtering: Filtering, threads: int) -> Any:
                 for at, band in zip(np.ndindex(shown.shape[:-2]), bands, strict=True)
             ]
             data = np.stack(planes).reshape(shown.shape)
+            data = data if shown.chunks is None else data.rechunk(shown.chunks)  # type: ignore[attr-defined]
         elif shown.chunks is None:
             data = np.empty(shown.shape, np.float32)
             for at, number, band in zip(np.ndindex(shown.shape[:-2]), numbers, bands, strict=True):

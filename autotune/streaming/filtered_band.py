@@ -52,6 +52,7 @@ class Filtering:
     by_polarisation: Mapping[str, Setting] = field(default_factory=dict)
     stated: Stated
     checks: bool
+    tuned_on_matrix: str | None = None
     together: str | None = None
     needs_helpers: bool = False
 
@@ -153,6 +154,12 @@ def filtered_band(collection: Collection, layer: Layer, filtering: Filtering) ->
             f"any of them, so it gets the recipe's general one ({setting.filter.name})."
         )
         notices.append(Notice("not in the recipe", layer.name, text))
+    if (kind := filtering.tuned_on_matrix) and raster.domain == "complex":
+        text = (
+            f"the recipe was tuned on a {kind} matrix, and {layer.name} is filtered as one "
+            f"intensity. To form the matrix, give --matrix {kind}."
+        )
+        notices.append(Notice("no matrix", layer.name, text))
     band = FilteredBand(layer=layer, raster=raster, setting=setting, notices=notices)
     if raster.varies or len(collection.site_of) == 1:
         band.notices += border_notices(raster) if filtering.checks else []

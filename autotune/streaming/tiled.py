@@ -58,7 +58,7 @@ class TileWork:
     def on(
         cls, raster: Raster, filter_: Filter, params: Params, speckle: SpeckleModel
     ) -> "TileWork":
-        scene = Scene.from_windows(raster.sample(), speckle)
+        scene = Scene.from_windows(raster.sample(), speckle, raster.sample_of_terms())
         return cls(
             filter=portable(filter_),
             params=params,

@@ -106,13 +106,37 @@ def test_a_corner_reflector_keeps_its_rank_and_phases_and_does_not_spread(name):
 def test_a_tile_equals_the_whole(name):
     filter_, terms = find_filter(name), as_terms(np.tile(C2[:32], (1, 5, 1, 1)))
     params, frame = filter_.resolve(), MatrixSample.of([terms]).frame
-    scene = Scene.from_windows([frame.project(terms, 0)], 4.0)
+    scene = Scene.from_windows([frame.project(terms, 0)], 4.0, [terms])
     span = padded_span(310, 330, 640, matrix_halo(filter_, params), alignment_of(filter_, params))
     assert 0 < span.start < span.stop < 640
     core = np.s_[0:32, 310 - span.start : 330 - span.start]
     tile = filter_matrix(filter_, terms[:, :, span], frame, scene, params, core)
     whole = filter_matrix(filter_, terms, frame, scene, params)
     assert_same(as_matrices(tile), as_matrices(whole[:, :, 310:330]), 1e-5)
+
+
+def covariance(hh, hv, vv, correlation):
+    """From powers in dB."""
+    hh, hv, vv = 10 ** (np.array([hh, hv, vv]) / 10)
+    both = correlation * np.sqrt(hh * vv)
+    return np.array([[hh, 0, both], [0, 2 * hv, 0], [both, 0, vv]])
+
+
+@pytest.mark.parametrize("name", ["learned", "lee-sigma", "lee"])
+@pytest.mark.parametrize("block", [(0, -20, -3, -0.8), (-22, -40, -18, 0.95)], ids=["town", "lake"])
+def test_ground_unlike_its_scene_is_filtered_as_well_as_its_bands_alone(name, block):
+    truth = np.tile(covariance(-8, -14, -9, 0.4), (160, 160, 1, 1))
+    truth[96:, 96:], inside = covariance(*block), np.s_[108:, 108:]
+    noisy = wishart.speckled(truth, 1, 0)
+    found = powers(autotune.despeckle(noisy, name, looks=1, **WHITE))[inside]
+    alone = autotune.despeckle(noisy[..., 2, 2].real, name, looks=1, **WHITE)[inside]
+    assert_allclose(found.mean(axis=(0, 1)), powers(noisy)[inside].mean(axis=(0, 1)), rtol=0.05)
+    assert np.log(found[..., 2]).std() < 1.5 * np.log(alone).std()
+
+
+def test_an_empty_channel_stays_empty():
+    noisy = C3 * np.outer(*[np.float32([1, 0, 1])] * 2)
+    assert powers(autotune.despeckle(noisy, "lee"))[..., 1].max() < 1e-5 * powers(noisy).max()
 
 
 def test_ground_of_one_mechanism_is_not_depolarised(rng):
@@ -126,7 +150,7 @@ def test_ground_of_one_mechanism_is_not_depolarised(rng):
 def test_no_data_and_a_border_of_zeros_stay_and_do_not_darken_the_ground():
     noisy = flat(3, 4, 3)
     level = powers(noisy).mean()
-    noisy[:, :9], noisy[30, 30, 0, 1], noisy[30, 30, 1, 0] = 0, np.nan, np.nan
+    noisy[:, :9], noisy[30, 30, 0, 1] = 0, np.nan
     filtered = autotune.despeckle(noisy, "lee")
     assert not filtered[:, :9].any()
     assert np.argwhere(np.isnan(filtered).any(axis=(2, 3))).tolist() == [[30, 30]]

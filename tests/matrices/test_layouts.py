@@ -98,7 +98,7 @@ def test_a_dataset_of_two_dates(chunks):
     cube = xr.concat([dataset(own, "T") for own in dates], "time")
     cube = cube.assign_coords(time=np.array(["2024-01-01", "2024-01-13"], "M8[ns]"))
     filtered = autotune.despeckle(cube.chunk(chunks) if chunks else cube, **LEE)
-    assert (filtered.T11.chunks is not None) == bool(chunks)
+    assert filtered.T12_imag.chunks == (chunks and cube.chunk(chunks).T11.chunks)
     filtered = filtered.compute()
     for at, own in enumerate(dates):
         assert_same(of_dataset(filtered.isel(time=at)), expected(own))
@@ -136,6 +136,23 @@ def test_complex_channels_in_a_file_each_form_a_matrix(tmp_path, kind):
     assert (tmp_path / "out" / f"{kind[0]}11.bin").exists()
 
 
+def test_a_folder_keeps_a_sheared_grid_in_geotiffs(tmp_path):
+    terms, grid = wishart.named_terms(C2, "C"), rasterio.Affine(10, 3, 5e5, 1, -10, 4e6)
+    given = write(tmp_path / "a.tif", np.array([*terms.values()]), named(*terms), transform=grid)
+    autotune.apply(given, tmp_path / "out", **LEE)
+    with rasterio.open(tmp_path / "out/C12_imag.tif") as file:
+        assert file.transform == grid
+    assert_same(autotune.despeckle(tmp_path / "out", "none"), expected(C2))
+
+
+def test_resume_skips_a_whole_folder_and_writes_one_that_lost_a_term_again(tmp_path):
+    job = wishart.write_folder(tmp_path / "T3", T3), tmp_path / "out"
+    assert [len(autotune.apply(*job, resume=True, **LEE).skipped) for _ in range(2)] == [0, 1]
+    (tmp_path / "out/T22.bin").unlink()
+    assert not autotune.apply(*job, resume=True, **LEE).skipped
+    assert_same(wishart.read_folder(tmp_path / "out"), expected(T3))
+
+
 def test_band_still_filters_one_intensity(tmp_path):
     autotune.apply(wishart.write_folder(tmp_path / "T3", T3), tmp_path / "a.npy", band="T22", **LEE)
     np.testing.assert_allclose(np.load(tmp_path / "a.npy"), expected(T3[..., 1, 1].real), 1e-5)
@@ -153,6 +170,7 @@ def test_a_missing_term_is_refused_by_name(tmp_path, term):
     ("image", "options", "message"),
     [
         (np.triu(T3), {}, "not Hermitian"),
+        (T3 - 20 * np.eye(3), {"looks": 4}, "may be in dB"),
         (T3, {"matrix": "C2"}, "is a C3 matrix already"),
         (T3, {"domain": "db"}, "--domain db does not apply"),
         (T3, {"whiten": True}, "whitening does not apply"),

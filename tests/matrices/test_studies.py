@@ -23,7 +23,7 @@ from tests.studies import artifact_folder, mlflow_runs
 def study(tmp_path_factory):
     folder = tmp_path_factory.mktemp("matrix")
     noisy = wishart.speckled(wishart.true_coherency(256, 3), 4, 3)
-    space = {"window": [3, 11], "looks_scale": 1.0, "baseline": {"window": 3}}
+    space = {"window": [5, 31], "looks_scale": 1.0, "baseline": {"window": 31}}
     image = wishart.write_folder(folder / "T3", noisy)
     return autotune.tune(image, "lee", space=space, crops=4, name="t3", workspace=folder / "w")
 
@@ -31,16 +31,16 @@ def study(tmp_path_factory):
 def test_the_recipe_gives_a_better_matrix_than_the_default_and_the_baseline(study):
     assert (study.matrix, study.baseline.filter) == ("T3", "polarimetric-refined-lee")
     tuned = wishart.errors(autotune.despeckle(T3, recipe=study.recipe), TRUTH)
-    for other in ({"filter": "lee", "window": 3}, {"filter": study.baseline.filter}):
+    for other in ({"filter": "lee", "window": 31}, {"filter": study.baseline.filter}):
         assert tuned["entropy"] < wishart.errors(autotune.despeckle(T3, **other), TRUTH)["entropy"]
 
 
 def test_mlflow_has_the_matrixs_own_indices_as_our_extension_and_pauli_colours(study):
     runs = {run.data.params["window"]: run for run in mlflow_runs(study.workspace, "t3")[1]}
     for name in ("matrix_m", "matrix_alpha_beta"):
-        assert runs["11"].data.metrics[name] < runs["3"].data.metrics[name]
-    assert "extension" in runs["11"].data.tags["extension"]
-    assert PIL.Image.open(artifact_folder(runs["11"]) / "pauli.png").mode == "RGB"
+        assert runs["5"].data.metrics[name] < runs["31"].data.metrics[name]
+    assert "extension" in runs["5"].data.tags["extension"]
+    assert PIL.Image.open(artifact_folder(runs["5"]) / "pauli.png").mode == "RGB"
 
 
 def test_the_report_is_in_colour(study):
@@ -54,6 +54,13 @@ def test_the_report_is_in_colour(study):
 def test_the_study_is_compared_with_the_truth_of_another_matrix(study):
     found = autotune.compare("t3", T3, reference=TRUTH, workspace=study.workspace)
     assert found.filters.lee.error_db < 0.9 * found.filters.lee.default_error_db
+
+
+def test_using_the_recipe_on_single_intensities_is_warned_of(study, tmp_path):
+    np.save(tmp_path / "hh.npy", wishart.channels(TRUTH, np.random.default_rng(0))[..., 0])
+    applied = autotune.apply(tmp_path / "hh.npy", tmp_path / "out.npy", recipe=study.recipe)
+    assert any("give --matrix T3" in warning for warning in applied.warnings)
+    assert "would spoil a matrix" in " ".join(autotune.export(study.recipe, to="snap").warnings)
 
 
 def test_with_the_truth_the_ratio_is_speckle_of_three_times_the_looks():

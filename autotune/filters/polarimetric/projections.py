@@ -1,8 +1,8 @@
 """Filter projections of a matrix and solve back, after MuChaPro (Denis and others, 2024).
 
-The span has the most looks, so it is filtered first and gives the brightness. The projections give
-only how that is shared among the channels. As in the ratio method, each is divided by the filtered
-span, but only by its root: the edges that remain show the filter where the polarimetry changes.
+The span has the least speckle, so it is filtered first and gives the brightness. The projections
+give only how that is shared among the channels. As in the ratio method, each is divided by the
+filtered span, but only by its root: the edges that remain show where the polarimetry changes.
 """
 
 from dataclasses import replace
@@ -14,15 +14,17 @@ from autotune.filters.definition import Filter
 from autotune.filters.kernels.moments import window_means
 from autotune.filters.parameters import Params
 from autotune.filters.polarimetric.positive import make_positive, raise_to
+from autotune.filters.polarimetric.scenes import evening_gain, of_projection, of_rest, of_span
 from autotune.filters.run import alignment_of, halo_of, run_filter
 from autotune.filters.scene import Scene
 from autotune.filters.targets import TARGET_HALO, lift_targets
 from autotune.filters.together.guides import RestOfMatrix
-from autotune.speckle.matrices.frame import Frame, white_projections
-from autotune.speckle.matrices.terms import Terms, blanked, combined, trace
+from autotune.speckle.matrices.frame import Frame, bases, white_projections
+from autotune.speckle.matrices.terms import Terms, blanked, combined, diagonal, trace
 
 # Solving back leaves the weakest eigenvalue least sure. None falls below this share of what the
-# noisy matrices around have along it, which for a pure target is nothing.
+# noisy matrices around have along it, which for a pure target is nothing. The diagonal was filtered
+# directly, so it is then put back.
 _FLOOR_SHARE, _FLOOR_WINDOW = np.float32(0.3), 5
 _NAN = np.float32(np.nan)
 
@@ -53,7 +55,7 @@ def filter_matrix(
         filtered = _on_terms(filter_, valid, np.where(targets, _NAN, power), scene, params)
         filtered = filtered[:, core[0], core[1]]
     else:
-        smooth = _filtered(filter_, np.where(targets, _NAN, span), scene, params, frame.independent)
+        smooth = run_filter(filter_, np.where(targets, _NAN, span), of_span(scene, frame), params)
         filtered = _solved(filter_, valid, smooth, frame, scene, params, core)
     filtered = np.where(targets[core], valid[:, core[0], core[1]], filtered)
     make_positive(filtered)
@@ -67,16 +69,16 @@ def filter_projection(
 
     A study needs no more. The other projections are filtered as one image, their mean.
     """
-    others = rest.size - 1
+    frame, others = rest.frame, rest.frame.size - 1
     span, power = _mean_of(image, rest.mean, others), np.maximum(image + rest.power, 0)
     targets = _targets(filter_, span, power, params)
     if _takes_terms(filter_, params):
         ground = np.where(targets, _NAN, power)
         return np.where(targets, image, _on_terms(filter_, image[None], ground, scene, params)[0])
-    smooth = _filtered(filter_, np.where(targets, _NAN, span), scene, params, rest.independent)
-    gain = _evening_gain(smooth, scene)
-    own = _filtered(filter_, image * gain, scene, params, 1)
-    theirs = _filtered(filter_, rest.mean * gain, scene, params, max(rest.independent - 1, 1))
+    smooth = run_filter(filter_, np.where(targets, _NAN, span), of_span(scene, frame), params)
+    gain = evening_gain(smooth)
+    own = run_filter(filter_, image * gain, of_projection(scene, frame, rest.direction), params)
+    theirs = run_filter(filter_, rest.mean * gain, of_rest(scene, frame, rest.direction), params)
     return np.where(targets, image, smooth * _share(own, _mean_of(own, theirs, others)))
 
 
@@ -103,19 +105,24 @@ def _solved(
         for span, outer in zip(core, (rows, cols), strict=True)
     )
     smooth = smooth[rows, cols]
-    evened = terms[:, rows, cols] * _evening_gain(smooth, scene)
+    evened = terms[:, rows, cols] * evening_gain(smooth)
     shares = np.empty((len(frame.projections), *smooth[inner].shape), np.float32)
     for direction in range(len(shares)):
-        projection = frame.project(evened, direction)
-        shares[direction] = _filtered(filter_, projection, scene, params, 1)[inner]
-    shares = _share(shares, shares.mean(axis=0))
+        projection, told = frame.project(evened, direction), of_projection(scene, frame, direction)
+        shares[direction] = run_filter(filter_, projection, told, params)[inner]
+    # Each basis sums to the span. Scaled to agree on that, none passes its error to a weak channel.
+    for basis in bases(frame.size):
+        shares[basis] = _share(shares[basis], shares[basis].mean(axis=0))
     white = combined(np.linalg.pinv(white_projections(frame.size)), shares)
     del shares
     around = np.array([window_means(plane, _FLOOR_WINDOW)[inner] for plane in evened])
     del evened
     around *= _FLOOR_SHARE * _share(np.float32(1), frame.white_span(around))
+    powers = diagonal(white).copy()
     raise_to(white, combined(frame.to_white, around))
-    white *= smooth[inner] * _share(np.float32(frame.size), trace(white))
+    gains = np.sqrt(_share(np.maximum(powers, 0) * smooth[inner], diagonal(white)))
+    for row, col in np.ndindex(frame.size, frame.size):
+        white[row * frame.size + col] *= gains[row] * gains[col]
     return combined(frame.from_white, white)
 
 
@@ -139,16 +146,6 @@ def _on_terms(filter_: Filter, terms: Terms, power: Image, scene: Scene, params:
     told = replace(scene, speckle=scene.speckle.with_looks(looks))
     ground = np.where(np.isnan(power), _NAN, terms / level)
     return level * filter_.on_terms(ground, power / level, told, **filter_.own(params))
-
-
-def _filtered(filter_: Filter, image: Image, scene: Scene, params: Params, worth: float) -> Image:
-    """`image` has `worth` times the looks of a projection."""
-    told = replace(scene, speckle=scene.speckle.with_looks(worth * scene.looks))
-    return run_filter(filter_, image, told, params)
-
-
-def _evening_gain(smooth: Image, scene: Scene) -> Image:
-    return np.sqrt(_share(np.float32(scene.level), smooth))
 
 
 def _share(part: Image | np.float32, whole: Image) -> Image:

@@ -7,13 +7,14 @@ import numpy as np
 
 from autotune.arrays import Image
 from autotune.settings import ALL, POLARISATIONS, mixes_dates
+from autotune.speckle.matrices.frame import Frame
 
 _IMAGES = ("dates", "counts", "polarisation")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class RestOfMatrix:
-    """What a matrix of this `size` has beside one projection; see `Frame` for `independent`.
+    """What a matrix has beside its projection in one `direction` of a `frame`.
 
     `mean` is that of the projections at right angles to it. `power` is the rest of the matrix's
     trace, on the projection's scale.
@@ -21,8 +22,8 @@ class RestOfMatrix:
 
     mean: Image
     power: Image
-    size: int
-    independent: float
+    frame: Frame
+    direction: int
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -63,8 +64,8 @@ class Guides:
     def of_flat_ground(self, speckle: Callable[[float], Image]) -> "Guides":
         """Guides of these kinds and as many dates. `speckle` draws the mean of so many images."""
         if rest := self.rest:
-            mean = speckle(max(rest.independent - 1, 1))
-            return Guides(rest=replace(rest, mean=mean, power=(rest.size - 1) * mean))
+            mean = speckle(1)
+            return Guides(rest=replace(rest, mean=mean, power=(rest.frame.size - 1) * mean))
         dates = None if self.dates is None else speckle(self.usual_count)
         return replace(
             self,

@@ -49,10 +49,12 @@ def _is_hermitian(bands: list[Band]) -> bool:
     """In the middle of the image."""
     middle = [slice(max(n // 2 - _PROBE, 0), min(n // 2 + _PROBE, n)) for n in bands[0].shape]
     values = {
-        (band.entry.row, band.entry.col): np.nan_to_num(np.ma.filled(band.read(*middle), 0))
+        (band.entry.row, band.entry.col): np.ma.filled(band.read(*middle), 0)
         for band in bands
         if band.entry
     }
+    is_valid = np.isfinite([*values.values()]).all(axis=0)
+    values = {place: own[is_valid] for place, own in values.items()}
     scale = np.max([np.abs(own) for own in values.values()], axis=0)
     is_filled = np.ptp([own.real for own in values.values()], axis=0) == 0
     return all(

@@ -31,6 +31,11 @@ def matrix_raster(name: str, source: Source, matrix: Matrix, like: Raster | None
         spans = sample_windows(shape, lambda rows, cols: trace(blanked(matrix.read(rows, cols))))
         positions = [position for position, _ in spans]
         sample = MatrixSample.of(matrix.read(*positions[at]) for at in evenly(len(spans), _WINDOWS))
+    if sample.share_of_negative_span > _MOST_NOT_POSITIVE:
+        raise InputError(
+            f"the diagonal of {name} is mostly negative, so it may be in dB. A matrix needs linear "
+            "power in all its terms. Export it again, or take one intensity with --band."
+        )
     if like:
         sample = replace(sample, frame=like.frame)
     read = partial(_projection, matrix.read, sample.frame, 0)
@@ -63,8 +68,8 @@ def matrix_beside(source: Source, noisy: Raster) -> Raster:
     are_named = matrix.names_its_basis and noisy.matrix.names_its_basis
     if matrix.size != noisy.matrix.size or (are_named and matrix.kind != kind):
         raise InputError(
-            f"{noisy.name} is a {kind} matrix and {source.name} a {matrix.kind}. Convert it to "
-            f"{kind} first."
+            f"{noisy.name} is a {kind} matrix and {source.name} a {matrix.kind}. Give both as "
+            "one kind."
         )
     check_same_grid(noisy.name, noisy.band, source.name, matrix.first)
     return matrix_raster(source.name, source, matrix, like=noisy)
@@ -92,7 +97,7 @@ def _not_positive(name: str, share: float) -> list[Notice]:
         else "Noise may have been subtracted, or the terms resampled or filtered apart."
     )
     text = (
-        f"{100 * share:.2g} % of the matrices of {name} are not positive semi-definite. {cause} "
+        f"{100 * share:.3g} % of the matrices of {name} are not positive semi-definite. {cause} "
         "The output is made positive."
     )
     return [Notice("not positive", name, text)]

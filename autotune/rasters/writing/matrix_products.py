@@ -52,12 +52,14 @@ class _SeveralFiles:
 
 
 class FolderSink(_SeveralFiles):
-    """A .bin file for each term, or a GeoTIFF where the input's folder has those."""
+    """A .bin file for each term, or a GeoTIFF where the input has those or ENVI lacks its grid."""
 
     def _begin(self, path: Path, layout: Layout) -> None:
         path.mkdir()
         archive, member = layout.source.product or (None, "")
-        is_tiff = member.lower().endswith((".tif", ".tiff"))
+        grid = layout.header.transform
+        is_turned = bool(grid and (grid.b or grid.d)) and not member.lower().endswith(".bin")
+        is_tiff = is_turned or member.lower().endswith((".tif", ".tiff"))
         self.encode = GeoTiffSink.encode if is_tiff else NpySink.encode
         for layer in layout.layers:
             name = re.sub(r"[^\w-]", "_", layer.label) or f"band_{len(self._sinks) + 1}"

@@ -63,8 +63,8 @@ def sink_type(
         raise InputError(
             f"the extension of {path} {fault}. "
             "Use .tif (GeoTIFF), .img (ENVI), .npy, .h5 (HDF5) or .mat; or for a cube .nc or .zarr."
-            + " A matrix may go to a folder, and one from SNAP to a .dim."
-            * bool(matrices)
+            + " A whole matrix may go to a folder, and one from SNAP to a .dim."
+            * bool(matrices or suffix == ".dim")
         )
     return _SINKS[suffix]
 

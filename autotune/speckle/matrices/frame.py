@@ -20,20 +20,16 @@ WEAKEST_SHARE = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """`whitening` makes the scene's mean matrix white, strongest direction first.
-
-    Where the ground differs from that mean, its span is worth only so many `independent` channels.
-    """
+    """`whitening` makes the scene's mean matrix white, strongest direction first."""
 
     whitening: Matrices
-    independent: float
 
     @classmethod
-    def of(cls, pixels: Matrices, tile_means: Matrices) -> "Frame":
+    def of(cls, pixels: Matrices) -> "Frame":
         """The same data in another basis gives the same projections."""
         size = pixels.shape[-1]
         if not len(pixels):
-            return cls(np.eye(size, dtype=complex), 1.0)
+            return cls(np.eye(size, dtype=complex))
         shapes = pixels / traces(pixels)[:, None, None]
         powers, axes = np.linalg.eigh(shapes.mean(axis=0))
         powers, axes = np.maximum(powers[::-1], WEAKEST_SHARE * powers[-1]), axes[:, ::-1]
@@ -41,9 +37,7 @@ class Frame:
         # Each eigenvector has an arbitrary phase, which the data's second moment settles.
         white = whitening @ shapes @ adjoint(whitening)
         whitening *= np.exp(1j * np.angle((white @ white).mean(axis=0)[0]))[:, None]
-        means = whitening @ tile_means @ adjoint(whitening)
-        independent = traces(means) ** 2 / traces(means @ means)
-        return cls(whitening, float(np.median(independent)) if len(means) else 1.0)
+        return cls(whitening)
 
     @property
     def size(self) -> int:
@@ -69,6 +63,11 @@ class Frame:
         """The mean of all the projections."""
         return np.maximum(combined(self.projections.mean(axis=0, keepdims=True), terms)[0], 0)
 
+    def rest_of(self, terms: Terms, direction: int) -> Image:
+        """The mean of the projections at right angles to one."""
+        weights = self.size * self.projections.mean(axis=0) - self.projections[direction]
+        return np.maximum(combined(weights[None] / (self.size - 1), terms)[0], 0)
+
     def power_of(self, direction: int) -> float:
         """What a unit more of one projection adds to the trace of the matrix."""
         vector = np.linalg.solve(self.whitening, directions(self.size)[direction])
@@ -86,6 +85,14 @@ def directions(size: int) -> Matrices:
     powers = [(0, *own) for own in product(range(order), repeat=size - 1)]
     powers = [own for own in powers if size < 4 or sum(own) % order == 0]
     return np.vstack([np.eye(size), np.exp(2j * np.pi * np.array(powers) / order) / size**0.5])
+
+
+@cache
+def bases(size: int) -> list[list[int]]:
+    """The directions, in sets that are at right angles to one another."""
+    overlaps = np.abs(directions(size) @ adjoint(directions(size))) ** 2
+    sets = {tuple(np.flatnonzero(~np.isclose(row, 1 / size)).tolist()) for row in overlaps}
+    return [list(own) for own in sorted(sets)]
 
 
 @cache

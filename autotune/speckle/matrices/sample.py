@@ -25,6 +25,7 @@ class MatrixSample:
     frame: Frame
     looks: tuple[float, ...] | None
     share_not_positive: float
+    share_of_negative_span: float
 
     @classmethod
     def of(cls, windows: Iterable[Terms]) -> "MatrixSample":
@@ -39,9 +40,13 @@ class MatrixSample:
         )
         whole = whole.reshape(len(whole), _TILE**2, *whole.shape[-2:])
         whole = whole[(traces(whole) > 0).all(axis=1)]
-        frame = Frame.of(spread[traces(spread) > 0], whole.mean(axis=1))
+        frame = Frame.of(spread[traces(spread) > 0])
         looks = _looks(whole[~_is_negative(whole).any(axis=1)])
-        return cls(frame, looks, float(_is_negative(spread).mean()) if len(spread) else 0.0)
+        shares = (
+            float(own.sum() / max(own.size, 1))
+            for own in (_is_negative(spread), traces(spread) < 0)
+        )
+        return cls(frame, looks, *shares)
 
     def refined(self, estimate: SpeckleEstimate) -> SpeckleEstimate:
         """With the matrices' looks in place of one image's, unless the two are far apart."""

@@ -14,6 +14,9 @@ from autotune.addresses import Address
 from autotune.errors import InputError
 from autotune.rasters.describing.collection import Collection
 from autotune.rasters.describing.layers import Input
+from autotune.rasters.matrices.entries import with_entries
+from autotune.rasters.matrices.matrix import matrices_in
+from autotune.rasters.meaning.bands import Source
 from autotune.rasters.reading.sources import open_source
 from autotune.rasters.writing.layout import MADE_FROM_TAG
 from autotune.rasters.writing.plain_outputs import made_from_in_plain_output
@@ -54,7 +57,8 @@ def stamp_in(output: Path) -> str | None:
     with suppress(InputError), closing(open_source(output)) as source:
         headers = (band.header.tags.get("", {}) for band in source.bands if band.header)
         stamp = next((tags[MADE_FROM_TAG] for tags in headers if MADE_FROM_TAG in tags), None)
-        return stamp and (f"{stamp} cut short" if _is_cut_short(output) else stamp)
+        is_whole = not (_is_cut_short(output) or _lacks_a_term(source))
+        return stamp and (stamp if is_whole else f"{stamp} cut short")
     return None
 
 
@@ -74,6 +78,14 @@ def _is_cut_short(output: Path) -> bool:
         ends = np.add(page.dataoffsets, page.databytecounts)
         return bool(not all(page.databytecounts) or ends.max() > output.stat().st_size)
     return True
+
+
+def _lacks_a_term(source: Source) -> bool:
+    try:
+        matrices_in(with_entries(source))
+    except InputError:
+        return True
+    return False
 
 
 def _stamp_of(given: Input) -> str:

@@ -106,6 +106,7 @@ def prepared_recipe(
         by_polarisation={name: spelled_out(stored) for name, stored in recipe.bands.items()},
         stated=stated or Stated(),
         checks=checks,
+        tuned_on_matrix=recipe.origin.get("matrix"),
         together=recipe.together,
         needs_helpers=is_mixed_anew,
     )

@@ -63,9 +63,11 @@ def _open_term(archive: Archive, member: str, config: str) -> Source:
     """PolSARpro's own files may have no header: they are float32, of the size in config.txt."""
     path = PurePosixPath(member)
     headers = [f"{member}.hdr", str(path.with_suffix(".hdr"))]
-    if path.suffix != ".bin" or archive.is_zip or any(map(archive.has, headers)):
+    if path.suffix != ".bin" or any(map(archive.has, headers)):
         return open_member(archive, member, "GTiff", "ENVI")
     file = archive.path / member
+    if archive.is_zip:
+        raise InputError(f"{file} has no .hdr beside it, so it cannot be read in a zip. Unzip it.")
     stored = (archive.path / config).read_bytes() if archive.has(config) else b""
     text = stored.decode(encoding_of(stored), "replace")
     sides = [re.search(rf"(?i){side}\s+(\d{{1,9}})\s", f"{text}\n") for side in ("Nrow", "Ncol")]
