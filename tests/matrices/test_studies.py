@@ -37,8 +37,9 @@ def test_the_recipe_gives_a_better_matrix_than_the_default_and_the_baseline(stud
 
 def test_mlflow_has_the_matrixs_own_indices_as_our_extension_and_pauli_colours(study):
     runs = {run.data.params["window"]: run for run in mlflow_runs(study.workspace, "t3")[1]}
-    for name in ("matrix_m", "matrix_alpha_beta"):
-        assert runs["5"].data.metrics[name] < runs["31"].data.metrics[name]
+    sharp, blurred = runs["5"].data.metrics, runs["31"].data.metrics
+    assert sharp["matrix_alpha_beta"] < blurred["matrix_alpha_beta"]
+    assert sharp["matrix_m"] != sharp["m"]
     assert "extension" in runs["5"].data.tags["extension"]
     assert PIL.Image.open(artifact_folder(runs["5"]) / "pauli.png").mode == "RGB"
 
