@@ -1,12 +1,18 @@
 import gc
 import os
-import subprocess
-import sys
+import shutil
+import sqlite3
+import threading
+from contextlib import closing
 from pathlib import Path
+from subprocess import CompletedProcess
 
 import numpy as np
 import pytest
 from hypothesis import settings
+
+from autotune.tracking.store import DATABASE, Tracking
+from tests.forks import Command
 
 settings.register_profile("quick", max_examples=20, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
@@ -32,18 +38,39 @@ def real_data():
     return Path(folder).resolve()
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _copied_schema(tmp_path_factory):
+    """MLflow takes a second to build its tables, so later workspaces get a copy of the first's.
+
+    A command in a process of its own still builds them.
+    """
+    empty = tmp_path_factory.mktemp("schema") / DATABASE
+    build, building = Tracking._create_database, threading.Lock()
+
+    def copy(tracking, path):
+        with building:
+            if not empty.exists():
+                build(tracking, path)
+                shutil.copyfile(path, empty)
+                return
+        shutil.copyfile(empty, path)
+        with closing(sqlite3.connect(path)) as database, database:
+            place = f"{tracking._artifacts}/0"
+            database.execute("UPDATE experiments SET artifact_location = ?", [place])
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Tracking, "_create_database", copy)
+        yield
+
+
 @pytest.fixture
 def cli(tmp_path):
     """Run the command line as a user would, in an empty folder."""
 
     def run(*arguments, expect=0, env=None):
-        done = subprocess.run(
-            [sys.executable, "-m", "autotune", *map(str, arguments)],
-            cwd=tmp_path,
-            env={**os.environ, **(env or {})},
-            capture_output=True,
-            text=True,
-        )
+        with Command(tmp_path, *arguments, env=env) as command:
+            printed = command.communicate()
+            done = CompletedProcess(arguments, command.poll(), *printed)
         assert done.returncode == expect, done.stderr
         assert "Traceback" not in done.stderr
         return done

@@ -9,18 +9,15 @@ import pytest
 
 import autotune
 from autotune.study.workspace import Workspace
+from tests.forks import Command
 from tests.studies import COMMAND, artifact_folder, assert_mirrored, mlflow_runs, small_image
 
-
-def started(folder, *arguments):
-    command = [*COMMAND, "tune", "scene.npy", "--filter", "lee", "--workers", "1", "--json"]
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    return subprocess.Popen([*command, *map(str, arguments)], cwd=folder, **pipes)
+STUDY = ["tune", "scene.npy", "--filter", "lee", "--workers", "1", "--json"]
 
 
 def wait_for(folder, pattern, process):
     while not any(folder.glob(pattern)):
-        assert process.poll() is None, process.stderr.read()
+        assert process.poll() is None, process.communicate()[1]
         time.sleep(0.005)
 
 
@@ -31,7 +28,7 @@ def test_killed_again_and_again_it_ends_as_if_it_had_not_been(tmp_path):
         "scene/filters/lee/9",
         "scene/filters/lee/30",
     ):
-        with started(tmp_path, "--trials", 40) as process:
+        with Command(tmp_path, *STUDY, "--trials", 40) as process:
             wait_for(workspace, moment, process)
             process.kill()
 
@@ -49,7 +46,8 @@ def test_killed_again_and_again_it_ends_as_if_it_had_not_been(tmp_path):
 
 def test_ctrl_c_writes_the_best_so_far_and_a_second_driver_is_told_it_is_busy(tmp_path):
     image, workspace = small_image(tmp_path), tmp_path / "autotune-workspace"
-    with started(tmp_path, "--trials", 100_000) as process:
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([*COMMAND, *STUDY, "--trials=100000"], cwd=tmp_path, **pipes) as process:
         try:
             wait_for(workspace, "scene/filters/lee/5", process)
             with pytest.raises(autotune.InputError, match="busy"):
@@ -77,9 +75,10 @@ def test_a_timeout_stops_it_and_a_larger_number_of_trials_continues_it(tmp_path)
 
 def test_two_studies_start_at_once_in_a_new_workspace(tmp_path):
     small_image(tmp_path)
-    for process in [started(tmp_path, "--trials", 3, "--name", name) for name in "ab"]:
-        errors = process.communicate()[1]
-        assert process.returncode == 0, errors
+    for process in [Command(tmp_path, *STUDY, "--trials", 3, "--name", name) for name in "ab"]:
+        with process:
+            errors = process.communicate()[1]
+        assert process.poll() == 0, errors
     for name in "ab":
         assert_mirrored(tmp_path / "autotune-workspace", name, 3)
 
