@@ -14,6 +14,8 @@ from hypothesis import settings
 from autotune.tracking.store import DATABASE, Tracking
 from tests.forks import Command
 
+pytest_plugins = ["tests.selection"]
+
 settings.register_profile("quick", max_examples=20, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 

@@ -26,6 +26,7 @@ def test_a_bad_or_unreachable_address_is_refused(monkeypatch):
                 pass
 
 
+@pytest.mark.slow
 def test_a_scheduler_without_the_package_is_named_at_the_start():
     distributed = pytest.importorskip("distributed")
     without_us = (

@@ -2,6 +2,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 SCRIPT = """
 import resource, sys, numpy as np
 from autotune.filters.kernels.patch_means import patch_means
@@ -17,6 +19,7 @@ def run(cache, *arguments, **environment):
     assert subprocess.check_output(command, env=environment, text=True) == "1\n"
 
 
+@pytest.mark.slow
 def test_a_full_or_damaged_cache_stops_nothing(tmp_path):
     run(tmp_path, "full")
     assert not list(tmp_path.rglob("*.nbc"))
@@ -26,6 +29,7 @@ def test_a_full_or_damaged_cache_stops_nothing(tmp_path):
     run(tmp_path)
 
 
+@pytest.mark.slow
 def test_unlike_processors_keep_their_kernels_apart(tmp_path):
     run(tmp_path)
     run(tmp_path, NUMBA_CPU_NAME="generic")

@@ -28,6 +28,7 @@ def run_in_orfeo(recipe, image, source="in.tif", target="out.tif"):
         return file.read(1)
 
 
+@pytest.mark.slow
 @needs_orfeo
 @pytest.mark.parametrize(
     ("name", "params"),

@@ -21,6 +21,7 @@ def peer_homogeneity(levels, distance=25):
     return np.sum(pairs / (1 + np.subtract.outer(range(32), range(32)) ** 2)) / pairs.sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("looks", "tile", "tiles", "half_r", "sd"),
     [

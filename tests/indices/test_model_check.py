@@ -98,6 +98,7 @@ def test_crops_with_no_speckle_tell_nothing(blank):
     assert found.variance_ratio is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("chip", ["India", "Nigeria", "Sri-Lanka"])
 def test_real_floods_disagree_in_vh_alone(real_data, chip):
     with rasterio.open(next(real_data.glob(f"s1_grd_flood/{chip}*S1Hand.tif"))) as file:

@@ -87,6 +87,7 @@ def test_apply(form, tmp_path):
     assert_applied(SCENE, result, filtered_one_by_one(SCENE, looks_of_bare_dates))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", [".nc", ".zarr"])
 @pytest.mark.parametrize("form", ["netCDF", "Zarr", *IN_MEMORY])
 def test_apply_to_a_cube(form, suffix, tmp_path):
@@ -113,6 +114,7 @@ def study_of_the_folder(tmp_path_factory):
     return autotune.tune(forms.folder(SCENE, place), name="one", workspace=place, **STUDY)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_tune_reads_what_the_folder_gave_it(form, study_of_the_folder, tmp_path):
     bands = read_inputs([FORMS[form](SCENE, tmp_path)], [], Settings(crops=2))
@@ -125,6 +127,7 @@ def test_tune_reads_what_the_folder_gave_it(form, study_of_the_folder, tmp_path)
             assert_array_equal(inputs.search[0].others, sample["others0"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["SNAP stack", "odc-geo Dataset"])
 def test_a_study_goes_on_and_is_compared_in_another_form(form, study_of_the_folder, tmp_path):
     image, place = FORMS[form](SCENE, tmp_path), {"workspace": study_of_the_folder.workspace}
@@ -149,6 +152,7 @@ def test_score(form, tmp_path):
     assert found.ratio_variance == pytest.approx(expected.ratio_variance, rel=1e-4)
 
 
+@pytest.mark.slow
 @settings(max_examples=14)
 @given(
     form=st.sampled_from(list(FORMS)),

@@ -88,6 +88,7 @@ def test_with_no_two_dates_that_agree_nothing_is_mixed(tmp_path):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_a_study_takes_no_crop_from_a_date_that_disagrees(tmp_path):
     images = speckled(np.roll(ground(), 3 * (at == 1), axis=0) for at in range(5))
     study = {"trials": 2, "domain": "intensity", "objective": "stack", "workspace": tmp_path}
@@ -96,6 +97,7 @@ def test_a_study_takes_no_crop_from_a_date_that_disagrees(tmp_path):
     assert with_it.filters.lee.tuned.stack == without.filters.lee.tuned.stack
 
 
+@pytest.mark.slow
 def test_dates_of_different_extents_are_one_stack(tmp_path):
     (tmp_path / "in").mkdir()
     for at, image in enumerate(speckled([ground(size=160)] * 4)):
@@ -156,6 +158,7 @@ def test_each_layer_is_planned_once(tmp_path, monkeypatch):
     assert len(opened) == len(set(opened)) == 4
 
 
+@pytest.mark.slow
 def test_many_files_are_not_all_open_at_once(tmp_path):
     source, counts = folder_of(tmp_path / "in", speckled([ground(size=48)] * 60)), []
 

@@ -65,6 +65,7 @@ def test_a_lazy_result_can_be_filtered_and_scored_again():
     assert_allclose(twice, autotune.despeckle(autotune.despeckle(array, "lee"), "boxcar"), 1e-5)
 
 
+@pytest.mark.slow
 def test_a_persisted_array_on_a_cluster(dask_cluster):  # noqa: F811
     dates = np.stack([speckle((128, 128), looks=3, seed=seed) for seed in range(4)])
     array = xarray.DataArray(dates, dims=("time", "y", "x"), name="vv")

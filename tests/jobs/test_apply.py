@@ -120,6 +120,7 @@ def test_bad_input_is_refused_before_anything_is_written(tmp_path, image, option
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_a_cluster_writes_the_same_file_as_threads(dask_cluster, tmp_path):  # noqa: F811
     image, options = speckle((1100, 1100)), {"filter": "lee", "looks": 1}
     autotune.apply(image, tmp_path / "a.tif", workers=1, **options)
@@ -127,6 +128,7 @@ def test_a_cluster_writes_the_same_file_as_threads(dask_cluster, tmp_path):  # n
     np.testing.assert_array_equal(read(tmp_path / "a.tif"), read(tmp_path / "b.tif"))
 
 
+@pytest.mark.slow
 def test_a_cluster_survives_the_death_of_a_worker(dask_cluster, tmp_path):  # noqa: F811
     marker = tmp_path / "died"
 
@@ -145,6 +147,7 @@ def test_a_cluster_survives_the_death_of_a_worker(dask_cluster, tmp_path):  # no
     np.testing.assert_array_equal(np.load(tmp_path / "a.npy"), image)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [

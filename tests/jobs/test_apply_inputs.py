@@ -61,6 +61,7 @@ def test_large_uint16_amplitudes_do_not_overflow(filtered):
     assert_same_picture(filtered(counts, "amplitude") ** 2, filtered(counts.astype(float) ** 2))
 
 
+@pytest.mark.slow
 def test_every_domain_and_calibration_gives_the_same_picture(filtered, rng):
     expected = filtered(IMAGE * 1e5) / 1e5
     assert_same_picture(filtered(IMAGE * 1e-5) / 1e-5, expected)

@@ -58,6 +58,7 @@ def test_no_part_of_the_input_is_ever_replaced(scene, tmp_path):
     np.testing.assert_array_equal(read(scene), IMAGE)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGKILL])
 def test_a_signal_leaves_the_old_output_and_a_rerun_tidies_up(scene, tmp_path, sent):
     output = tmp_path / "out.tif"

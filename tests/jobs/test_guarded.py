@@ -36,6 +36,7 @@ def test_the_leader_has_the_lowest_index_near_the_least_error():
     assert ranked(guarded(records), attainable(records))[0].number == 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("objective", "index"), [("m", "m"), ("alpha-beta", "alpha_beta")])
 def test_the_index_is_the_published_one_and_the_image_is_not_harmed(tmp_path, objective, index):
     noisy, truth = autotune.simulate("fields", size=320, looks=2, correlation=0.3)
@@ -54,6 +55,7 @@ def test_the_index_is_the_published_one_and_the_image_is_not_harmed(tmp_path, ob
     assert kept.breaks == []
 
 
+@pytest.mark.slow
 def test_when_the_check_disagrees_the_next_step_is_the_guarded_study(cli, tmp_path):
     np.save(
         tmp_path / "a b.npy",
@@ -68,6 +70,7 @@ def test_when_the_check_disagrees_the_next_step_is_the_guarded_study(cli, tmp_pa
     assert "lee (2 trials): its default settings" in cli(*shlex.split(command)[1:]).stdout
 
 
+@pytest.mark.slow
 def test_the_table_fits_the_terminal_and_shows_both_indices(cli, tmp_path):
     noisy, truth = autotune.simulate("fields", size=160, correlation=0.3)
     np.save(tmp_path / "a.npy", noisy)

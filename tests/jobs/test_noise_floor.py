@@ -122,6 +122,7 @@ def test_pixels_that_were_lost_in_decibels_are_warned_of(lost):
     assert any("riddled" in warning for warning in autotune.inspect(image).warnings) == lost
 
 
+@pytest.mark.slow
 def test_a_verdict_on_a_wrong_model_is_not_sure(tmp_path):
     study = {"trials": 2, "workspace": tmp_path}
     # One straight shore would pass for the edge of a sub-swath, with fewer looks on the water.
@@ -175,6 +176,7 @@ def test_the_ratio_image_is_taken_with_it_put_back():
     assert autotune.score(signed, TRUTH).ratio_variance == pytest.approx(1 / LOOKS, rel=0.15)
 
 
+@pytest.mark.slow
 def test_a_recipe_leaves_it_to_the_image_and_export_warns(tmp_path):
     study = autotune.tune(FORMS["db"][1], "lee", trials=2, for_tool="otb", workspace=tmp_path)
     assert study.speckle.noise_floor_db == pytest.approx(FLOOR_DB, abs=1)
@@ -206,6 +208,7 @@ def test_the_water_of_a_real_flood(real_data, tmp_path):
     assert abs(10 * np.log10(after[water].mean() / before[water].mean())) < 0.3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "chip", ["India_900498", "Nigeria_812045", "Sri-Lanka_534068", "Mekong_333434"]
 )
@@ -225,6 +228,7 @@ def test_real_water_among_islands(real_data):
     assert found.looks == pytest.approx(5.5, abs=0.9)
 
 
+@pytest.mark.slow
 def test_without_its_floor_a_real_flood_gets_no_sure_verdict(real_data, tmp_path):
     chip = real_data / "s1_grd_flood" / "India_900498_S1Hand.tif"
     study = autotune.tune(

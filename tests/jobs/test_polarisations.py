@@ -42,6 +42,7 @@ def by_its_own_recipe(study, name):
     return autotune.despeckle(NOISY[name], recipe=study.bands[name].recipe)
 
 
+@pytest.mark.slow
 def test_each_polarisation_is_tuned_as_it_would_be_alone(study, tmp_path):
     assert list(study.bands) == ["VV", "VH"]
     for name, own in study.bands.items():
@@ -53,6 +54,7 @@ def test_each_polarisation_is_tuned_as_it_would_be_alone(study, tmp_path):
     assert study.best == study.bands.VV.best != study.bands.VH.best
 
 
+@pytest.mark.slow
 def test_apply_and_despeckle_match_the_settings_by_name(study, tmp_path):
     assert json.loads(Path(study.recipe).read_text())["version"] == 2
     inputs = {
@@ -73,12 +75,14 @@ def test_apply_and_despeckle_match_the_settings_by_name(study, tmp_path):
         np.testing.assert_allclose(filtered.vh, by_its_own_recipe(study, "VH"), rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_band_that_the_recipe_does_not_name_is_warned_of(study, tmp_path):
     result = autotune.apply(NOISY["VV"], tmp_path / "a.tif", recipe=study.recipe)
     assert any("has settings for VV and VH" in warning for warning in result.warnings)
     assert_array_equal(read(result.output), by_its_own_recipe(study, "VV"))
 
 
+@pytest.mark.slow
 def test_the_tag_of_an_output_is_a_recipe_that_repeats_it(study, tmp_path):
     source = file_of(tmp_path / "a.tif", "VV", "VH")
     with rasterio.open(
@@ -89,6 +93,7 @@ def test_the_tag_of_an_output_is_a_recipe_that_repeats_it(study, tmp_path):
     assert_array_equal(read(again.output, 2), read(tmp_path / "b.tif", 2))
 
 
+@pytest.mark.slow
 def test_the_report_the_table_the_listing_and_mlflow_show_both(study):
     page = Path(study.report).read_text()
     assert [page.count(f'<section id="{name}">') for name in ("VV", "VH")] == [1, 1]
@@ -106,6 +111,7 @@ def test_the_report_the_table_the_listing_and_mlflow_show_both(study):
     assert (len(trials), sum("best" in run.data.tags for run in trials)) == (16, 4)
 
 
+@pytest.mark.slow
 def test_compare_gives_each_polarisation_its_own_settings(study, tmp_path):
     place = {"workspace": study.workspace}
     assert autotune.compare("both", **place).headline == study.headline
@@ -121,12 +127,14 @@ def test_compare_gives_each_polarisation_its_own_settings(study, tmp_path):
         autotune.compare("both", tmp_path / "a.tif", reference=TRUTH["VV"], **place)
 
 
+@pytest.mark.slow
 def test_a_study_of_both_is_not_continued_with_one(study):
     image = Path(study.workspace) / "both.tif"
     with pytest.raises(InputError, match="other polarisations"):
         autotune.tune(image, band="vv", workspace=study.workspace, **STUDY)
 
 
+@pytest.mark.slow
 def test_a_time_limit_leaves_each_with_a_setting_and_a_rerun_catches_up(study, tmp_path):
     image = file_of(tmp_path / "both.tif", "VH", "VV")
     stopped = autotune.tune(image, timeout=0.01, workspace=tmp_path, **STUDY)
@@ -134,6 +142,7 @@ def test_a_time_limit_leaves_each_with_a_setting_and_a_rerun_catches_up(study, t
     assert autotune.tune(image, workspace=tmp_path, **STUDY).verdict == study.verdict
 
 
+@pytest.mark.slow
 def test_export_and_protocol_take_each_bands_setting(tmp_path):
     bands = {"vv": {"filter": "lee"}, "VH": {"filter": "boxcar"}}
     (recipe := tmp_path / "r.json").write_text(json.dumps({"filter": "median", "bands": bands}))
@@ -145,6 +154,7 @@ def test_export_and_protocol_take_each_bands_setting(tmp_path):
     assert [entry.filter for entry in assessed.filters.values()] == ["lee", "boxcar"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["folder", "zip", "netCDF", "Zarr", "SNAP stack"])
 def test_the_offered_apply_runs(cli, tmp_path, form):
     image = forms.FORMS[form](forms.Scene.draw(count=3), tmp_path)

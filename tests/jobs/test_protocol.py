@@ -129,6 +129,7 @@ def test_bad_input_is_refused_before_any_work(tmp_path, options, message):
     assert not (tmp_path / "new").exists()
 
 
+@pytest.mark.slow
 def test_the_command_draws_a_recipes_own_speckle(cli, tmp_path, workspace):
     write_recipe(tmp_path / "tuned.json", filter="lee", speckle={"looks": 4.4, "rows": [0.5]})
     done = cli(

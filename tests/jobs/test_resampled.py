@@ -45,6 +45,7 @@ def test_undoing_repeats_equals_filtering_before_resampling(tmp_path, monkeypatc
     assert_allclose(np.load(tmp_path / "a.npy"), expected, rtol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("looks", "correlation", "factors", "words"),
     [
@@ -73,6 +74,7 @@ def test_an_image_turned_and_enlarged_by_nearest_neighbour_is_measured():
     assert autotune.inspect(turned, domain="intensity").looks == pytest.approx(4, rel=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("band", [0.25, 0.15])
 def test_lee_is_tuned_well_on_one_oversampled_look(tmp_path, rng, band):
     _, truth = autotune.simulate("fields", size=384)

@@ -96,6 +96,7 @@ def test_the_error_against_dates_is_twice_the_deviance(rng):
     assert found == pytest.approx(2 * deviance * (10 / np.log(10)) ** 2, rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("objective", ["stack", "risk", "alpha-beta"])
 def test_the_dates_measure_the_gain_whatever_the_objective(tmp_path, objective):
     study = {"trials": 6, "workspace": tmp_path, "domain": "intensity", "stack": True}
@@ -108,6 +109,7 @@ def test_the_dates_measure_the_gain_whatever_the_objective(tmp_path, objective):
     )
 
 
+@pytest.mark.slow
 def test_the_stack_objective_is_not_misled_by_a_wrong_speckle_model(tmp_path):
     truth = textured(np.random.default_rng(1), 128).astype(np.float32)
     images = [autotune.simulate(truth, looks=8, seed=seed)[0] for seed in range(5)]
@@ -125,6 +127,7 @@ def test_the_stack_objective_needs_dates(tmp_path):
         autotune.tune(dates(1), objective="stack", domain="intensity", workspace=tmp_path)
 
 
+@pytest.mark.slow
 def test_on_one_textured_date_the_verdict_says_that_it_is_not_sure(tmp_path):
     result = autotune.tune(dates(1, 160), "lee", trials=3, domain="intensity", workspace=tmp_path)
     assert not result.sure
@@ -132,6 +135,7 @@ def test_on_one_textured_date_the_verdict_says_that_it_is_not_sure(tmp_path):
     assert "--stack" in result.verdict
 
 
+@pytest.mark.slow
 def test_when_every_setting_does_harm_none_is_recommended(tmp_path):
     noisy, _ = autotune.simulate("city", size=192, looks=12)
     space = {"window": [15, 21], "baseline": {"window": 15}}

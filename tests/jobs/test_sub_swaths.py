@@ -23,6 +23,7 @@ def test_each_part_is_filtered_with_its_own_looks():
     assert_allclose(autotune.despeckle(lazy, "lee", domain="intensity"), filtered, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_study_tells_each_crop_its_own_and_beats_the_plain_filter(tmp_path):
     study = autotune.tune(NOISY, "lee", trials=8, domain="intensity", workspace=tmp_path)
     for crop in Sample.load(tmp_path / "study" / "sample.npz").crops:

@@ -22,6 +22,7 @@ soft_blur.space = {"sigma": [0.5, 2.0], "keep_targets": True}
 """
 
 
+@pytest.mark.slow
 def test_failing_trials_are_recorded_and_never_win(tmp_path):
     def moody(image, mood="calm"):
         if mood == "angry":
@@ -55,6 +56,7 @@ def test_a_function_sees_neither_nan_nor_zero_and_is_told_the_looks(rng):
     np.testing.assert_array_equal(np.isnan(filtered), np.isnan(image))
 
 
+@pytest.mark.slow
 def test_only_an_explicit_plugin_is_imported(cli, tmp_path):
     small_image(tmp_path)
     (tmp_path / "mine.py").write_text(PLUGIN)
@@ -71,6 +73,7 @@ def test_only_an_explicit_plugin_is_imported(cli, tmp_path):
     assert found["compare_command"].endswith("--plugin=mine:soft_blur")
 
 
+@pytest.mark.slow
 def test_two_functions_of_one_name_are_refused(tmp_path):
     with pytest.raises(autotune.InputError, match="two of your filters are named 'lambda'"):
         autotune.tune(small_image(tmp_path), [lambda x: x, lambda x: 2 * x], workspace=tmp_path)

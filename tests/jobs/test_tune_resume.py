@@ -21,6 +21,7 @@ def wait_for(folder, pattern, process):
         time.sleep(0.005)
 
 
+@pytest.mark.slow
 def test_killed_again_and_again_it_ends_as_if_it_had_not_been(tmp_path):
     image, workspace = small_image(tmp_path), tmp_path / "autotune-workspace"
     for moment in (
@@ -44,6 +45,7 @@ def test_killed_again_and_again_it_ends_as_if_it_had_not_been(tmp_path):
     assert resumed_trials == whole_trials
 
 
+@pytest.mark.slow
 def test_ctrl_c_writes_the_best_so_far_and_a_second_driver_is_told_it_is_busy(tmp_path):
     image, workspace = small_image(tmp_path), tmp_path / "autotune-workspace"
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
@@ -60,6 +62,7 @@ def test_ctrl_c_writes_the_best_so_far_and_a_second_driver_is_told_it_is_busy(tm
     assert json.loads(Path(found["recipe"]).read_text())["params"] == found["best"]["params"]
 
 
+@pytest.mark.slow
 def test_a_timeout_stops_it_and_a_larger_number_of_trials_continues_it(tmp_path):
     image, given = small_image(tmp_path), {"workspace": tmp_path / "w", "workers": 1}
     first = autotune.tune(image, "lee", trials=100_000, timeout=0.001, **given)
@@ -73,6 +76,7 @@ def test_a_timeout_stops_it_and_a_larger_number_of_trials_continues_it(tmp_path)
     assert_mirrored(tmp_path / "w", "scene", 6)
 
 
+@pytest.mark.slow
 def test_two_studies_start_at_once_in_a_new_workspace(tmp_path):
     small_image(tmp_path)
     for process in [Command(tmp_path, *STUDY, "--trials", 3, "--name", name) for name in "ab"]:
@@ -90,6 +94,7 @@ def finished(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
@@ -107,6 +112,7 @@ def test_a_rerun_that_differs_is_refused_and_changes_nothing(finished, change, c
     assert (finished / "w/scene/study.json").read_text() == before
 
 
+@pytest.mark.slow
 def test_a_copied_workspace_resumes_with_its_own_pictures(finished, tmp_path):
     shutil.copytree(finished, tmp_path / "cöpy of it")
     workspace = tmp_path / "cöpy of it/w"
@@ -118,6 +124,7 @@ def test_a_copied_workspace_resumes_with_its_own_pictures(finished, tmp_path):
     assert_mirrored(finished / "w", "scene", 3)
 
 
+@pytest.mark.slow
 def test_a_record_torn_by_a_kill_loses_only_the_trial_being_written(finished, tmp_path):
     shutil.copytree(finished / "w", tmp_path / "w", ignore=shutil.ignore_patterns("mlflow*"))
     journal = tmp_path / "w/scene/optuna.log"
@@ -127,6 +134,7 @@ def test_a_record_torn_by_a_kill_loses_only_the_trial_being_written(finished, tm
     assert_mirrored(tmp_path / "w", "scene", 5)
 
 
+@pytest.mark.slow
 def test_a_rerun_with_another_filter_says_what_it_leaves_out(finished, tmp_path):
     shutil.copytree(finished / "w", tmp_path / "w")
     found = autotune.tune(finished / "scene.npy", {"kuan"}, trials=2, workspace=tmp_path / "w")
@@ -136,6 +144,7 @@ def test_a_rerun_with_another_filter_says_what_it_leaves_out(finished, tmp_path)
     assert winners == {"lee": "false", "kuan": "true"}
 
 
+@pytest.mark.slow
 def test_a_lost_mirror_is_rebuilt_from_the_record(finished, tmp_path):
     shutil.copytree(
         finished / "w", tmp_path / "w", ignore=shutil.ignore_patterns("mlflow*", "artifacts")

@@ -31,6 +31,7 @@ def server(tmp_path_factory):
         server.stop()
 
 
+@pytest.mark.slow
 def test_logs_to_a_server_named_in_the_environment(server, cli, tmp_path):
     uri = f"http://ann:{PASSWORD}@127.0.0.1:{server.port}"
     arguments = ["tune", small_image(tmp_path), "--filter", "lee", "--trials", 3, "--json"]
@@ -43,6 +44,7 @@ def test_logs_to_a_server_named_in_the_environment(server, cli, tmp_path):
     assert_no_password(tmp_path, server.folder, texts=[done.stdout, done.stderr])
 
 
+@pytest.mark.slow
 def test_outlives_its_server_warns_once_and_catches_up(server, tmp_path, caplog):
     uri = f"http://ann:{PASSWORD}@127.0.0.1:{server.port}"
     given = {"name": "outage", "tracking_uri": uri, "workspace": tmp_path / "w", "workers": 1}
@@ -67,6 +69,7 @@ def test_outlives_its_server_warns_once_and_catches_up(server, tmp_path, caplog)
     assert_mirrored(tmp_path, "outage", 14, uri)
 
 
+@pytest.mark.slow
 def test_keeps_its_record_in_postgres(tmp_path):
     image = small_image(tmp_path)
     with postgres(PASSWORD) as url:
@@ -84,6 +87,7 @@ def test_keeps_its_record_in_postgres(tmp_path):
     assert_no_password(tmp_path, texts=[json.dumps([first, second]), str(refusal.value)])
 
 
+@pytest.mark.slow
 def test_a_cluster_scores_as_this_machine_does_though_a_worker_is_killed(dask_cluster, tmp_path):  # noqa: F811
     image, workspace = small_image(tmp_path), tmp_path / "w"
     victim = next(iter(dask_cluster.workers.values())).pid

@@ -36,6 +36,7 @@ def test_inspect_shows_what_is_left(cli, tmp_path):
     assert found["looks"] == 1
 
 
+@pytest.mark.slow
 def test_apply_streams_what_one_read_gives(tmp_path):
     samples = focused((1100, 620), constant=0.6, ramp=0.04)
     samples[540:570], samples[:, :20] = 0, 0
@@ -78,6 +79,7 @@ def test_the_dates_of_a_stack_are_measured_whitened(tmp_path):
     assert not autotune.apply(dates, tmp_path / "out", recipe=recipe).warnings
 
 
+@pytest.mark.slow
 def test_a_recipe_remembers(study, tmp_path):
     image, _, result = study
     recipe = json.loads(Path(result.recipe).read_text())
@@ -89,6 +91,7 @@ def test_a_recipe_remembers(study, tmp_path):
     assert_allclose(read(tmp_path / "out.tif"), autotune.despeckle(WHITE, "lee", **told), 1e-5)
 
 
+@pytest.mark.slow
 def test_a_recipe_can_be_overruled_with_a_warning(study, tmp_path):
     image, _, result = study
     done = autotune.apply(image, tmp_path / "out.tif", recipe=result.recipe, whiten=False)
@@ -96,6 +99,7 @@ def test_a_recipe_can_be_overruled_with_a_warning(study, tmp_path):
     assert "tuned with whitening" in done.warnings[0]
 
 
+@pytest.mark.slow
 def test_compare_whitens_other_images_and_a_rerun_must_too(study):
     image, given, result = study
     other = focused((128, 128), constant=0.54, seed=3)
@@ -105,6 +109,7 @@ def test_compare_whitens_other_images_and_a_rerun_must_too(study):
         autotune.tune(image, "lee", **given)
 
 
+@pytest.mark.slow
 def test_score_takes_the_whitened_ratio_and_warns_of_a_mismatch(study, tmp_path):
     image, filtered = study[0], tmp_path / "out.tif"
     autotune.apply(image, filtered, filter="lee", whiten=True)
@@ -114,6 +119,7 @@ def test_score_takes_the_whitened_ratio_and_warns_of_a_mismatch(study, tmp_path)
     assert any("Give --whiten" in warning for warning in autotune.score(image, filtered).warnings)
 
 
+@pytest.mark.slow
 def test_no_other_tool_is_given_a_whitened_recipe(study):
     image, given, result = study
     with pytest.raises(autotune.InputError, match="whitens the image first"):

@@ -30,6 +30,7 @@ def recipe(folder, **content):
     return folder / "old.json"
 
 
+@pytest.mark.slow
 def test_the_verdict_leads_with_the_gain_over_snaps_default_which_is_near_the_truth(study):
     snap = autotune.despeckle(NOISY, "lee-sigma", variant="snap")
     ours = autotune.despeckle(NOISY, recipe=study.recipe)
@@ -42,6 +43,7 @@ def test_the_verdict_leads_with_the_gain_over_snaps_default_which_is_near_the_tr
     assert study.filters.lee.baseline_gain < study.filters.learned.baseline_gain
 
 
+@pytest.mark.slow
 def test_what_mlflow_shows_side_by_side_is_of_the_same_crops(study, workspace):
     parents, trials = mlflow_runs(workspace, "s")
     shown = [name.split("`")[1] for name in json.loads(view_state())["columnOrder"]]
@@ -60,17 +62,20 @@ def test_what_mlflow_shows_side_by_side_is_of_the_same_crops(study, workspace):
         assert (own["m"], own["baseline_gain"]) == (entry.tuned.m, entry.baseline_gain)
 
 
+@pytest.mark.slow
 def test_a_study_does_not_beat_its_own_recipe(study, workspace):
     found = autotune.compare("s", baseline=study.recipe, workspace=workspace)
     assert (found.baseline.gain, found.baseline.beaten) == (0, False)
     assert found.verdict.startswith(f"Keep the recipe {study.recipe}.")
 
 
+@pytest.mark.slow
 def test_a_study_does_not_write_over_its_baseline(study, workspace):
     with pytest.raises(InputError, match="Copy it elsewhere"):
         autotune.tune(NOISY, "boxcar", name="s", baseline=study.recipe, workspace=workspace)
 
 
+@pytest.mark.slow
 def test_a_recipe_is_run_with_its_own_speckle_as_apply_would(study, workspace, tmp_path):
     other, truth = autotune.simulate("fields", size=256, looks=2, seed=4)
     old = recipe(tmp_path, filter="lee", speckle={"looks": 12})
@@ -84,6 +89,7 @@ def test_a_recipe_is_run_with_its_own_speckle_as_apply_would(study, workspace, t
         )
 
 
+@pytest.mark.slow
 def test_each_polarisation_meets_its_own_setting_and_alone_meets_together(tmp_path):
     cube = cube_of(VV=dates_of(TRUTH, 4), VH=dates_of(TRUTH / 4, 4, first_seed=9))
     old = recipe(tmp_path, filter="boxcar", bands={"VH": {"filter": "lee"}}, version=2)
@@ -94,6 +100,7 @@ def test_each_polarisation_meets_its_own_setting_and_alone_meets_together(tmp_pa
     assert bands.VH.baseline.beaten
 
 
+@pytest.mark.slow
 def test_a_study_file_names_a_recipe_beside_it_and_the_command_repeats_it(tmp_path, cli):
     (tmp_path / "deep").mkdir()
     np.save(tmp_path / "deep/a.npy", NOISY)
@@ -122,6 +129,7 @@ def test_a_baseline_that_cannot_run_is_refused_before_any_work(tmp_path, baselin
     assert not (tmp_path / "w" / "study").exists()
 
 
+@pytest.mark.slow
 def test_a_baseline_that_fails_does_not_lose_the_study(tmp_path):
     def broken(image):
         raise ValueError("no")

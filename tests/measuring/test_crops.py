@@ -48,6 +48,7 @@ def test_warns_of_images_from_different_sensors():
     assert any("other speckle" in warning for warning in inputs_of(one, other).warnings)
 
 
+@pytest.mark.slow
 def test_says_when_an_image_cannot_give_the_crops_asked_for():
     large, narrow = (autotune.simulate("flat", size=size)[0] for size in (1500, 128))
     narrow[:, 45:] = np.nan
@@ -62,6 +63,7 @@ def test_every_target_that_a_study_guards_is_one_that_keep_targets_keeps():
     assert lift_targets(noisy)[1][guarded].all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("lag_one", "size", "settings", "side", "count"),
     [

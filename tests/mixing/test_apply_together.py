@@ -26,6 +26,7 @@ def despeckled(dates, name="learned", together="dates", **options):
     return autotune.despeckle(cube_of(VV=dates), name, together=together, **options).VV.values
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "share"), [("learned", 0.85), ("lee", 0.7), ("boxcar", 0.4)])
 def test_other_dates_lower_the_error_and_each_date_keeps_its_mean(name, share):
     together, alone = despeckled(DATES, name), despeckled(DATES[:1], name, None)[0]
@@ -127,6 +128,7 @@ def test_a_lazy_cube_of_several_seasons_in_any_order_gives_the_same_pixels():
     )
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_pixels(tmp_path, dask_cluster):  # noqa: F811
     from distributed import Client
 

@@ -33,6 +33,7 @@ def mixed(folder):
     return autotune.tune(folder, "lee", **options, **SMALL)
 
 
+@pytest.mark.slow
 def test_a_plain_study_recommends_alone_and_offers_together(folder, plain):
     offer = plain.together
     assert (read_recipe(plain.recipe).together, read_recipe(offer.recipe).together) == (
@@ -52,6 +53,7 @@ def test_a_plain_study_recommends_alone_and_offers_together(folder, plain):
     assert parent.data.metrics["together_gain"] == pytest.approx(offer.gain)
 
 
+@pytest.mark.slow
 def test_a_lone_image_gets_no_offer_and_cannot_be_tuned_together(tmp_path):
     result = autotune.tune(DATES[0], "lee", workspace=tmp_path, **SMALL)
     assert result.together is None
@@ -60,6 +62,7 @@ def test_a_lone_image_gets_no_offer_and_cannot_be_tuned_together(tmp_path):
         autotune.tune(DATES[0], "lee", together="dates", name="other", workspace=tmp_path, **SMALL)
 
 
+@pytest.mark.slow
 def test_a_study_together_is_in_its_recipe_and_in_mlflow(mixed):
     assert read_recipe(mixed.recipe).together == "dates"
     assert (mixed.together.recipe, mixed.together.worthwhile) == (mixed.recipe, True)
@@ -67,6 +70,7 @@ def test_a_study_together_is_in_its_recipe_and_in_mlflow(mixed):
     assert {run.data.params["together"] for run in (*parents, *trials)} == {"dates"}
 
 
+@pytest.mark.slow
 def test_it_resumes_only_as_it_began(folder, mixed):
     options = {"name": "mixed", "workspace": mixed.workspace, **SMALL}
     again = autotune.tune(folder, "lee", together="dates", **options)
@@ -84,6 +88,7 @@ def test_the_judges_are_dates_that_the_filter_does_not_see():
         assert crop.guides.usual_count == pytest.approx(6, rel=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["dates", "polarisations"])
 def test_without_a_judge_the_estimated_gain_is_near_the_true_one(tmp_path, kind):
     other = dates_of(TRUTH, 1, first_seed=30)
@@ -98,6 +103,7 @@ def test_without_a_judge_the_estimated_gain_is_near_the_true_one(tmp_path, kind)
     assert result.together.gain == pytest.approx(1 - together / alone, abs=0.1)
 
 
+@pytest.mark.slow
 def test_compare_follows_the_study_or_what_it_is_told(folder, plain, mixed):
     def compared(name, *images, **options):
         return autotune.compare(name, *images, workspace=plain.workspace, workers=1, **options)
@@ -114,6 +120,7 @@ def test_compare_follows_the_study_or_what_it_is_told(folder, plain, mixed):
         compared("plain", together="dates")
 
 
+@pytest.mark.slow
 def test_a_study_of_the_earlier_network_goes_on_with_it(tmp_path):
     def tuned(baseline, trials):
         space = {"detail": {"low": 0, "high": 1}, "baseline": baseline}
@@ -124,6 +131,7 @@ def test_a_study_of_the_earlier_network_goes_on_with_it(tmp_path):
     assert tuned({}, 2).best.params["weights"] == "generated-1"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stack", ["opera_rtc_hills", "opera_rtc_fields"])
 def test_on_real_stacks_the_offer_is_a_large_gain(tmp_path, real_data, stack):
     result = autotune.tune(real_data / stack, "learned", band="vv", trials=1, workspace=tmp_path)

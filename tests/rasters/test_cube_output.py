@@ -46,6 +46,7 @@ def doubled(request, tmp_path):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["a.nc", "a.zarr"])
 def test_groups_are_kept_and_filtered(tmp_path, doubled, name):
     groups = {

@@ -10,6 +10,7 @@ from tests.rasters.files import speckle
 AMPLITUDE = 60 * np.sqrt(speckle((128, 128), 4))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("image", "fault"),
     [

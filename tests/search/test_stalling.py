@@ -60,6 +60,7 @@ def test_every_guess_lies_in_the_shipped_space_and_none_in_a_space_without_it(na
     assert not own_guesses(name, SearchSpace.parse(filter_, {"decimate": [1, 2]}, name), model)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [1, 2])
 def test_a_study_stops_and_says_so_and_a_resumed_one_stops_alike(tmp_path, workers):
     image, options = small_image(tmp_path), {"workspace": tmp_path / "w", "workers": workers}

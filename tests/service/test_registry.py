@@ -44,6 +44,7 @@ def applied(folder, recipe, **store):
         return file.read(1), file.tags().get("AUTOTUNE_MODEL")
 
 
+@pytest.mark.slow
 def test_a_version_is_linked_to_the_run_that_won_with_its_figures_and_speckle(study, workspace):
     version = Tracking(workspace, "").client().get_model_version("s1", 1)
     [winner] = (r for r in mlflow_runs(workspace, "study")[0] if r.data.tags["winner"] == "true")
@@ -53,6 +54,7 @@ def test_a_version_is_linked_to_the_run_that_won_with_its_figures_and_speckle(st
     assert not list(workspace.rglob("*.pkl"))
 
 
+@pytest.mark.slow
 def test_a_finished_study_is_only_registered(study, workspace):
     before = Path(study.recipe).read_text()
     again = autotune.tune(NOISY, register="again", workspace=workspace)
@@ -60,6 +62,7 @@ def test_a_finished_study_is_only_registered(study, workspace):
     assert (again.registered.uri, Path(again.recipe).read_text()) == ("models:/again/1", before)
 
 
+@pytest.mark.slow
 def test_a_version_or_an_alias_serves_wherever_a_recipe_does(study, workspace, tmp_path, cli):
     Tracking(workspace, "").client().set_registered_model_alias("s1", "production", 1)
     expected, store = applied(tmp_path, study.recipe)[0], {"workspace": workspace}
@@ -78,6 +81,7 @@ def test_a_version_or_an_alias_serves_wherever_a_recipe_does(study, workspace, t
         assert "AUTOTUNE_MODEL" not in file.tags()
 
 
+@pytest.mark.slow
 def test_a_workspace_that_was_copied_keeps_its_registry(study, workspace, tmp_path):
     copy = shutil.copytree(workspace, tmp_path / "copy")
     for recipe in copy.glob("artifacts/**/data/recipe.json"):
@@ -87,6 +91,7 @@ def test_a_workspace_that_was_copied_keeps_its_registry(study, workspace, tmp_pa
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("uri", "words"),
     [
@@ -109,6 +114,7 @@ def test_a_bad_name_and_a_missing_registry_are_refused_before_any_work(tmp_path)
     assert not (tmp_path / "w").exists()
 
 
+@pytest.mark.slow
 def test_pyfunc_gives_the_pixels_of_apply_and_refuses_what_is_too_large(study, workspace, tmp_path):
     place = Tracking(workspace, "").client().get_model_version_download_uri("s1", 1)
     with our_settings():
@@ -122,6 +128,7 @@ def test_pyfunc_gives_the_pixels_of_apply_and_refuses_what_is_too_large(study, w
             model.predict(np.broadcast_to(np.float32(1), (5000, 5000)))
 
 
+@pytest.mark.slow
 def test_a_served_model_answers_and_explains_a_bad_request(study, workspace, tmp_path):
     port, uri = free_port(), Tracking(workspace, "").uri
     command = [sys.executable, "-m", "mlflow", "models", "serve", "-m", "models:/s1/1"]
@@ -162,6 +169,7 @@ def test_a_served_model_answers_and_explains_a_bad_request(study, workspace, tmp
     )
 
 
+@pytest.mark.slow
 def test_a_team_server_registers_and_gives_back_a_recipe(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     server = MlflowServer(tmp_path)
@@ -177,6 +185,7 @@ def test_a_team_server_registers_and_gives_back_a_recipe(tmp_path, monkeypatch):
     assert not Path("autotune-workspace").exists()
 
 
+@pytest.mark.slow
 def test_the_ui_shows_the_version(study, workspace):
     with serving(Tracking.local(workspace), None, None) as (link, _), chromium() as browser:
         browser.open(f"{link.partition('#')[0]}#/models/s1/versions/1")

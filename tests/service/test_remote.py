@@ -76,6 +76,7 @@ def filtered(image, path, **options):
     return read(autotune.apply(image, path, filter="lee", overwrite=True, **options).output)
 
 
+@pytest.mark.slow
 def test_each_scheme_gives_the_pixels_and_the_place_of_the_local_file(
     server, bucket, tmp_path, monkeypatch
 ):
@@ -93,6 +94,7 @@ def test_each_scheme_gives_the_pixels_and_the_place_of_the_local_file(
         assert (image.image, image.bands[0].polarisation) == (f"{prefix}a_VV.tif", "VV")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Consolidated metadata")
 @pytest.mark.parametrize("version", [2, 3])
 def test_cubes_are_read_in_place_and_a_chunk_that_fails_is_not_filled(
@@ -113,6 +115,7 @@ def test_cubes_are_read_in_place_and_a_chunk_that_fails_is_not_filled(
             filtered(f"{server.url}/c.zarr", tmp_path / "broken.tif")
 
 
+@pytest.mark.slow
 def test_inspect_and_tune_fetch_under_a_twentieth_of_a_large_scene(server, tmp_path):
     block, path = np.sqrt(NOISY * 1e4).astype("<u2"), server.folder / "large.tif"
     blocks = itertools.repeat(zlib.compress(block.tobytes()), 34 * 49)
@@ -159,6 +162,7 @@ def test_a_scene_is_skipped_only_while_its_server_says_that_it_is_the_same(serve
     assert [skipped(), skipped()] == [0, 0]
 
 
+@pytest.mark.slow
 def test_workers_read_remote_scenes_for_themselves(server, tmp_path, dask_cluster):  # noqa: F811
     write(server.folder / "b.tif", NOISY[::-1])
     urls = [f"{server.url}/{name}?sig=1" for name in ("a_VV.tif", "b.tif")]
@@ -191,6 +195,7 @@ def test_a_files_own_contents_open_no_connection(server, tmp_path):
     assert not other.asked
 
 
+@pytest.mark.slow
 def test_secrets_are_sent_and_never_shown_or_stored(server, cli, tmp_path):
     url = f"{server.url.replace('//', f'//ann:{SECRET}@')}/a_VV.tif?X-Sig={SECRET}"
     assert str(Address(url)) == repr(Address(url)) == f"{server.url}/a_VV.tif"

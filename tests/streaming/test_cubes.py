@@ -46,6 +46,7 @@ def lee(values, **options):
     return autotune.despeckle(np.asarray(values), "lee", looks=4, domain="db", **options)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning", "ignore::FutureWarning")
 @pytest.mark.parametrize(
     ("source", "output", "order"),
@@ -87,6 +88,7 @@ def test_a_cube_to_geotiff_is_north_up_and_says_what_it_loses(tmp_path):
         autotune.apply(tmp_path / "a.tif", tmp_path / "b.nc", filter="boxcar")
 
 
+@pytest.mark.slow
 def test_the_dates_of_a_cube_are_a_stack(tmp_path):
     path = saved(cube(), tmp_path / "a.nc")
     with pytest.raises(InputError, match="--band, by name: a, b"):
@@ -130,6 +132,7 @@ def test_a_dask_array_stays_lazy_and_equals_the_untiled_result(name, params):
     assert_array_equal(lazy[:, 140:160, :30], 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("folder", "domain"), [("s1_openeo_cube", "amplitude"), ("s1_worldcereal_cube", "db")]
 )

@@ -37,6 +37,7 @@ def test_it_is_quegans_formula_up_to_a_gain_near_one(tmp_path):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["lee", "median", "learned"])
 def test_each_date_keeps_its_mean_and_tiles_leave_no_seam(tmp_path, monkeypatch, name):
     whole = together(tmp_path, DATES, name=name, params={"keep_targets": True})

@@ -54,6 +54,7 @@ def ui(workspace):
             process.terminate()
 
 
+@pytest.mark.slow
 def test_an_old_schema_is_backed_up_and_migrated_with_the_users_notes(cli, workspace):
     sql(workspace, "INSERT INTO tags SELECT 'mine', 'a note', run_uuid FROM runs")
     quiet = os.environ | {"MLFLOW_DISABLE_TELEMETRY": "true"}
@@ -69,12 +70,14 @@ def test_an_old_schema_is_backed_up_and_migrated_with_the_users_notes(cli, works
     assert len(list(workspace.glob("mlflow.db.*.backup"))) == 1
 
 
+@pytest.mark.slow
 def test_a_database_from_a_newer_mlflow_is_left_as_it_is(cli, workspace):
     sql(workspace, "UPDATE alembic_version SET version_num = 'fromthefuture'")
     assert "upgrade MLflow" in cli("ui", "--workspace=w", expect=2).stderr
     assert sql(workspace, "SELECT count(*) FROM runs") == [(4,)]
 
 
+@pytest.mark.slow
 def test_the_log_of_a_deleted_database_does_not_spoil_the_new_one(cli, workspace):
     writer = """
 import os, sqlite3, sys
@@ -94,6 +97,7 @@ os.kill(os.getpid(), 9)
     assert_mirrored(workspace, "scene", 3)
 
 
+@pytest.mark.slow
 def test_figures_are_logged_when_pictures_cannot_be_and_the_pictures_follow(cli, workspace):
     (workspace / "artifacts").rename(workspace / "aside")
     (workspace / "artifacts").write_text("in the way")
@@ -110,6 +114,7 @@ def test_figures_are_logged_when_pictures_cannot_be_and_the_pictures_follow(cli,
     assert_mirrored(workspace, "scene", 6)
 
 
+@pytest.mark.slow
 def test_a_moved_workspace_without_the_default_experiment_is_served(workspace):
     sql(workspace, "DELETE FROM experiments WHERE experiment_id = 0")
     with ui(workspace) as link:
@@ -118,12 +123,14 @@ def test_a_moved_workspace_without_the_default_experiment_is_served(workspace):
     assert all(place.startswith(workspace.as_uri()) for (place,) in places)
 
 
+@pytest.mark.slow
 def test_mlflow_can_be_kept_in_postgresql(cli, workspace):
     with postgres("secret") as url:
         assert "MLflow" not in cli(*STUDY, "--trials=3", f"--tracking-uri={url}").stderr
         assert_mirrored(workspace, "scene", 3, url)
 
 
+@pytest.mark.slow
 def test_the_callers_settings_are_untouched(workspace, monkeypatch):
     monkeypatch.setenv("MLFLOW_HTTP_REQUEST_TIMEOUT", "77")
     before = {name: value for name, value in os.environ.items() if name.startswith("MLFLOW")}

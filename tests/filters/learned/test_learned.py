@@ -127,6 +127,7 @@ def test_tiles_equal_the_whole(monkeypatch):
     assert_allclose(autotune.despeckle(noisy, "learned", looks=1), whole, rtol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="it counts threads and sockets in /proc")
 def test_the_runtime_starts_no_thread_opens_no_socket_and_needs_no_torch(tmp_path):
     script = """

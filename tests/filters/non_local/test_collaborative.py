@@ -150,6 +150,7 @@ def test_trials_share_the_first_matches_and_get_the_same_image(monkeypatch):
     assert group_sizes == [32]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "looks", "check"),
     [("fans", 1, 26.49), ("fans", 4, 28.78), ("sar-bm3d", 1, 26.73), ("sar-bm3d", 4, 28.66)],
