@@ -31,6 +31,7 @@ def test_speckle_let_through_equals_the_closed_form_for_a_geometric_mean(rng, mo
     assert measured == pytest.approx(variance * model.correlation(1).mean(), rel=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS, ids=str)
 def test_follows_the_true_error_with_a_rough_pilot(rng, model):
     noisy, truth = autotune.simulate("camera", looks=model.looks, correlation=model.lag_one)

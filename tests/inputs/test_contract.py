@@ -139,6 +139,7 @@ def test_a_study_goes_on_and_is_compared_in_another_form(form, study_of_the_fold
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["bands of one file", "Zarr", "lazy Dataset", "y, x, band, time"])
 def test_score(form, tmp_path):
     image, day = FORMS[form](SCENE, tmp_path), SCENE.dates[0]
@@ -172,6 +173,7 @@ def test_any_scene_in_any_form(tmp_path_factory, form, seed, count, shape, domai
         assert_despeckled(scene, filtered, expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["bands of one file", "netCDF", "odc-geo Dataset"])
 @pytest.mark.parametrize("suffix", [".npy", ".h5", ".mat"])
 def test_an_output_that_loses_its_place_says_so(form, suffix, tmp_path):

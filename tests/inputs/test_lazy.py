@@ -30,6 +30,7 @@ def counted_cube(count, side=512, chunk=256):
     return xarray.Dataset({name: variable(name) for name in ("vv", "Sigma0_VH", "mask")}), loads
 
 
+@pytest.mark.slow
 def test_a_corner_costs_a_bounded_sample_once_and_then_only_itself():
     costs = []
     for count in (30, 300):

@@ -33,6 +33,7 @@ def assert_same_picture(found, expected):
     assert np.mean(np.abs(found / expected - 1) < 1e-3) > 0.98
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("nodata", [-9999, np.nan, 0])
 def test_a_tagged_border_keeps_its_mask_and_does_not_darken_its_neighbours(filtered, nodata):
     image = speckle((256, 32), LOOKS)
@@ -56,6 +57,7 @@ def test_a_nan_or_infinite_pixel_alone_is_nodata(filtered):
     np.testing.assert_array_equal(np.isnan(filtered(image)), ~np.isfinite(image))
 
 
+@pytest.mark.slow
 def test_large_uint16_amplitudes_do_not_overflow(filtered):
     counts = (np.sqrt(IMAGE / IMAGE.max()) * 65535).astype(np.uint16)
     assert_same_picture(filtered(counts, "amplitude") ** 2, filtered(counts.astype(float) ** 2))
@@ -71,6 +73,7 @@ def test_every_domain_and_calibration_gives_the_same_picture(filtered, rng):
     assert_same_picture(filtered(np.sqrt(IMAGE) * phase, None), expected)
 
 
+@pytest.mark.slow
 def test_water_under_a_subtracted_noise_floor_keeps_its_mean(filtered):
     floor, truth = 10**-2.5, np.where(np.arange(176) < 140, 10**-3.3, 0.1)
     image = ((truth + floor) * speckle((140, 176), LOOKS) - floor).astype(np.float32)
@@ -79,6 +82,7 @@ def test_water_under_a_subtracted_noise_floor_keeps_its_mean(filtered):
     assert found[:, :120].std() < 0.9 * image[:, :120].std()
 
 
+@pytest.mark.slow
 def test_control_points_rpcs_tags_and_names_are_kept(filtered, tmp_path):
     points = [GroundControlPoint(r, c, 5 + c / 99, 50 - r / 99, 7) for r in (0, 9) for c in (0, 9)]
     axes = ("height", "lat", "long", "line", "samp")

@@ -75,6 +75,7 @@ def test_a_signal_leaves_the_old_output_and_a_rerun_tidies_up(scene, tmp_path, s
     assert names(tmp_path) == ["in.tif", "out.tif"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", [".tif", ".img", ".npy", ".h5", ".mat"])
 @pytest.mark.parametrize("missing", ["nearly all", "half", "the last byte"])
 def test_a_full_disk_leaves_nothing(scene, tmp_path, suffix, missing):

@@ -57,6 +57,7 @@ def test_edge_variance_is_the_difference_across_the_edge(rng):
     assert protocol_measures(noisy, phantom)[3] == pytest.approx((920**2 - 230**2) / 100, rel=0.15)
 
 
+@pytest.mark.slow
 def test_filters_and_recipes_side_by_side(workspace, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     recipe = write_recipe(Path("=$\\x$.json"), filter="boxcar", params={"window": 3})

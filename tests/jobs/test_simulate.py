@@ -52,6 +52,7 @@ def test_bad_input_names_its_cause(arguments, cause):
         autotune.simulate(**arguments)
 
 
+@pytest.mark.slow
 def test_the_command_writes_what_inspect_reads_back(cli):
     cli("simulate", "a.tif", "--truth", "b.npy", "--looks", "3", "--correlation", "0.5,0.2")
     found = json.loads(cli("inspect", "a.tif", "--json").stdout)

@@ -53,6 +53,7 @@ def test_two_frames_of_one_pass_do_not_count_as_dates():
     assert any("share their speckle" in warning for warning in alone.warnings)
 
 
+@pytest.mark.slow
 def test_files_on_one_grid_are_a_stack_unless_that_is_denied(cli, tmp_path):
     paths = files(tmp_path, dates(3))
     for flags, source in (([], "dates"), (["--no-stack"], "image"), (["--looks=7"], "stated")):

@@ -87,6 +87,7 @@ def test_the_guided_network_draws_next_to_nothing_on_pure_speckle():
     assert false_detail_db([filtered], [FLAT > 0]) < 0.08
 
 
+@pytest.mark.slow
 @both_methods
 def test_files_tiles_cubes_and_lazy_cubes_give_the_same_pixels(tmp_path, monkeypatch, name):
     truth = autotune.simulate("fields", size=420)[1][:, :90]
@@ -262,6 +263,7 @@ def test_what_cannot_be_done_is_refused_before_anything_is_written(tmp_path, tog
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_the_command_says_what_was_mixed(tmp_path, cli):
     write_dates(tmp_path / "in", DATES[:2])
     assert "together: dates" in cli("apply", "in", "out", "--filter=lee", "--together=dates").stdout

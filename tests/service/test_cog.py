@@ -11,6 +11,7 @@ INTENSITY = np.tile(autotune.simulate("fields", size=400, looks=4)[0], (3, 3))[:
 STORED = {"intensity": lambda x: x, "amplitude": np.sqrt, "db": lambda x: 10 * np.log10(x)}
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Mean of empty slice")
 @pytest.mark.parametrize("domain", STORED)
 def test_overviews_are_means_of_the_valid_intensities(tmp_path, domain):

@@ -32,6 +32,7 @@ def test_sub_swaths_are_found_and_weighed_by_their_area(seed, degrees):
     assert any("differ from part to part" in warning for warning in found.warnings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("looks", "boundaries", "degrees", "correlation"),
     [
@@ -77,6 +78,7 @@ def test_stated_looks_hold_everywhere():
     assert estimate_speckle([in_strips((8, 18), [0], 0)[0]]).with_stated(9).parts is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scene", ["fields", "city", "coast", "camera", "blocks"])
 @pytest.mark.parametrize(("looks", "correlation"), [(1, 0.8), (9, 0.2)])
 def test_even_speckle_has_no_sub_swaths(scene, looks, correlation):

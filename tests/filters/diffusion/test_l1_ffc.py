@@ -15,6 +15,7 @@ def cost(image, wanted, weights, rounding=0.0):
     return variation + np.sum(weights * np.sqrt(errors**2 + rounding))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fidelity", [1, 3])
 def test_the_solver_reaches_what_a_general_one_does(fidelity, rng):
     log = rng.normal(size=(9, 10)) + 3 * (np.arange(10) > 4)

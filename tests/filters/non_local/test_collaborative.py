@@ -72,6 +72,7 @@ def test_fans_equals_the_formulas(wavelet, block):
     assert_equal_but_for_ties(despeckled("fans", image, looks, wavelet=wavelet, **params), expected)
 
 
+@pytest.mark.slow
 def test_sar_bm3d_equals_the_formulas():
     image = two_fields((16, 21), 3)
     expected = literal.two_passes(image, 3, 8, lambda corner: 7, literal.undecimated_lmmse(3))

@@ -244,6 +244,7 @@ def test_cf_parameters_and_rows_from_the_south(held, units, metres):
     assert_array_equal(values, IMAGE)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "coords",
     [
