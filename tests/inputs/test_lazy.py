@@ -30,6 +30,7 @@ def counted_cube(count, side=512, chunk=256):
     return xarray.Dataset({name: variable(name) for name in ("vv", "Sigma0_VH", "mask")}), loads
 
 
+@pytest.mark.slow
 def test_a_corner_costs_a_bounded_sample_once_and_then_only_itself():
     costs = []
     for count in (30, 300):
@@ -65,6 +66,7 @@ def test_a_lazy_result_can_be_filtered_and_scored_again():
     assert_allclose(twice, autotune.despeckle(autotune.despeckle(array, "lee"), "boxcar"), 1e-5)
 
 
+@pytest.mark.slow
 def test_a_persisted_array_on_a_cluster(dask_cluster):  # noqa: F811
     dates = np.stack([speckle((128, 128), looks=3, seed=seed) for seed in range(4)])
     array = xarray.DataArray(dates, dims=("time", "y", "x"), name="vv")

@@ -57,6 +57,7 @@ def test_edge_variance_is_the_difference_across_the_edge(rng):
     assert protocol_measures(noisy, phantom)[3] == pytest.approx((920**2 - 230**2) / 100, rel=0.15)
 
 
+@pytest.mark.slow
 def test_filters_and_recipes_side_by_side(workspace, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     recipe = write_recipe(Path("=$\\x$.json"), filter="boxcar", params={"window": 3})
@@ -129,6 +130,7 @@ def test_bad_input_is_refused_before_any_work(tmp_path, options, message):
     assert not (tmp_path / "new").exists()
 
 
+@pytest.mark.slow
 def test_the_command_draws_a_recipes_own_speckle(cli, tmp_path, workspace):
     write_recipe(tmp_path / "tuned.json", filter="lee", speckle={"looks": 4.4, "rows": [0.5]})
     done = cli(

@@ -26,6 +26,7 @@ def despeckled(dates, name="learned", together="dates", **options):
     return autotune.despeckle(cube_of(VV=dates), name, together=together, **options).VV.values
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "share"), [("learned", 0.85), ("lee", 0.7), ("boxcar", 0.4)])
 def test_other_dates_lower_the_error_and_each_date_keeps_its_mean(name, share):
     together, alone = despeckled(DATES, name), despeckled(DATES[:1], name, None)[0]
@@ -86,6 +87,7 @@ def test_the_guided_network_draws_next_to_nothing_on_pure_speckle():
     assert false_detail_db([filtered], [FLAT > 0]) < 0.08
 
 
+@pytest.mark.slow
 @both_methods
 def test_files_tiles_cubes_and_lazy_cubes_give_the_same_pixels(tmp_path, monkeypatch, name):
     truth = autotune.simulate("fields", size=420)[1][:, :90]
@@ -127,6 +129,7 @@ def test_a_lazy_cube_of_several_seasons_in_any_order_gives_the_same_pixels():
     )
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_pixels(tmp_path, dask_cluster):  # noqa: F811
     from distributed import Client
 
@@ -260,6 +263,7 @@ def test_what_cannot_be_done_is_refused_before_anything_is_written(tmp_path, tog
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_the_command_says_what_was_mixed(tmp_path, cli):
     write_dates(tmp_path / "in", DATES[:2])
     assert "together: dates" in cli("apply", "in", "out", "--filter=lee", "--together=dates").stdout

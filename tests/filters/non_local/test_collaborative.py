@@ -72,6 +72,7 @@ def test_fans_equals_the_formulas(wavelet, block):
     assert_equal_but_for_ties(despeckled("fans", image, looks, wavelet=wavelet, **params), expected)
 
 
+@pytest.mark.slow
 def test_sar_bm3d_equals_the_formulas():
     image = two_fields((16, 21), 3)
     expected = literal.two_passes(image, 3, 8, lambda corner: 7, literal.undecimated_lmmse(3))
@@ -150,6 +151,7 @@ def test_trials_share_the_first_matches_and_get_the_same_image(monkeypatch):
     assert group_sizes == [32]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "looks", "check"),
     [("fans", 1, 26.49), ("fans", 4, 28.78), ("sar-bm3d", 1, 26.73), ("sar-bm3d", 4, 28.66)],
