@@ -22,6 +22,7 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(), re.M | re.S)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", ["README.md", "docs/tutorial/first-study.md"])
 def test_commands_run(page, tmp_path):
     # scripts/test is what runs this test, and `ui` serves until it is stopped.
@@ -41,6 +42,7 @@ def test_commands_run(page, tmp_path):
     assert list(tmp_path.glob("*filtered.tif"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", ["docs/guides/python.md", "docs/guides/own-filter.md"])
 def test_python_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)

@@ -9,6 +9,8 @@ from autotune.indices.error_db import error_db
 from autotune.study.recipes.file import read_recipe
 from scripts import gallery
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_gallery_gives_a_filters_pictures_true_errors_settings_and_reference(tmp_path):
     places = [f"--docs={tmp_path}", f"--workspace={tmp_path}"]

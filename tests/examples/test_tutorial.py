@@ -2,12 +2,14 @@ import re
 
 import nbformat
 import numpy as np
+import pytest
 import xarray
 
 import autotune
 from scripts.tutorial import NOTEBOOK, executed
 
 
+@pytest.mark.slow
 def test_the_notebook_runs_shows_its_study_and_lowers_the_true_error(tmp_path):
     notebook = executed(nbformat.read(NOTEBOOK, as_version=4), tmp_path)
 

@@ -48,6 +48,7 @@ def test_what_a_filter_lets_through_is_allowed_for(name):
     assert found.variance_ratio == pytest.approx(1, abs=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scene", ["fields", "city", "blocks", "camera"])
 @pytest.mark.parametrize("model", [SpeckleModel(1), GRD], ids=str)
 def test_only_the_right_looks_agree(scene, model):

@@ -69,6 +69,7 @@ def assert_despeckled(scene, labelled, expected):
     assert labelled.rio.crs.to_epsg() == PLACE[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_inspect(form, tmp_path):
     found = autotune.inspect(FORMS[form](SCENE, tmp_path))
@@ -81,6 +82,7 @@ def test_inspect(form, tmp_path):
         assert own.valid_fraction == np.mean(~np.isnan(first))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_apply(form, tmp_path):
     result = autotune.apply(FORMS[form](SCENE, tmp_path), output_for(form, tmp_path), **SETTING)

@@ -87,6 +87,7 @@ def test_filters_and_recipes_side_by_side(workspace, tmp_path, monkeypatch):
     assert child.data.metrics["enl_0"] == boxcar.situations["0"].enl
 
 
+@pytest.mark.slow
 def test_figures_depend_on_the_seed_alone(workspace, monkeypatch):
     monkeypatch.setattr("autotune.jobs.protocol.box_plots", lambda *unused: b"")
 

@@ -32,6 +32,7 @@ def result(scene, workspace):
     return autotune.tune(scene[0], ["lee", "srad"], trials=14, name="first", workspace=workspace)
 
 
+@pytest.mark.slow
 def test_the_recipe_gives_a_better_image_than_the_default(scene, result, tmp_path):
     noisy, truth = scene
     autotune.apply(noisy, tmp_path / "out.npy", recipe=result.recipe)
@@ -39,6 +40,7 @@ def test_the_recipe_gives_a_better_image_than_the_default(scene, result, tmp_pat
     assert error_db(np.load(tmp_path / "out.npy"), truth) < error_db(default, truth)
 
 
+@pytest.mark.slow
 def test_each_filter_has_a_recipe_and_the_winners_is_the_studys(result):
     assert next(iter(result.filters)) == result.best.filter
     assert result.best.filter == min(result.filters, key=lambda n: result.filters[n].held_out_error)
@@ -49,6 +51,7 @@ def test_each_filter_has_a_recipe_and_the_winners_is_the_studys(result):
     assert json.loads(Path(result.recipe).read_text())["params"] == result.best.params
 
 
+@pytest.mark.slow
 def test_mlflow_has_every_trial_with_its_indices_and_pictures(result, workspace):
     parents, trials = mlflow_runs(workspace, "first")
     assert sorted(run.info.run_name for run in parents) == ["lee", "srad"]
@@ -69,11 +72,13 @@ def test_mlflow_has_every_trial_with_its_indices_and_pictures(result, workspace)
     assert np.median(ratio) == pytest.approx(255 / 2.2, abs=20)
 
 
+@pytest.mark.slow
 def test_the_same_seed_gives_the_same_study(scene, result, workspace):
     again = autotune.tune(scene[0], ["lee", "srad"], trials=14, name="again", workspace=workspace)
     assert again.best == result.best
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("objective", ["m", "alpha-beta", "m-calibrated", "twin", "reference"])
 def test_any_index_can_be_the_objective_and_its_lowest_trial_wins(scene, workspace, objective):
     # The default is poor and every trial keeps the constraints, so the index alone decides.
@@ -100,6 +105,7 @@ def test_any_index_can_be_the_objective_and_its_lowest_trial_wins(scene, workspa
     assert lowest == (5 if objective in ("twin", "reference") else 9)
 
 
+@pytest.mark.slow
 def test_an_index_with_no_value_is_refused_as_objective_and_explained_otherwise(workspace):
     given = {"looks": 40, "trials": 2, "crop_size": 32, "name": "looks", "workspace": workspace}
     given["domain"] = "intensity"
@@ -115,6 +121,7 @@ def test_an_index_with_no_value_is_refused_as_objective_and_explained_otherwise(
     assert "no 25 x 25 tile" in run.data.tags["note"]
 
 
+@pytest.mark.slow
 def test_the_time_limit_keeps_slow_filters_out(scene, workspace):
     def busy(image, rounds=1):
         # Over ten times the limit on any machine, where a boxcar is under a tenth of it.
@@ -131,6 +138,7 @@ def test_the_time_limit_keeps_slow_filters_out(scene, workspace):
     assert "over --max-seconds-per-megapixel" in found.filters.busy.verdict
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("tool", "sign"), [("otb", "command"), ("snap", "graph")])
 def test_every_recipe_tuned_for_a_tool_can_be_exported(scene, workspace, tool, sign):
     found = autotune.tune(scene[0], for_tool=tool, trials=5, name=tool, workspace=workspace)
@@ -139,6 +147,7 @@ def test_every_recipe_tuned_for_a_tool_can_be_exported(scene, workspace, tool, s
         assert autotune.export(entry.recipe, to=tool)[sign]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("study", STUDIES, ids=lambda path: path.stem)
 def test_shipped_studies_run(study, workspace):
     found = autotune.tune(study, trials=2, crops=2, crop_size=96, workspace=workspace)
@@ -191,6 +200,7 @@ def test_bad_input_is_refused_before_any_work(scene, tmp_path, image, arguments,
     assert not (tmp_path / "w").exists()
 
 
+@pytest.mark.slow
 def test_with_the_defaults_no_connection_is_opened(tmp_path):
     script = (
         "import os, sys\n"
@@ -230,6 +240,7 @@ def test_real_files_tune_to_a_plausible_error_with_the_same_mean(real_data, work
     assert abs(entry.tuned.mean_shift_db) < 0.3
 
 
+@pytest.mark.slow
 def test_when_the_network_wins_the_best_classical_filter_is_named_too(tmp_path):
     noisy, _ = autotune.simulate("city", size=128, correlation=0.3)
     result = autotune.tune(noisy, ["boxcar", "learned", "lee"], trials=3, workspace=tmp_path)

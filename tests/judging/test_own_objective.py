@@ -43,6 +43,7 @@ def crops_of(noisy, labels, **settings):
     return inputs
 
 
+@pytest.mark.slow
 def test_a_function_chooses_is_held_out_and_is_logged(tmp_path):
     found = autotune.tune(
         small_image(tmp_path), "boxcar", space=WINDOWS, objective=rough, workspace=tmp_path / "w"
@@ -58,6 +59,7 @@ def test_a_function_chooses_is_held_out_and_is_logged(tmp_path):
     assert all(run.data.metrics["score"] == run.data.metrics["objective"] for run in trials)
 
 
+@pytest.mark.slow
 def test_a_function_that_fails_fails_its_trial_with_its_message(tmp_path):
     def picky(noisy, filtered):
         value = rough(noisy, filtered)
@@ -77,6 +79,7 @@ def test_a_function_that_fails_fails_its_trial_with_its_message(tmp_path):
     assert found.best.params.window == min(scores, key=scores.get)
 
 
+@pytest.mark.slow
 def test_a_water_map_gains_from_filtering_also_on_other_ground_and_on_a_cluster(
     tmp_path,
     dask_cluster,  # noqa: F811
@@ -100,6 +103,7 @@ def test_a_water_map_gains_from_filtering_also_on_other_ground_and_on_a_cluster(
         autotune.tune(noisy, "boxcar", labels=1 - water, **options)
 
 
+@pytest.mark.slow
 def test_a_function_that_was_edited_is_noticed(tmp_path):
     options = {"space": WINDOWS, "workspace": tmp_path / "w", "trials": 2}
     results = [
@@ -111,6 +115,7 @@ def test_a_function_that_was_edited_is_noticed(tmp_path):
     assert ["give another --name" in " ".join(r.warnings) for r in results] == [False, False, True]
 
 
+@pytest.mark.slow
 def test_only_the_user_has_an_objective_imported(cli, tmp_path):
     small_image(tmp_path)
     (tmp_path / "mine.py").write_text(MODULE)

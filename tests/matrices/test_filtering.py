@@ -76,6 +76,7 @@ def test_any_filter_brings_a_matrix_nearer_its_truth(name):
     assert after < 0.95 * before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("looks", [1, 4])
 def test_the_descriptors_are_a_third_better_than_the_baselines_and_the_means_are_kept(looks):
     truth = wishart.true_coherency(160, 2)
@@ -122,6 +123,7 @@ def covariance(hh, hv, vv, correlation):
     return np.array([[hh, 0, both], [0, 2 * hv, 0], [both, 0, vv]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["learned", "lee-sigma", "lee"])
 @pytest.mark.parametrize("block", [(0, -20, -3, -0.8), (-22, -40, -18, 0.95)], ids=["town", "lake"])
 def test_ground_unlike_its_scene_is_filtered_as_well_as_its_bands_alone(name, block):

@@ -28,6 +28,7 @@ def study(tmp_path_factory):
     return autotune.tune(image, "lee", space=space, crops=4, name="t3", workspace=folder / "w")
 
 
+@pytest.mark.slow
 def test_the_recipe_gives_a_better_matrix_than_the_default_and_the_baseline(study):
     assert (study.matrix, study.baseline.filter) == ("T3", "polarimetric-refined-lee")
     tuned = wishart.errors(autotune.despeckle(T3, recipe=study.recipe), TRUTH)
@@ -35,6 +36,7 @@ def test_the_recipe_gives_a_better_matrix_than_the_default_and_the_baseline(stud
         assert tuned["entropy"] < wishart.errors(autotune.despeckle(T3, **other), TRUTH)["entropy"]
 
 
+@pytest.mark.slow
 def test_mlflow_has_the_matrixs_own_indices_as_our_extension_and_pauli_colours(study):
     runs = {run.data.params["window"]: run for run in mlflow_runs(study.workspace, "t3")[1]}
     sharp, blurred = runs["5"].data.metrics, runs["31"].data.metrics
@@ -44,6 +46,7 @@ def test_mlflow_has_the_matrixs_own_indices_as_our_extension_and_pauli_colours(s
     assert PIL.Image.open(artifact_folder(runs["5"]) / "pauli.png").mode == "RGB"
 
 
+@pytest.mark.slow
 def test_the_report_is_in_colour(study):
     page = Path(study.report).read_text(encoding="utf-8")
     encoded = re.search(r'alt="Noisy" src="data:image/\w+;base64,([^"]+)', page)[1]
@@ -52,11 +55,13 @@ def test_the_report_is_in_colour(study):
     assert "Matrix M (our extension)" in page
 
 
+@pytest.mark.slow
 def test_the_study_is_compared_with_the_truth_of_another_matrix(study):
     found = autotune.compare("t3", T3, reference=TRUTH, workspace=study.workspace)
     assert found.filters.lee.error_db < 0.9 * found.filters.lee.default_error_db
 
 
+@pytest.mark.slow
 def test_using_the_recipe_on_single_intensities_is_warned_of(study, tmp_path):
     np.save(tmp_path / "hh.npy", wishart.channels(TRUTH, np.random.default_rng(0))[..., 0])
     applied = autotune.apply(tmp_path / "hh.npy", tmp_path / "out.npy", recipe=study.recipe)

@@ -43,6 +43,7 @@ def test_the_other_polarisation_lowers_the_error():
     assert error_db(together, TRUTH) < 0.97 * error_db(alone, TRUTH)
 
 
+@pytest.mark.slow
 @both_methods
 @pytest.mark.parametrize(("step_db", "side"), [(30, 4), (12, 3), (-10, 20)])
 def test_what_passes_stays_on_its_own_date(name, step_db, side):
@@ -118,6 +119,7 @@ def test_a_lazy_cube_computes_nothing_until_it_is_asked():
     assert_allclose(lazy.VV[2], despeckled(DATES, "lee", keep_targets=False)[2], rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_lazy_cube_of_several_seasons_in_any_order_gives_the_same_pixels():
     dates = dates_of(TRUTH[:64, :64], 15)
     dates[2] = np.nan
@@ -151,6 +153,7 @@ def test_an_array_of_dates_gives_one_like_it(axis):
     assert_allclose(np.moveaxis(filtered, axis, 0), despeckled(DATES[:3], "lee"), rtol=1e-5)
 
 
+@pytest.mark.slow
 @both_methods
 def test_footprints_may_differ_and_their_edges_do_not_show(tmp_path, name):
     flat = np.ones((200, 240), np.float32)

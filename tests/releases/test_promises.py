@@ -20,6 +20,8 @@ from tests.releases import users_program
 from tests.servers import free_port
 from tests.studies import COMMAND, mlflow_runs
 
+pytestmark = pytest.mark.slow
+
 RELEASES = ["c1e616b", "acd68d3"]
 # Recipes and studies keep the value that they had, which the tests below check.
 CHANGED_DEFAULTS = {"learned.weights = 'generated-1'"}
@@ -139,7 +141,8 @@ def test_the_study_is_compared_with_a_truth_by_the_pixels_that_the_release_gave(
         recipe = kept / "kept" / "filters" / name / "recipe.json"
         assert json.loads(recipe.read_text())["params"].items() <= entry.params.items()
         released_error = error_db(np.load(recipe.with_suffix(".npy")), np.load("truth.npy"))
-        assert entry.error_db == pytest.approx(released_error, rel=0.01)
+        # A comparison filters crops, whose margins are narrower than the search area of `fans`.
+        assert entry.error_db == pytest.approx(released_error, rel=0.03)
         assert entry.gain == pytest.approx(1 - entry.error_db / entry.default_error_db, abs=1e-3)
 
 

@@ -39,6 +39,7 @@ def browser():
         yield opened
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [1280, 360])
 def test_the_page_stands_alone_fits_and_shows_names_as_text(study, browser, width):
     browser.open(Path(study.report).as_uri(), width)
@@ -61,6 +62,7 @@ def test_the_page_stands_alone_fits_and_shows_names_as_text(study, browser, widt
     assert shown[1] == 256
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("job", ["tune", "compare"])
 def test_a_notebook_shows_the_verdict_and_the_reports_table_and_pictures(
     study, browser, tmp_path, job
@@ -86,6 +88,7 @@ def test_a_notebook_shows_the_verdict_and_the_reports_table_and_pictures(
     assert "base64" not in json.dumps(result)
 
 
+@pytest.mark.slow
 def test_a_notebook_shows_a_file_that_a_warning_names_as_text(tmp_path):
     image = tmp_path / "<b>_VV.npy"
     np.save(image, autotune.simulate("flat", size=96)[0])
@@ -95,6 +98,7 @@ def test_a_notebook_shows_a_file_that_a_warning_names_as_text(tmp_path):
     assert "&lt;b&gt;_VV.npy" in html
 
 
+@pytest.mark.slow
 def test_the_slider_shows_any_filter_that_the_reader_picks(study, browser):
     browser.open(Path(study.report).as_uri())
     sources = "[...document.querySelectorAll('.slider img')].map(i => i.src)"
@@ -123,6 +127,7 @@ def test_the_pictures_of_forty_filters_fit_the_page(rng):
     assert len(str(piece_views(piece))) < 7_300_000
 
 
+@pytest.mark.slow
 def test_the_ui_of_a_moved_workspace_shows_the_runs_and_a_ratio_image(study, browser, tmp_path):
     shutil.copytree(study.workspace, tmp_path / "moved")
     command = [*COMMAND, "ui", "--workspace", tmp_path / "moved", "--port", str(free_port())]
@@ -145,6 +150,7 @@ def test_the_ui_of_a_moved_workspace_shows_the_runs_and_a_ratio_image(study, bro
     assert ui.returncode == 0
 
 
+@pytest.mark.slow
 def test_compare_repeats_the_held_out_check_without_the_images(study, cli):
     found = json.loads(cli("compare", NAME, "--workspace", study.workspace, "--json").stdout)
     assert (found["best"], found["verdict"]) == (study.best, study.verdict)
@@ -152,6 +158,7 @@ def test_compare_repeats_the_held_out_check_without_the_images(study, cli):
     assert found["filters"][study.best.filter]["gain"] == study.filters[study.best.filter].gain
 
 
+@pytest.mark.slow
 def test_compare_on_another_image_measures_the_true_gain(study, tmp_path):
     noisy, truth = autotune.simulate("fields", seed=8, **SPECKLE)
     given = {"workspace": study.workspace, "csv": tmp_path / "t.csv"}

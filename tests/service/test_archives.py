@@ -37,6 +37,7 @@ def assert_as_unbroken(folder, **options):
         assert_array_equal(read(folder.with_name("out") / name), read(image.output))
 
 
+@pytest.mark.slow
 def test_only_what_is_missing_or_out_of_date_is_made_again(folder):
     first = resumed(folder, resume=False)
     assert (len(resumed(folder).skipped), resumed(folder).images) == (5, [])
@@ -75,6 +76,7 @@ def test_an_input_that_is_refused_whole_is_one_failure(folder):
     assert "lacks C12_imag" in found.failed[0].error
 
 
+@pytest.mark.slow
 def test_bad_input_on_a_worker_is_bad_input_here(folder, dask_cluster):  # noqa: F811
     os.truncate(next(folder.iterdir()), 30_000)
     with pytest.raises(autotune.InputError, match="truncated"):
@@ -105,6 +107,7 @@ def test_a_lone_output_of_any_format_resumes(folder, suffix):
     assert [len(autotune.apply(*job, filter="lee", resume=True).skipped) for _ in "ab"] == [0, 1]
 
 
+@pytest.mark.slow
 def test_mixed_dates_are_made_again_when_any_of_them_changes(folder):
     Path(resumed(folder, together="dates").images[2].output).unlink()
     assert len(resumed(folder, together="dates").images) == 1
@@ -113,6 +116,7 @@ def test_mixed_dates_are_made_again_when_any_of_them_changes(folder):
     assert len(resumed(folder, together="dates").images) == 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("on_cluster", [False, True])
 def test_scenes_that_fail_are_reported_and_the_others_go_on(folder, cli, request, on_cluster):
     empty, cut, foreign, *_ = sorted(folder.iterdir())
@@ -134,6 +138,7 @@ def test_scenes_that_fail_are_reported_and_the_others_go_on(folder, cli, request
     assert_array_equal(read(mine), DATES[0])
 
 
+@pytest.mark.slow
 def test_workers_write_what_one_process_would(folder, dask_cluster, monkeypatch):  # noqa: F811
     write_dates(folder, dates_of(TRUTH / 4, 5, first_seed=9), "VH")
     seen, options = [], {"scheduler": dask_cluster.scheduler_address, "together": "polarisations"}
@@ -147,6 +152,7 @@ def test_workers_write_what_one_process_would(folder, dask_cluster, monkeypatch)
     assert_as_unbroken(folder, together="polarisations", overwrite=True)
 
 
+@pytest.mark.slow
 def test_workers_that_see_other_files_cannot_reach_them(folder, dask_cluster):  # noqa: F811
     from distributed import Client
 
@@ -157,6 +163,7 @@ def test_workers_that_see_other_files_cannot_reach_them(folder, dask_cluster):  
     assert set(seen.values()) == {None} != {_seen(folder, [], [])[0]}
 
 
+@pytest.mark.slow
 def test_a_job_that_is_killed_ends_as_an_unbroken_one(tmp_path, dask_cluster):  # noqa: F811
     folder = write_dates(tmp_path / "in", dates_of(TRUTH, 16))
     flags = ["--filter=lee", "--resume", f"--scheduler={dask_cluster.scheduler_address}"]

@@ -131,6 +131,7 @@ def test_inspect_and_tune_fetch_under_a_twentieth_of_a_large_scene(server, tmp_p
     path.unlink()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", [503, "drop", "stall"])
 def test_a_passing_fault_is_retried_and_a_lasting_one_is_named(
     server, tmp_path, monkeypatch, fault

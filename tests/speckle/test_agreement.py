@@ -97,6 +97,7 @@ def third_of_a_pixel(rng, ground):
     return [ground] * 3 + [ndimage.shift(ground, (0, 0.3), order=1, mode="nearest")] * 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", [crops, flood, snow, ships, calibration, flat, third_of_a_pixel])
 @pytest.mark.parametrize(("looks", "correlation"), [(1, 0.3), (4.4, 0.7), (20, 0)])
 def test_real_change_splits_nothing(rng, change, looks, correlation):

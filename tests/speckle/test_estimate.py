@@ -8,6 +8,7 @@ import autotune
 from autotune.speckle.estimate import estimate_speckle
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scene", ["blocks", "fields", "city", "camera"])
 @pytest.mark.parametrize(
     ("looks", "correlation", "tolerance"),

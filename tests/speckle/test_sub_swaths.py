@@ -22,6 +22,7 @@ def looks_of_each_pixel(parts, shape):
     return np.array(parts.looks)[parts.index(slice(0, shape[0]), slice(0, shape[1]))]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("degrees", [0, 11])
 def test_sub_swaths_are_found_and_weighed_by_their_area(seed, degrees):

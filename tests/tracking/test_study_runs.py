@@ -12,6 +12,8 @@ import autotune
 from autotune.tracking.store import Tracking
 from tests.studies import mlflow_runs, small_image
 
+pytestmark = pytest.mark.slow
+
 SPACE = {
     "ppb": {"patch": 3, "search": [3, 5, 7, 9, 11, 13], "iterations": [1, 2], "keep_targets": True},
     "lee": {"window": {"low": 9, "high": 15}, "looks_scale": 0.7},

@@ -169,7 +169,7 @@ def test_a_header_that_claims_too_much_is_refused_at_once(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "array", [np.ones(9), np.ones((0, 4)), np.ones((2, 2, 2, 2)), np.full((4, 4), "a"), None]
+    "array", [np.ones(9), np.ones((0, 4)), np.ones((2, 2, 5, 6)), np.full((4, 4), "a"), None]
 )
 def test_an_array_that_is_no_image_is_refused(array):
     with pytest.raises(InputError, match="an image"):
