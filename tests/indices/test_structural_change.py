@@ -44,6 +44,7 @@ def test_the_map_shows_lost_targets_and_blurred_edges():
     assert np.abs(drawn[80:170, 80:170]).max() < 0.5
 
 
+@pytest.mark.slow
 def test_score_writes_the_map_in_tiles_with_no_data(tmp_path):
     noisy = np.tile(NOISY, (3, 1))
     blurred = ndimage.uniform_filter(noisy, 15)

@@ -40,6 +40,7 @@ def members(found):
     return [[int(name[-9:-7]) for name in stack] for stack in found.stacks]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shifted", [[2], [0], [3, 4, 5, 6], [1, 3, 5]])
 def test_shifted_dates_are_named_and_do_not_lower_the_looks(tmp_path, shifted):
     images = speckled(np.roll(ground(), int(at in shifted), axis=1) for at in range(8))
@@ -51,6 +52,7 @@ def test_shifted_dates_are_named_and_do_not_lower_the_looks(tmp_path, shifted):
     assert [at for at in range(8) if f"d{at:02}" in warning.partition(": ")[2]] == shifted
 
 
+@pytest.mark.slow
 def test_a_date_beyond_those_that_are_measured_is_checked_too(tmp_path):
     images = speckled(np.roll(ground(size=80), 2 * (at == 4), axis=0) for at in range(50))
     found = autotune.inspect(folder_of(tmp_path / "in", images), domain="intensity")

@@ -53,6 +53,7 @@ def test_with_the_speckle_known_no_other_date_is_read():
     assert {(name, date) for name, date, *_ in loads} == {("Sigma0_VH", 3)}
 
 
+@pytest.mark.slow
 def test_the_windows_of_a_sample_share_the_chunks_that_they_load():
     cube, loads = counted_cube(1, side=2048, chunk=1024)
     assert autotune.inspect(cube, band="vv").looks == pytest.approx(4, rel=0.05)

@@ -47,6 +47,7 @@ def hdf5(path, datasets, **attributes):
     return path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("label", ["VV/VH", "VVVH_ratio", "VH-VV", "Sigma0_VV_over_VH", "b3", None])
 @pytest.mark.parametrize("in_db", [True, False])
 def test_a_ratio_of_polarisations_is_copied(tmp_path, applied, label, in_db):

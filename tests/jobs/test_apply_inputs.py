@@ -43,6 +43,7 @@ def test_a_tagged_border_keeps_its_mask_and_does_not_darken_its_neighbours(filte
     assert found[:, 10].mean() == pytest.approx(found[:, 14:].mean(), rel=0.08)
 
 
+@pytest.mark.slow
 def test_an_untagged_slanted_border_is_nodata_and_zeros_in_water_are_data(filtered):
     rows, cols = np.indices(IMAGE.shape)
     border = cols < 20 - rows / 3
@@ -51,6 +52,7 @@ def test_an_untagged_slanted_border_is_nodata_and_zeros_in_water_are_data(filter
     np.testing.assert_array_equal(np.isnan(filtered(image)), border)
 
 
+@pytest.mark.slow
 def test_a_nan_or_infinite_pixel_alone_is_nodata(filtered):
     image = IMAGE.copy()
     image[10, 10], image[30, 30], image[50, 0] = np.nan, np.inf, -np.inf

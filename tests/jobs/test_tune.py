@@ -155,6 +155,7 @@ def test_shipped_studies_run(study, workspace):
     assert all(0 < entry.error_db < 4 for entry in found.filters.values())
 
 
+@pytest.mark.slow
 def test_paths_in_a_study_file_are_relative_to_it(cli, tmp_path):
     (tmp_path / "deep").mkdir()
     small_image(tmp_path / "deep")

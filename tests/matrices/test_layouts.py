@@ -92,6 +92,7 @@ def test_a_nisar_gcov_has_no_root_of_two_on_its_cross_channel(tmp_path):
             np.testing.assert_allclose(grids[name], values, atol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("chunks", [None, {"y": 50, "x": 70}])
 def test_a_dataset_of_two_dates(chunks):
     dates = [T3, wishart.speckled(TRUTH, 4, 9)]
@@ -104,6 +105,7 @@ def test_a_dataset_of_two_dates(chunks):
         assert_same(of_dataset(filtered.isel(time=at)), expected(own))
 
 
+@pytest.mark.slow
 def test_a_cube_file_and_an_array_file(tmp_path):
     dataset(C2, "C").to_netcdf(tmp_path / "a.nc")
     autotune.apply(tmp_path / "a.nc", tmp_path / "out.nc", **LEE)

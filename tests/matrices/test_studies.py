@@ -94,6 +94,7 @@ def test_double_bounce_is_red_volume_green_and_surface_blue_in_either_basis():
         assert (colours > 128).tolist() == np.eye(3, dtype=bool).tolist()
 
 
+@pytest.mark.slow
 def test_score_ranks_the_truth_above_a_blurred_matrix():
     blurred = autotune.despeckle(T3, "boxcar", window=21)
     found = autotune.score(T3, [blurred, TRUTH.astype("c8")])

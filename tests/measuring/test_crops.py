@@ -25,6 +25,7 @@ def test_the_sample_has_a_fixed_size_and_no_pixel_is_scored_twice(size):
     assert (len(inputs.search), len(inputs.held_out), scored.max()) == (8, 12, 1)
 
 
+@pytest.mark.slow
 def test_both_sets_cover_flat_and_rough_ground_in_every_image():
     images = [autotune.simulate("city", size=600, seed=seed)[0] for seed in range(3)]
     for image in images:

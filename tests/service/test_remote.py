@@ -151,6 +151,7 @@ def test_a_passing_fault_is_retried_and_a_lasting_one_is_named(
     assert not (tmp_path / "lost.tif").exists()
 
 
+@pytest.mark.slow
 def test_a_scene_is_skipped_only_while_its_server_says_that_it_is_the_same(server, tmp_path):
     def skipped():
         job = f"{server.url}/a_VV.tif", tmp_path / "o.tif"

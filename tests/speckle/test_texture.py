@@ -38,6 +38,7 @@ def test_the_weights_are_those_that_were_measured():
     )
 
 
+@pytest.mark.slow
 def test_on_texture_the_looks_are_nearer_and_the_interval_holds_them():
     held, errors, plain = 0, [], []
     for seed in range(30):

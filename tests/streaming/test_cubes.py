@@ -112,6 +112,7 @@ def test_a_data_array_keeps_its_coordinates():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "params"), [("lee", {"decimate": 2}), ("learned", {}), ("fans", {})]
 )

@@ -56,6 +56,7 @@ def test_it_beats_each_date_alone_on_detailed_ground(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_footprints_may_differ_and_their_edges_do_not_show(tmp_path):
     flat = [autotune.simulate("flat", size=300, looks=4, seed=at)[0] for at in range(6)]
     cropped = [*flat[:2], *(date[:, 150:] for date in flat[2:])]
