@@ -177,6 +177,7 @@ def test_compare_on_another_image_measures_the_true_gain(study, tmp_path):
         autotune.compare(NAME, **given)
 
 
+@pytest.mark.slow
 def test_compare_names_the_studies_that_exist(study):
     with pytest.raises(autotune.InputError, match=r"unknown study 'other'.*script"):
         autotune.compare("other", workspace=study.workspace)
