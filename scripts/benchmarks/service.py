@@ -19,6 +19,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import dask
 import numpy as np
 import psutil
 import rasterio
@@ -81,7 +82,7 @@ def kills(folder: Path) -> None:
                 jobs += 1
                 for output in out.iterdir():
                     output.unlink()
-            client.wait_for_workers(2)
+            client.wait_for_workers(2, timeout=120)
     print(f"{done} kills in {jobs} jobs: every output was whole, and equal to an unbroken run's")
 
 
@@ -115,6 +116,8 @@ def _cluster(workers: int) -> Iterator[Client]:
     places = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}
     options = {"worker_dashboard_address": "127.0.0.1:0", "silence_logs": logging.CRITICAL}
     with (
+        # A local cluster would give up a worker that it finds dead twice, 15 s apart.
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"}),
         LocalCluster(n_workers=workers, threads_per_worker=1, **places, **options) as cluster,
         Client(cluster) as client,
     ):
