@@ -23,8 +23,14 @@ def in_words(notices: Iterable[Notice]) -> list[str]:
     warnings = []
     for first, *others in (by_subject.values() for by_subject in by_code.values()):
         names = listed([notice.subject for notice in others])
-        warnings.append(f"{first.text} The like holds for {names}." if others else first.text)
+        warnings.append(f"{first.text} The same applies to {names}." if others else first.text)
     return warnings
+
+
+def looks_text(looks: float) -> str:
+    """Such as "1 look" or "4.4 looks"."""
+    figure = f"{looks:.3g}"
+    return f"{figure} look{'s' * (figure != '1')}"
 
 
 def listed(names: Sequence[str], most: int = _NAMES_LISTED) -> str:

@@ -14,6 +14,7 @@ from scipy import special
 
 from autotune.arrays import Image
 from autotune.judging.verdict import Verdict
+from autotune.notices import looks_text
 from autotune.search.history import DEFAULT_TRIAL, TrialRecord, attainable
 from autotune.search.objectives import error_metric
 from autotune.speckle.model import SpeckleModel
@@ -32,7 +33,7 @@ def ratio_histogram(ratios: dict[str, Image], looks: float) -> bytes:
     low, high = special.gammaincinv(looks, [0 if looks < 8 else 0.0005, 0.995]) / looks
     edges = np.linspace(low, high, 61)
     expected = np.diff(special.gammainc(looks, looks * edges)) / np.diff(edges)
-    axes.stairs(expected, edges, fill=True, color="#dde2e8", label=f"Gamma, {looks:.3g} looks")
+    axes.stairs(expected, edges, fill=True, color="#dde2e8", label=f"Gamma, {looks_text(looks)}")
     for label, ratio in ratios.items():
         valid = ratio[~np.isnan(ratio)]
         density = np.histogram(valid, edges)[0] / np.diff(edges) / max(valid.size, 1)

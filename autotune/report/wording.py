@@ -15,6 +15,7 @@ from autotune.settings import ALL, DATES, POLARISATIONS
 
 BASELINE_FAILED = "the baseline failed on the held-out crops, so nothing is set against it."
 
+_ABOUT_THE_SAME = 0.015
 _MEASURES = {
     "truth": "error",
     "dates": "error against the other dates",
@@ -108,14 +109,22 @@ def afterwords(section: Section) -> list[str]:
         )
     if classical := best_classical(verdicts):
         behind = gain(verdicts[0].chosen.held_out, classical.chosen.held_out)
-        higher = f"{_percent(-behind.share)} % higher" if behind.high < 0 else "about the same"
         how = (
-            f"error is {higher}"
+            f"error is {difference_text(behind)}"
             if behind.values is None
             else f"objective is {behind.values[1]:.4g}"
         )
         found.append(f"Without a network, the best is {classical.name}, whose {how}.")
     return found + ([together_sentence(section)] if section.together else [])
+
+
+def difference_text(found: Gain) -> str:
+    """How an error compares with another, such as "12 % higher"."""
+    is_sure = found.is_confirmed or found.high < 0
+    if not is_sure and abs(found.share) < _ABOUT_THE_SAME:
+        return "about the same"
+    figure = f"{_percent(abs(found.share))} % {'lower' if found.share > 0 else 'higher'}"
+    return figure if is_sure else f"{figure}, though that may be chance"
 
 
 def together_sentence(section: Section) -> str:
@@ -129,9 +138,10 @@ def together_sentence(section: Section) -> str:
     if not together.is_worthwhile:
         has_judges = together.examined.measure == "dates"
         fewer = ", though with fewer dates than `apply` will have" if has_judges else ""
-        gains = "gains" if section.sample.together else "would gain, without tuning for it,"
+        gains = "gains little" if found.is_confirmed else "is not shown to help"
+        untuned = "" if section.sample.together else " with settings that were not tuned for it"
         change = _change(found, "that of each alone")
-        return f"{way} {gains} nothing sure: the {measure} is {change}{fewer}."
+        return f"{way} {gains}{untuned}: the {measure} is {change}{fewer}."
     amount = (
         f"{_percent(found.share)} %" if found.values is None else f"{found.share * found.whole:.3g}"
     )

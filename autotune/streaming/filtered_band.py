@@ -199,6 +199,6 @@ def _tell_speckle(band: FilteredBand, collection: Collection, filtering: Filteri
     if tuned_on and found.is_sure and found.model.is_unlike(tuned_on):
         text = (
             f"the speckle of {layer.name} ({found.model}) is unlike the one that "
-            f"the recipe was tuned on ({tuned_on}). Tune on this image for its own."
+            f"the recipe was tuned on ({tuned_on}). Tune again on this image."
         )
         band.notices.append(Notice("unlike the recipe", layer.name, text))

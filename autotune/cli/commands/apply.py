@@ -10,6 +10,7 @@ from typer import Argument, Exit, Option
 from autotune.cli import options
 from autotune.cli.output import print_error, print_json, progress_bar
 from autotune.errors import InputError
+from autotune.notices import looks_text
 from autotune.result import Result
 
 
@@ -102,13 +103,14 @@ def command(
 
 
 def _print_written(result: Result) -> None:
-    if result.skipped:
-        print(f"Skipped {len(result.skipped)} that are up to date.")
+    if count := len(result.skipped):
+        outputs = "output that is" if count == 1 else "outputs that are"
+        print(f"Skipped {count} {outputs} up to date.")
     for image in result.images:
         steps: dict[str, list[str]] = {}
         for each in image.bands:
             read_as = f"a {each.matrix} matrix" if each.matrix else each.domain
-            read_as += f", {each.looks:.3g} looks" if each.looks else ""
+            read_as += f", {looks_text(each.looks)}" if each.looks else ""
             if each.noise_floor_db is not None:
                 read_as += f", noise floor {each.noise_floor_db:.0f} dB"
             if each.together:

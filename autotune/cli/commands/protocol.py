@@ -6,6 +6,7 @@ from typer import Option
 
 from autotune.cli.options import Json, Plugins, Seed, TrackingUri, Workers, Workspace
 from autotune.cli.output import print_json, print_table, progress_bar
+from autotune.notices import looks_text
 from autotune.result import Result
 
 
@@ -69,7 +70,7 @@ def _print_medians(result: Result) -> None:
     ]
     down, across = result.correlation.values()
     print(
-        f"Medians of {result.replications} replications, with {result.looks:.3g} looks and a "
+        f"Medians of {result.replications} replications, with {looks_text(result.looks)} and a "
         f"correlation of {down:.2f} between rows and {across:.2f} between columns."
     )
     print("A higher ENL is better. The other measures are errors.\n")

@@ -17,6 +17,7 @@ from autotune.cli.options import (
     Whiten,
 )
 from autotune.cli.output import print_json, print_table, progress_bar
+from autotune.notices import looks_text
 from autotune.result import Result
 
 _AIMS = {
@@ -114,7 +115,7 @@ def _print_scores(result: Result) -> None:
     kind = (
         f"a {result.matrix} matrix, scored on its projections" if result.matrix else result.domain
     )
-    print(f"{result.pixels} pixels of {kind}, {result.looks:.3g} looks.")
+    print(f"{result.pixels} pixels of {kind}, {looks_text(result.looks)}.")
     if result.noise_floor_db is not None:
         print(f"Scored with a noise floor of {result.noise_floor_db:.1f} dB put back.")
     titles = [f"#{rank}" for rank in range(1, len(ranking) + 1)] if len(ranking) > 1 else ["value"]
