@@ -13,8 +13,10 @@ def water_map(
 
     Parameters
     ----------
-    noisy, filtered : array
-        Linear intensity, with NaN for no data. Water is what `filtered` shows as dark.
+    noisy : array
+        The image before filtering, in linear intensity with NaN for no data.
+    filtered : array
+        The same image after filtering. Water is what it shows as dark.
     labels : array
         1 for water and 0 for land. Any other value is left out.
     """

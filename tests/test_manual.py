@@ -1,19 +1,23 @@
 """The commands and code in the manual run as they stand. `scripts/site` checks its links."""
 
+import inspect
 import os
 import re
 import subprocess
 import sys
 from pathlib import Path
 
+import griffe
 import numpy as np
 import pytest
 
+import autotune
 from autotune.filters.run import run_filter
 from autotune.filters.scene import Scene
 from autotune.search.space_files import read_space_file
 from autotune.study.recipes.file import read_recipe
 from autotune.study.study_file import read_study_file
+from scripts.manual.reference import commands
 
 ROOT = Path(__file__).parents[1]
 
@@ -43,10 +47,10 @@ def test_commands_run(page, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", ["docs/guides/python.md", "docs/guides/own-filter.md"])
+@pytest.mark.parametrize("page", ["python", "own-filter", "own-objective"])
 def test_python_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    (code,) = blocks(page, "python")
+    (code,) = blocks(f"docs/guides/{page}.md", "python")
     exec(code, {})
     assert capsys.readouterr().out.startswith("Use ")
 
@@ -57,6 +61,34 @@ def test_the_contributors_filter_runs():
     filter_, image = names["geometric_mean"], np.full((16, 16), 3, np.float32)
     filtered = run_filter(filter_, image, Scene.from_windows([image], 1.0), filter_.resolve())
     assert filtered == pytest.approx(image, rel=1e-4)
+
+
+@pytest.mark.slow
+def test_the_api_reference_gives_each_parameter_its_own_text_type_and_true_default():
+    extensions = griffe.load_extensions(str(ROOT / "scripts/manual/signatures.py"))
+    package = griffe.load(
+        "autotune", search_paths=[ROOT], extensions=extensions, docstring_parser="numpy"
+    )
+    for name in filter(str.islower, autotune.__all__):
+        sections = package[f"jobs.{name}.{name}"].docstring.parsed
+        (entries,) = (section.value for section in sections if section.kind == "parameters")
+        documented = {entry.name: entry for entry in entries}
+        assert len({entry.description for entry in entries}) == len(entries), name
+        for key, parameter in inspect.signature(getattr(autotune, name)).parameters.items():
+            if parameter.kind is not parameter.VAR_KEYWORD:
+                entry = documented[key]
+                default = parameter.empty if entry.default is None else eval(str(entry.default))
+                assert default == parameter.default, (name, key)
+                assert entry.description, (name, key)
+                assert str(entry.annotation) != "optional", (name, key)
+
+
+def test_the_command_reference_shows_no_python_types():
+    text = "\n".join(commands())
+    assert "autotune apply [OPTIONS] IMAGE... OUTPUT\n" in text
+    assert "autotune compare [OPTIONS] NAME [IMAGES...]\n" in text
+    assert "| `--situation INTEGER` |" in text
+    assert not re.search(r"^\| `[^`]*[<{]", text, re.M)
 
 
 def test_the_example_files_are_read(tmp_path):

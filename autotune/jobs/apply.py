@@ -114,8 +114,10 @@ def apply(
         of date, and go on past a scene that fails.
     cog : bool
         Write cloud-optimised GeoTIFFs.
-    workspace, tracking_uri : optional
-        The MLflow store that has the registry. If one is named, the job is logged there.
+    workspace : path, optional
+        The workspace whose MLflow store has the registry. If it is given, the job is logged there.
+    tracking_uri : str, optional
+        An MLflow server to use in place of that store, for the registry and the job's log.
     progress : callable, optional
         Called as ``progress(done, total, note)`` as the job goes on.
 

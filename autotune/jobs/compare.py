@@ -69,20 +69,43 @@ def compare(
         Other images to compare on. Default: the study's held-out crops, which it keeps.
     reference : path, array or list of them, optional
         The truth of `images`. The gains are then true, not estimated.
-    labels, baseline : optional
-        As in `tune`. With a recipe as the baseline, the verdict says whether the study beats it.
+    labels : path, array or list of them, optional
+        Classes on the grid of `images`, for an objective of your own, as in `tune`.
+    baseline : str, callable or path, optional
+        A filter or a recipe, as in `tune`. The verdict says whether the study beats it.
     objective : callable or "module:function", optional
         An objective of your own to judge by. A study that was tuned by one needs it again.
-    report, csv : path, optional
-        Where to write the page and the table. Default: in the study's folder.
+    report : path, optional
+        Where to write the HTML page. Default: in the study's folder.
+    csv : path, optional
+        Where to write the table. Default: in the study's folder.
     overwrite : bool
         Replace a `report` or `csv` that exists.
-    domain, looks, band, matrix, nodata, noise_floor : optional
-        As in `apply`. Filters are told the study's speckle, with `looks` if they are given.
+    domain : {"intensity", "amplitude", "db", "complex"}, optional
+        That of `images`. Found from the tags and the values when not given.
+    looks : float, optional
+        Equivalent number of looks. Filters are told the study's speckle, with these looks if they
+        are given.
+    band : int or str, optional
+        Number, from 1, or name of one band of `images`.
+    matrix : {"C2", "C3", "C4", "T3", "T4"}, optional
+        Form that polarimetric matrix from complex channels. A stored matrix needs no option.
+    nodata : float, optional
+        The value that marks no data. Found from the file when not given.
+    noise_floor : float or "none", optional
+        The noise power that was subtracted, in dB. Default: found for each image and band.
     together : {"dates", "polarisations", "all", "none"}, optional
         Filter each image with the help of those others. Default: as the study did.
-    stack, plugins, workers, workspace, tracking_uri : optional
-        As in `tune`. A comparison on other images is logged to MLflow as a run.
+    stack : bool, optional
+        Whether `images` are co-registered dates of one place. Default: if they share a map grid.
+    plugins : functions or "module:function" texts
+        Filters of your own that the study or the baseline names.
+    workers : int, optional
+        Threads to use. Default: one per core.
+    workspace : path, optional
+        The folder that holds the study. Default: AUTOTUNE_WORKSPACE, or ./autotune-workspace.
+    tracking_uri : str, optional
+        The MLflow server, as in `tune`. A comparison on other images is logged as a run.
 
     Returns
     -------

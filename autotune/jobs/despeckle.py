@@ -87,8 +87,10 @@ def despeckle(
         Filters of your own that `filter` or the recipe may name.
     workers : int, optional
         Threads to use. Default: one per core.
-    workspace, tracking_uri : optional
-        The MLflow store whose registry has a recipe that is given as ``models:/NAME/3``.
+    workspace : path, optional
+        The workspace whose MLflow registry has a recipe that is given as ``models:/NAME/3``.
+    tracking_uri : str, optional
+        An MLflow server whose registry has that recipe, in place of the workspace's.
     **params
         The filter's parameters, such as ``window=7``.
 

@@ -46,16 +46,21 @@ def export(
         tool.
     to : {"otb", "snap"}
         The tool.
-    input, output : path, optional
-        The files for the tool to read and write; they need not exist. By default, ``input.tif``
-        and ``output.tif`` for Orfeo, and the variables ``${input}`` and ``${output}`` for SNAP.
+    input : path, optional
+        The file for the tool to read, which need not exist. By default, ``input.tif`` for Orfeo,
+        and the variable ``${input}`` for SNAP.
+    output : path, optional
+        The file for the tool to write. By default, ``output.tif`` for Orfeo, and the variable
+        ``${output}`` for SNAP.
     looks : float, optional
         The looks of the images to filter. By default, those that the recipe was tuned on.
     bands : names, optional
         The bands for SNAP to filter. By default, the intensities of a Sentinel-1 product or a
         ``.dim``, all those of a GeoTIFF, and otherwise the variable ``${bands}``.
-    workspace, tracking_uri : optional
-        The MLflow store whose registry has a recipe that is given as ``models:/NAME/3``.
+    workspace : path, optional
+        The workspace whose MLflow registry has a recipe that is given as ``models:/NAME/3``.
+    tracking_uri : str, optional
+        An MLflow server whose registry has that recipe, in place of the workspace's.
 
     Returns
     -------

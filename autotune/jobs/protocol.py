@@ -78,8 +78,10 @@ def protocol(
         Threads to use. One per core when not given.
     plugins : functions, or "module:function" texts
         Filters of your own that `filters` or `recipes` name.
-    workspace, tracking_uri : optional
-        Where the files and the MLflow run go, as for `tune`.
+    workspace : path, optional
+        The folder for the files and the MLflow run, as for `tune`.
+    tracking_uri : str, optional
+        An MLflow server to log the run to, in place of the workspace's own store.
     progress : callable, optional
         Called with the images done and their total.
 

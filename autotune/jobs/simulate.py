@@ -44,6 +44,7 @@ def simulate(
         Raise the lowest values to 23 dB under the noise floor, much as Earth Engine does. The
         image is then finite in dB and as amplitude, and its dark ground is a little too bright.
     seed : int
+        The same seed gives the same landscape, texture and speckle.
 
     Returns
     -------

@@ -88,9 +88,14 @@ def tune(
     workers : int, optional
         Threads to use. Default: one per core.
     workspace : path, optional
-        Default: AUTOTUNE_WORKSPACE, or ./autotune-workspace.
-    tracking_uri, storage, scheduler : str, optional
-        An MLflow server, a PostgreSQL database for Optuna, and a Dask scheduler.
+        The folder for studies and MLflow runs. Default: AUTOTUNE_WORKSPACE, or
+        ./autotune-workspace.
+    tracking_uri : str, optional
+        The MLflow server to log to. Default: MLFLOW_TRACKING_URI, or the workspace's own store.
+    storage : str, optional
+        The address of a PostgreSQL database, in which Optuna then keeps the trials.
+    scheduler : str, optional
+        The address of a Dask scheduler, whose workers then run the trials.
     progress : callable, optional
         Called as ``progress(done, total, note)`` after each trial.
 

@@ -1,6 +1,7 @@
 """A Griffe extension for the API reference, which is otherwise read from the source text.
 
 A function that `takes_settings` gets the rest of its arguments and their text when it is imported.
+Every default is the signature's, where Griffe would take the first of a list of choices.
 """
 
 import inspect
@@ -9,6 +10,15 @@ from typing import Any
 import griffe
 
 DECORATOR = "autotune.settings.takes_settings"
+
+
+class TrueDefaults(griffe.Extension):
+    def on_function(self, *, func: griffe.Function, **_: Any) -> None:
+        for section in func.docstring.parsed if func.docstring else ():
+            if isinstance(section, griffe.DocstringSectionParameters):
+                for entry in section.value:
+                    if entry.name in func.parameters:
+                        entry.default = func.parameters[entry.name].default
 
 
 class SpelledOutSettings(griffe.Extension):
