@@ -15,8 +15,8 @@ _MOST_RATIO = 30.0
 def squared_error_against(others: Image, filtered: Image) -> Image:
     """Twice the deviance q - ln q - 1, in dB squared, where q is their ratio at unit mean.
 
-    For small errors that is the squared error. The other dates' own speckle and real change add
-    the same to every filter, so only differences count.
+    For small errors that is the squared error. The other dates' own speckle adds the same to
+    every filter, so only differences count. Real change favours a filter that erases it.
     """
     with np.errstate(divide="ignore", invalid="ignore"):
         ratio = np.where((others > 0) & (filtered >= 0), others / filtered, np.float32(np.nan))

@@ -1,14 +1,14 @@
 """Measure speckle from dates of one place: in the ratio of two, the ground cancels.
 
-Change between dates is mostly smooth or by the parcel, and mixed differences cancel that too.
-Dates that are coherent, and two frames of one pass, share their speckle, which then cancels as
-well. Such pairs vary far less than the rest, and are left out.
+Change between dates is mostly smooth or by the parcel, and mixed differences cancel much of that.
+Small fields that change with the seasons remain, so only the calmest tiles are measured. Dates
+that are coherent, and two frames of one pass, share their speckle, which then cancels as well. Such
+pairs vary far less than the rest, and are left out.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import combinations
 
 import numpy as np
@@ -38,6 +38,8 @@ _LEAST_VALID = 0.7
 # A pair shares speckle when it varies less than this share of what the usual pair does.
 _SHARING, _FULLY_APART = 0.7, (0.88, 1.15)
 _MOST_LOOKS = 150
+# Tiles of pure speckle show up to about this many times the change of the calmest few.
+_CHANCE, _FEWEST_TILES = 2.2, 4
 # What speckle is shared adds looks, and change at the scale of a pixel takes them away. Neither
 # averages out.
 _LEAST_ERRORS = (1.05, 1.12)
@@ -47,10 +49,14 @@ _Floats = NDArray[np.float64]
 
 @dataclass(frozen=True)
 class Pairs:
-    """Each date's tiles of log intensity, and the variance that each pair of dates shows."""
+    """Each date's tiles of log intensity, and the variance that each pair of dates shows.
+
+    `grains` are the variances between neighbouring pixels, which change hardly raises.
+    """
 
     tiles: list[Image]
     variances: dict[tuple[int, int], float]
+    grains: dict[tuple[int, int], float]
 
     @classmethod
     def of(cls, dates: Sequence[Sequence[Image]]) -> "Pairs":
@@ -61,33 +67,29 @@ class Pairs:
             cut = cut_tiles(windows, side)
             cut = cut[:: math.ceil(len(cut) / _MOST_TILES_A_DATE) or 1]
             tiles.append(np.log(np.where(cut > 0, cut, np.float32(np.nan))))
-        variances = {}
+        variances, grains = {}, {}
         for one, other in combinations(range(len(tiles)), 2):
             if len(ratios := _calmer_half(tiles[one], tiles[other])):
                 found = mixed_variance(ratios, _PROBE_LAG, _PROBE_LAG)
-                variances[one, other] = float(typical(found))
-        return cls(tiles, variances)
-
-    @cached_property
-    def usual(self) -> float:
-        """The variance of a pair with independent speckle. Sharing lowers it; change raises it."""
-        least = special.polygamma(1, _MOST_LOOKS)
-        apart = [variance for variance in self.variances.values() if variance > least]
-        return float(np.quantile(apart, 0.6, method="higher")) if apart else math.inf
+                if typical(found) > special.polygamma(1, _MOST_LOOKS):
+                    variances[one, other] = float(typical(found))
+                    grains[one, other] = float(typical(mixed_variance(ratios, 1, 1)))
+        return cls(tiles, variances, grains)
 
     def independent_of(self, date: int) -> list[int]:
         """The other dates that overlap this one, and do not share its speckle."""
-        least = _SHARING * self.usual
+        least = _SHARING * _usual(self.variances.values())
         pairs = (pair for pair, v in self.variances.items() if date in pair and v >= least)
         return [sum(pair) - date for pair in pairs]
 
     def estimate(self) -> SpeckleEstimate | None:
         """None when no pair has speckle of its own."""
-        low, high = (share * self.usual for share in _FULLY_APART)
-        chosen = [pair for pair, variance in self.variances.items() if low <= variance <= high]
+        low, high = (share * _usual(self.grains.values()) for share in _FULLY_APART)
+        chosen = [pair for pair, grain in self.grains.items() if low <= grain <= high]
         if not chosen:
             return None
-        ratios = np.concatenate([_calmer_half(*(self.tiles[d] for d in pair)) for pair in chosen])
+        halves = [_calmer_half(*(self.tiles[date] for date in pair)) for pair in chosen]
+        ratios = _calmest(np.concatenate(halves))
         ratios = ratios[:: math.ceil(len(ratios) / _MOST_TILES)]
         if len(ratios) < 2:
             return None
@@ -113,21 +115,47 @@ class Pairs:
             source="dates",
         )
 
+    def have_changed(self, speckle: SpeckleModel) -> bool:
+        """Whether neighbouring blocks of the usual pair differ more by change than by speckle."""
+        steps = []
+        for pair in self.variances:
+            means = _block_means(_ratios(*(self.tiles[date] for date in pair)))
+            steps.append(sum(valid_mean(np.diff(means, axis=at) ** 2, (1, 2)) for at in (1, 2)) / 4)
+        by_speckle = special.polygamma(1, speckle.looks) / speckle.samples_in(BLOCK, BLOCK)
+        return bool(typical(np.concatenate(steps)) > 2 * by_speckle)
+
+
+def _usual(variances: Collection[float]) -> float:
+    """That of a pair with independent speckle. Sharing lowers it, and change raises it."""
+    return float(np.quantile(list(variances), 0.6, method="higher")) if variances else math.inf
+
+
+def _ratios(one: Image, other: Image) -> Image:
+    """The tiles of the log ratio, scaled as one date's speckle."""
+    ratios = (one - other) / np.float32(math.sqrt(2))
+    return ratios[np.mean(~np.isnan(ratios), axis=(1, 2)) >= _LEAST_VALID]
+
 
 def _calmer_half(one: Image, other: Image) -> Image:
-    """The tiles of the log ratio with the least change in them, scaled as one date's speckle."""
-    ratios = (one - other) / np.float32(math.sqrt(2))
-    ratios = ratios[np.mean(~np.isnan(ratios), axis=(1, 2)) >= _LEAST_VALID]
-    if len(ratios) < 4:
+    if len(ratios := _ratios(one, other)) < _FEWEST_TILES:
         return ratios
-    means = _block_means(ratios)
-    change = valid_mean((means - valid_mean(means, 1)[:, None]) ** 2, 1)
-    # Against the tile's own variance, or a part with more looks would pass for the calmer.
-    change /= np.maximum(mixed_variance(ratios, _PROBE_LAG, _PROBE_LAG), 1e-30)
+    change = _change(ratios, _PROBE_LAG)
     return ratios[change <= np.median(change)]
+
+
+def _calmest(ratios: Image) -> Image:
+    change = _change(ratios, 1)
+    few = np.sort(change)[: max(len(ratios) // 20, _FEWEST_TILES)]
+    return ratios[change <= max(_CHANCE * float(np.median(few)), few[-1])]
+
+
+def _change(ratios: Image, lag: int) -> _Floats:
+    """Against each tile's own variance, or a part with more looks would pass for the calmer."""
+    means = _block_means(ratios).reshape(len(ratios), -1)
+    spread = valid_mean((means - valid_mean(means, 1)[:, None]) ** 2, 1)
+    return np.asarray(spread / np.maximum(mixed_variance(ratios, lag, lag), 1e-30))
 
 
 def _block_means(tiles: Image) -> _Floats:
     across = tiles.shape[1] // BLOCK
-    blocks = tiles.reshape(len(tiles), across, BLOCK, across, BLOCK)
-    return valid_mean(blocks, (2, 4)).reshape(len(tiles), -1)
+    return valid_mean(tiles.reshape(len(tiles), across, BLOCK, across, BLOCK), (2, 4))

@@ -167,14 +167,15 @@ def _inputs(
         else:
             noisy.forget_sample()
             truth.source.close()
-    others: dict[Layer, OtherDates] = {}
-    for stack, stacked in survey.stacks.items():
-        if dates := [found.site_of[layer].date(layer) for layer in layers if layer in stacked]:
-            others |= dict.fromkeys(stacked, OtherDates(dates, stack.reference))
+    others, of_change = _judging_dates(
+        found, survey, layers, is_asked=settings.objective == "stack"
+    )
+    notices += of_change
 
     speckle, parts = survey.speckle, [survey.parts[layer] for layer in layers]
+    stacked = any(layer in dates for dates in survey.stacks.values() for layer in layers)
     plan = plan_crops(
-        rasters, speckle.in_amplitude, settings.crops, settings.crop_size, stacked=bool(others)
+        rasters, speckle.in_amplitude, settings.crops, settings.crop_size, stacked=stacked
     )
     cells = [find_cells(raster, at, plan.side) for at, raster in enumerate(rasters)]
     notices += _cell_notices(rasters, cells, plan.side)
@@ -216,7 +217,8 @@ def _inputs(
     warnings = in_words(notices)
     if len(survey.measured) > room:
         warnings.append(
-            f"the crops come from {room} of the {len(survey.measured)} images. Raise --crops."
+            f"the crops come from {room} of the {len(survey.measured)} images, evenly spread. "
+            "That is enough unless the others differ: raise --crops to use more."
         )
     if layers[0].source.is_matrix and not layers[0].matrix and settings.band is None:
         source = survey.layers[0].source
@@ -244,6 +246,25 @@ def _inputs(
         offer=offer,
         shape=rasters[0].shape,
     )
+
+
+def _judging_dates(
+    found: Collection, survey: Survey, layers: list[Layer], *, is_asked: bool
+) -> tuple[dict[Layer, OtherDates], list[Notice]]:
+    """Where the ground changed, they would favour a filter that erases the change."""
+    others: dict[Layer, OtherDates] = {}
+    notices = []
+    for stack, stacked in survey.stacks.items():
+        dates = [found.site_of[layer].date(layer) for layer in layers if layer in stacked]
+        if dates and (is_asked or not stack.has_changed):
+            others |= dict.fromkeys(stacked, OtherDates(dates, stack.reference))
+        if is_asked and stack.has_changed:
+            text = (
+                "the ground changes so much between the dates that --objective stack favours "
+                "filters that blur it. Leave that option out, or give dates of one season."
+            )
+            notices.append(Notice("changed", stacked[0].name, text))
+    return others, notices
 
 
 def _by_layer(found: Collection, given: Sequence[ImageLike], kind: str) -> dict[Layer, ImageLike]:

@@ -4,6 +4,8 @@ import json
 
 import numpy as np
 import pytest
+import xarray
+from scipy import ndimage
 
 import autotune
 from autotune import InputError
@@ -27,6 +29,19 @@ def dates(count, size=100, looks=8, correlation=0.25, seed=0):
     return found
 
 
+def seasons(count, size=96, looks=8, correlation=0.4):
+    """Noisy dates and their truths: fields about 9 pixels wide, each with a season of its own."""
+    rng = np.random.default_rng(0)
+    rows, cols = ndimage.distance_transform_edt(
+        rng.random((size, size)) > 1 / 81, return_distances=False, return_indices=True
+    )
+    level, swing, phase = rng.normal(size=(3, size, size))[:, rows, cols]
+    decibels = [level + 3 * swing * np.sin(9 * phase + 0.6 * at) for at in range(count)]
+    truths = [10 ** (ndimage.gaussian_filter(each, 0.6) / 10) for each in decibels]
+    speckle = {"looks": looks, "correlation": correlation}
+    return [autotune.simulate(t, seed=at, **speckle)[0] for at, t in enumerate(truths)], truths
+
+
 def files(folder, images, polarisation="VV"):
     return [write(folder / f"{at}_{polarisation}.tif", image) for at, image in enumerate(images)]
 
@@ -40,6 +55,43 @@ def test_dates_show_the_speckle_under_texture_and_change(count, size, looks, cor
     assert (found.looks_from, found.sure) == ("dates", True)
     assert found.looks == pytest.approx(looks, rel=0.1)
     assert list(found.correlation.values()) == pytest.approx([correlation] * 2, abs=0.06)
+
+
+@pytest.mark.parametrize(("count", "size"), [(20, 32), (8, 96)])
+def test_small_fields_that_change_with_the_seasons_are_not_taken_for_speckle(count, size):
+    found = autotune.inspect(seasons(count, size)[0], stack=True, domain="intensity")
+    assert found.looks == pytest.approx(8, rel=0.1)
+    assert list(found.correlation.values()) == pytest.approx([0.4] * 2, abs=0.04)
+
+
+@pytest.mark.slow
+def test_dates_that_changed_judge_only_if_asked_since_they_favour_a_blur(tmp_path):
+    noisy, truths = seasons(10)
+    study = {"workspace": tmp_path, "domain": "intensity", "stack": True}
+    study |= {"space": {"window": [3, 5, 7, 15]}, "trials": 4}
+    plain = autotune.tune(noisy, "boxcar", name="plain", **study)
+    asked = autotune.tune(noisy, "boxcar", name="asked", objective="stack", **study)
+
+    def true_error(window):
+        return error_db([autotune.despeckle(e, "boxcar", window=window) for e in noisy], truths)
+
+    least = min(map(true_error, study["space"]["window"]))
+    assert true_error(plain.filters.boxcar.params["window"]) == least
+    assert true_error(asked.filters.boxcar.params["window"]) > 1.3 * least
+    assert "estimated error" in plain.verdict
+    warned = [any("favours filters that blur" in w for w in e.warnings) for e in (plain, asked)]
+    assert warned == [False, True]
+
+
+def test_sixteen_months_of_real_farmland_are_not_blurred(real_data, tmp_path):
+    """The check is against each date's neighbours, which are days away. A blur scores 1.5 dB."""
+    [path] = (real_data / "s1_worldcereal_cube").glob("*.nc")
+    study = autotune.tune(path, ["lee-sigma", "learned"], trials=8, workspace=tmp_path)
+    assert study.bands.VH.speckle.looks > 0.75 * study.bands.VV.speckle.looks > 6
+    cube = xarray.load_dataset(path)
+    noisy, filtered = cube.VV.values, autotune.despeckle(cube, recipe=study.recipe).VV.values
+    neighbours = (noisy[:-4] + noisy[1:-3] + noisy[3:-1] + noisy[4:]) / 4
+    assert np.std(filtered[2:-2] - neighbours, axis=(1, 2)).mean() < 1.3
 
 
 def test_two_frames_of_one_pass_do_not_count_as_dates():

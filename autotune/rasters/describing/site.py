@@ -132,8 +132,10 @@ class Site:
                     without_clipped_ground(self._reader.raster(layers[at]), windows[at])
                     for at in agreeing.dates
                 ]
-                stack.speckle = pairs_of(clear).estimate()
-                stack.shares_speckle = stack.speckle is None
+                pairs = pairs_of(clear)
+                stack.speckle = found = pairs.estimate()
+                stack.shares_speckle = found is None
+                stack.has_changed = found is not None and pairs.have_changed(found.model)
             stacks.append(_set_apart(stack, agreeing, stacks[0]) if stacks else stack)
         beyond = self._sorted(elsewhere)
         if beyond:

@@ -67,6 +67,7 @@ class Stack:
     fault: str = ""
     is_of_the_site: bool = True
     shares_speckle: bool = False
+    has_changed: bool = False
 
 
 def pairs_of(samples: Sequence[Sequence[Image]]) -> Pairs:
