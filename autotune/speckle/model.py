@@ -10,6 +10,7 @@ import scipy
 from numpy.typing import NDArray
 
 from autotune.errors import InputError
+from autotune.notices import looks_text
 
 LOOKS_RANGE = (0.1, 10_000.0)
 _NEGLIGIBLE_CORRELATION = 0.005
@@ -76,7 +77,7 @@ class SpeckleModel:
         return ratio > _UNLIKE_LOOKS or apart > _UNLIKE_CORRELATION
 
     def __str__(self) -> str:
-        return "{:.3g} looks, correlation {:.2f} / {:.2f}".format(self.looks, *self.lag_one)
+        return "{}, correlation {:.2f} / {:.2f}".format(looks_text(self.looks), *self.lag_one)
 
     def samples_in(self, rows: int, cols: int) -> float:
         """How many independent samples the mean of a rectangle of flat ground is worth."""
