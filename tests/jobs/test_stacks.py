@@ -29,14 +29,14 @@ def dates(count, size=100, looks=8, correlation=0.25, seed=0):
     return found
 
 
-def seasons(count, size=96, looks=8, correlation=0.4):
-    """Noisy dates and their truths: fields about 9 pixels wide, each with a season of its own."""
+def seasons(count, size=96, looks=8, correlation=0.4, width=9, step=0.6):
+    """Noisy dates and their truths: small fields, each with a season of its own."""
     rng = np.random.default_rng(0)
     rows, cols = ndimage.distance_transform_edt(
-        rng.random((size, size)) > 1 / 81, return_distances=False, return_indices=True
+        rng.random((size, size)) > 1 / width**2, return_distances=False, return_indices=True
     )
     level, swing, phase = rng.normal(size=(3, size, size))[:, rows, cols]
-    decibels = [level + 3 * swing * np.sin(9 * phase + 0.6 * at) for at in range(count)]
+    decibels = [level + 3 * swing * np.sin(9 * phase + step * at) for at in range(count)]
     truths = [10 ** (ndimage.gaussian_filter(each, 0.6) / 10) for each in decibels]
     speckle = {"looks": looks, "correlation": correlation}
     return [autotune.simulate(t, seed=at, **speckle)[0] for at, t in enumerate(truths)], truths
@@ -62,6 +62,12 @@ def test_small_fields_that_change_with_the_seasons_are_not_taken_for_speckle(cou
     found = autotune.inspect(seasons(count, size)[0], stack=True, domain="intensity")
     assert found.looks == pytest.approx(8, rel=0.1)
     assert list(found.correlation.values()) == pytest.approx([0.4] * 2, abs=0.04)
+
+
+def test_where_every_pair_of_dates_shows_change_one_date_gives_the_looks():
+    noisy, _ = seasons(4, 128, looks=16, width=7, step=1.6)
+    found = autotune.inspect(noisy, stack=True, domain="intensity")
+    assert (found.looks_from, found.looks) == ("image", pytest.approx(16, rel=0.2))
 
 
 @pytest.mark.slow

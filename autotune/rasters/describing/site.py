@@ -11,7 +11,7 @@ from autotune.notices import Notice, listed
 from autotune.rasters.describing.layers import Layer
 from autotune.rasters.describing.options import ReadOptions
 from autotune.rasters.describing.reader import LayerReader
-from autotune.rasters.describing.stack import Date, Stack, pairs_of
+from autotune.rasters.describing.stack import Date, Stack
 from autotune.rasters.grids import box_of, boxes_overlap, corner_on_grid_of, is_just_off_grid
 from autotune.rasters.meaning.acquisition import orbits_differ
 from autotune.rasters.survey import without_clipped_ground
@@ -132,10 +132,8 @@ class Site:
                     without_clipped_ground(self._reader.raster(layers[at]), windows[at])
                     for at in agreeing.dates
                 ]
-                pairs = pairs_of(clear)
-                stack.speckle = found = pairs.estimate()
-                stack.shares_speckle = found is None
-                stack.has_changed = found is not None and pairs.have_changed(found.model)
+                is_clipped = self._reader.raster(stack.layers[0]).is_clipped
+                stack.measure(clear, is_clipped=is_clipped)
             stacks.append(_set_apart(stack, agreeing, stacks[0]) if stacks else stack)
         beyond = self._sorted(elsewhere)
         if beyond:

@@ -1,18 +1,20 @@
 """Dates of one place whose pixels agree."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from autotune.arrays import Image
+from autotune.errors import InputError
 from autotune.rasters.describing.layers import Layer
 from autotune.rasters.meaning.bands import Window
 from autotune.rasters.raster import Raster
 from autotune.rasters.repeats import without_repeats
 from autotune.speckle.agreement import DateSample
 from autotune.speckle.dates import Pairs
-from autotune.speckle.estimate import SpeckleEstimate
+from autotune.speckle.estimate import SpeckleEstimate, estimate_speckle
 from autotune.speckle.tiles import valid_mean
 
 
@@ -69,8 +71,21 @@ class Stack:
     shares_speckle: bool = False
     has_changed: bool = False
 
+    def measure(self, dates: Sequence[list[Image]], *, is_clipped: bool) -> None:
+        """Change only adds variance, so if one date alone has clearly more looks, it is right."""
+        pairs = _pairs_of(dates)
+        self.speckle = pairs.estimate()
+        if self.speckle is None:
+            self.shares_speckle = True
+            return
+        with suppress(InputError):  # a date may be too small to be measured alone
+            alone = estimate_speckle(without_repeats(dates[0]), is_clipped=is_clipped)
+            if alone.looks_interval[0] > self.speckle.looks_interval[1]:
+                self.speckle = replace(alone, parts=None)
+        self.has_changed = pairs.have_changed(self.speckle.model)
 
-def pairs_of(samples: Sequence[Sequence[Image]]) -> Pairs:
+
+def _pairs_of(samples: Sequence[Sequence[Image]]) -> Pairs:
     distinct = [without_repeats(own) for own in samples]
     alike = len({tuple(window.shape for window in own) for own in distinct}) == 1
     return Pairs.of(distinct if alike else samples)
@@ -81,7 +96,7 @@ class OtherDates:
 
     def __init__(self, dates: Sequence[Date], reference: Date) -> None:
         samples = [date.sample_under(reference) for date in dates]
-        self._dates, self._pairs = dates, pairs_of(samples)
+        self._dates, self._pairs = dates, _pairs_of(samples)
         self._means = [valid_mean(np.concatenate([w.ravel() for w in own]), 0) for own in samples]
 
     def independent_of(self, raster: Raster) -> list[Raster]:
