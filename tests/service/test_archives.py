@@ -67,6 +67,13 @@ def test_the_output_of_another_scene_of_the_same_name_is_not_replaced(tmp_path):
     assert_array_equal(read(output), kept)
 
 
+def test_a_scene_whose_link_is_broken_is_a_failure(folder):
+    (folder / "lost_VV.tif").symlink_to(folder / "gone")
+    found = resumed(folder)
+    assert (len(found.images), len(found.failed)) == (5, 1)
+    assert "lost_VV.tif: there is no such file" in found.failed[0].error
+
+
 def test_an_input_that_is_refused_whole_is_one_failure(folder):
     (matrix := folder.with_name("matrix")).mkdir()
     for term in ("C11", "C12_real", "C22"):

@@ -32,7 +32,12 @@ class Archive:
                 names = [name for name in archive.namelist() if not name.endswith("/")]
         else:
             files = (f for depth in range(_DEEPEST) for f in self.path.glob("*/" * depth + "*"))
-            names = [file.relative_to(self.path).as_posix() for file in files if file.is_file()]
+            # A broken link is listed, so that its scene is missed aloud.
+            names = [
+                file.relative_to(self.path).as_posix()
+                for file in files
+                if file.is_file() or not file.exists()
+            ]
         return sorted(
             n for n in names if not any(p.startswith((".", "__MACOSX")) for p in n.split("/"))
         )
