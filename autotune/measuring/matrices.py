@@ -12,12 +12,15 @@ from autotune.filters.kernels.moments import window_means
 from autotune.filters.together.guides import Guides, RestOfMatrix
 from autotune.measuring.greys import log_grey, log_limits
 from autotune.speckle.matrices.frame import Frame
-from autotune.speckle.matrices.terms import Terms, blanked, combined, congruence, diagonal, trace
-
-_TO_PAULI = {
-    "C3": np.array([[1, 0, 1], [1, 0, -1], [0, 2**0.5, 0]]) / 2**0.5,
-    "C4": np.array([[1, 0, 0, 1], [1, 0, 0, -1], [0, 1, 1, 0], [0, 1j, -1j, 0]]) / 2**0.5,
-}
+from autotune.speckle.matrices.terms import (
+    TO_PAULI,
+    Terms,
+    blanked,
+    combined,
+    congruence,
+    diagonal,
+    trace,
+)
 
 Colours = NDArray[np.uint8]
 
@@ -79,7 +82,7 @@ class Pauli:
         return np.stack([log_grey(*pair) for pair in pairs], axis=-1)
 
     def _powers(self, terms: Terms) -> Image:
-        if self._kind in _TO_PAULI:
-            terms = combined(congruence(_TO_PAULI[self._kind]), terms)
+        if self._kind in TO_PAULI:
+            terms = combined(congruence(TO_PAULI[self._kind]), terms)
         powers = np.maximum(diagonal(terms), np.float32(1e-30))
         return powers[[1, 2, 0]] if len(powers) > 2 else np.array([*powers, powers[0] / powers[1]])

@@ -70,9 +70,9 @@ class Pairs:
         variances, grains = {}, {}
         for one, other in combinations(range(len(tiles)), 2):
             if len(ratios := _calmer_half(tiles[one], tiles[other])):
-                found = mixed_variance(ratios, _PROBE_LAG, _PROBE_LAG)
-                if typical(found) > special.polygamma(1, _MOST_LOOKS):
-                    variances[one, other] = float(typical(found))
+                variance = float(typical(mixed_variance(ratios, _PROBE_LAG, _PROBE_LAG)))
+                if variance > special.polygamma(1, _MOST_LOOKS):
+                    variances[one, other] = variance
                     grains[one, other] = float(typical(mixed_variance(ratios, 1, 1)))
         return cls(tiles, variances, grains)
 

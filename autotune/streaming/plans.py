@@ -66,9 +66,17 @@ class Plan:
     left_out: list[CopiedBand]
 
     @property
+    def turns(self) -> list[tuple[FilteredBand | CopiedBand, list[int]]]:
+        """What is filtered or copied in one pass, with the output's bands that it gives."""
+        turns: dict[int, tuple[FilteredBand | CopiedBand, list[int]]] = {}
+        for at, band in enumerate(self.bands):
+            own = band.of if isinstance(band, TermBand) else band
+            turns.setdefault(id(own), (own, []))[1].append(at)
+        return list(turns.values())
+
+    @property
     def filtered(self) -> list[FilteredBand]:
-        bands = (band.of if isinstance(band, TermBand) else band for band in self.bands)
-        return list({id(e): e for e in bands if isinstance(e, FilteredBand)}.values())
+        return [band for band, _ in self.turns if isinstance(band, FilteredBand)]
 
     @property
     def matrices(self) -> list[Matrix]:

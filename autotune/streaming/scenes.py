@@ -17,7 +17,6 @@ from autotune.streaming.filtered_band import FilteredBand
 from autotune.streaming.matrices import MatrixWork
 from autotune.streaming.plans import CopiedBand, Plan
 from autotune.streaming.temporal import MeanRatios
-from autotune.streaming.term_bands import TermBand
 from autotune.streaming.tiled import TileWork, Workers
 from autotune.streaming.tiles import plan_tiles
 
@@ -59,7 +58,7 @@ class SceneRun:
             path, replace(layout, is_marked=marks_npy), overwrite=self.overwrite, cog=self.cog
         )
         with plan.source.bounded_cache(), output as sink:
-            for turn, (band, places) in enumerate(turns := _turns(plan.bands)):
+            for turn, (band, places) in enumerate(turns := plan.turns):
                 cores, pieces = self._pieces(band, [plan.bands[at] for at in places], sink, layout)
                 with closing(pieces):
                     for done, (core, piece) in enumerate(zip(cores, pieces, strict=True), 1):
@@ -96,24 +95,14 @@ class SceneRun:
         return [tile.core for tile in tiles], self.workers.map(step, work, tiles, readers)
 
 
-def _turns(
-    bands: Sequence[FilteredBand | CopiedBand | TermBand],
-) -> list[tuple[FilteredBand | CopiedBand, list[int]]]:
-    """What is filtered or copied in one pass, with the output's bands that it gives."""
-    turns: dict[int, tuple[FilteredBand | CopiedBand, list[int]]] = {}
-    for at, band in enumerate(bands):
-        own = band.of if isinstance(band, TermBand) else band
-        turns.setdefault(id(own), (own, []))[1].append(at)
-    return list(turns.values())
-
-
 def _only(encode: Callable[[Any], Any], values: Any) -> list[Any]:
     return [encode(values)]
 
 
 def output_notices(plan: Plan, path: Path) -> Iterator[Notice]:
     """What `path` will hold unfiltered, and what it will lack."""
-    name, header, is_cube = plan.source.name, plan.header, plan.sink(path) in LIKE_THE_INPUT
+    name, header, sink = plan.source.name, plan.header, plan.sink(path)
+    is_cube = sink in LIKE_THE_INPUT
     for bands, fate in (
         (plan.copied, "copied unfiltered"),
         (plan.left_out, "copied" if is_cube else "left out"),
@@ -128,7 +117,7 @@ def output_notices(plan: Plan, path: Path) -> Iterator[Notice]:
     if is_cube:
         return
     losses = []
-    if not plan.sink(path).is_georeferenced and (header.has_grid or header.gcps[0] or header.rpcs):
+    if not sink.is_georeferenced and (header.has_grid or header.gcps[0] or header.rpcs):
         losses.append("cannot hold the georeferencing. A .tif output keeps it.")
     elif header.has_grid and header.gcps[0]:
         losses.append("keeps the transform, and cannot also hold the control points.")

@@ -21,18 +21,15 @@ def with_entries(source: Source) -> Source:
     bands = list(source.bands)
     if name_a_matrix([band.title for band in bands]):
         bands = [replace(b, entry=own) if (own := _named(b)) else b for b in bands]
-    elif packed := [band for band in bands if band.entry]:
-        for name in {band.entry.matrix for band in packed if band.entry}:
-            if not _is_hermitian([b for b in packed if b.entry and b.entry.matrix == name]):
-                if source.cube is None:
-                    raise InputError(
-                        f"the matrices of {source.name} are not Hermitian. Its shape must be "
-                        "(rows, cols, D, D), with a covariance or coherency matrix at each pixel."
-                    )
-                return replace(source, bands=[replace(b, entry=None) for b in bands])
-            break
-    else:
+    elif (first := next((band.entry for band in bands if band.entry), None)) is None:
         return source
+    elif not _is_hermitian([b for b in bands if b.entry and b.entry.matrix == first.matrix]):
+        if source.cube is None:
+            raise InputError(
+                f"the matrices of {source.name} are not Hermitian. Its shape must be "
+                "(rows, cols, D, D), with a covariance or coherency matrix at each pixel."
+            )
+        return replace(source, bands=[replace(b, entry=None) for b in bands])
     return replace(source, bands=[_real_on_the_diagonal(band) for band in bands])
 
 
@@ -64,12 +61,10 @@ def _is_hermitian(bands: list[Band]) -> bool:
 
 
 def _real_on_the_diagonal(band: Band) -> Band:
-    if not (band.entry and band.entry.row == band.entry.col):
+    if not (band.entry and band.entry.row == band.entry.col and band.dtype.kind == "c"):
         return band
-    if band.dtype.kind == "c":
-        band = replace(band, read=partial(_real_part, band.read), dtype=np.dtype(np.float32))
-        return replace(band, domain="intensity")
-    return band
+    read = partial(_real_part, band.read)
+    return replace(band, read=read, dtype=np.dtype(np.float32), domain="intensity")
 
 
 def _real_part(read: Reader, rows: slice, cols: slice) -> NDArray[Any]:

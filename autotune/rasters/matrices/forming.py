@@ -17,7 +17,7 @@ from autotune.rasters.grids import check_same_grid
 from autotune.rasters.matrices.matrix import Matrix, Position, Term, in_channel_order, term_names
 from autotune.rasters.meaning.bands import Band, Source, check_complete
 from autotune.rasters.meaning.values import Values
-from autotune.speckle.matrices.terms import Terms
+from autotune.speckle.matrices.terms import TO_PAULI, Terms, adjoint, as_terms
 
 _HALF = math.sqrt(0.5)
 # From HH, HV, VH and VV. Of three channels, the middle one stands for both HV and VH.
@@ -25,7 +25,7 @@ _VECTORS = {
     "C3": [[1, 0, 0, 0], [0, _HALF, _HALF, 0], [0, 0, 0, 1]],
     "T3": [[_HALF, 0, 0, _HALF], [_HALF, 0, 0, -_HALF], [0, _HALF, _HALF, 0]],
     "C4": np.eye(4).tolist(),
-    "T4": (_HALF * np.array([[1, 0, 0, 1], [1, 0, 0, -1], [0, 1, 1, 0], [0, 1j, -1j, 0]])).tolist(),
+    "T4": TO_PAULI["C4"].tolist(),
     "C2": np.eye(2).tolist(),
 }
 _NEEDS = {"2": "two complex channels", "3": "complex HH, HV and VV", "4": "all four channels"}
@@ -46,9 +46,8 @@ class _Channels:
             sum(np.complex64(weight) * own for weight, own in zip(row, values, strict=True))
             for row in _VECTORS[self.kind]
         ]
-        pairs = np.ndindex(len(vector), len(vector))
-        products = {(i, j): vector[min(i, j)] * np.conj(vector[max(i, j)]) for i, j in pairs}
-        return np.array([own.real if i <= j else own.imag for (i, j), own in products.items()])
+        column = np.stack(vector, axis=-1)[..., None]
+        return as_terms(column * adjoint(column))
 
     def read_term(self, position: Position, rows: slice, cols: slice) -> NDArray[Any]:
         return position.of(self.read(rows, cols))

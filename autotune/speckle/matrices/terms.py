@@ -16,6 +16,12 @@ j * D + i its imaginary part. A pixel of no data is NaN in every plane, or zero 
 Matrices: TypeAlias = NDArray[np.complexfloating]
 """Shaped (..., D, D)."""
 
+TO_PAULI = {
+    "C3": np.array([[1, 0, 1], [1, 0, -1], [0, 2**0.5, 0]]) / 2**0.5,
+    "C4": np.array([[1, 0, 0, 1], [1, 0, 0, -1], [0, 1, 1, 0], [0, 1j, -1j, 0]]) / 2**0.5,
+}
+"""From the scattering vector of a covariance matrix to that of its coherency matrix."""
+
 
 def size_of(terms: NDArray[Any]) -> int:
     return math.isqrt(len(terms))
