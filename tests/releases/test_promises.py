@@ -1,12 +1,8 @@
 """Programs written against a release keep working, and what users stored with it still opens."""
 
-import io
 import json
-import os
 import shutil
 import subprocess
-import sys
-import tarfile
 from pathlib import Path
 from urllib.request import ProxyHandler, Request, build_opener
 
@@ -17,48 +13,29 @@ from packaging.version import Version
 import autotune
 from autotune.indices.error_db import error_db
 from tests.releases import users_program
+from tests.releases.unpacking import ROOT, run_program, unpacked
 from tests.servers import free_port
 from tests.studies import COMMAND, mlflow_runs
 
 pytestmark = pytest.mark.slow
 
-RELEASES = ["c1e616b", "acd68d3"]
+RELEASES = ["c1e616b", "acd68d3", "ba0b80e"]
 # Recipes and studies keep the value that they had, which the tests below check.
 CHANGED_DEFAULTS = {"learned.weights = 'generated-1'"}
 
-ROOT = Path(__file__).parents[2]
 PROGRAM = Path(__file__).with_name("users_program.py")
-
-
-def run_program(code, folder, *arguments):
-    environment = os.environ | {"PYTHONPATH": str(code)}
-    where = "import autotune; print(autotune.__path__[0])"
-    imported = subprocess.check_output([sys.executable, "-P", "-c", where], env=environment)
-    assert Path(imported.decode().strip()).parent == code
-    command = [sys.executable, "-P", PROGRAM, *arguments]
-    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    return folder
 
 
 @pytest.fixture(scope="module", params=RELEASES)
 def released(request, tmp_path_factory):
     """The folder that the program left when it ran under a release."""
-    if shutil.which("git") is None:
-        pytest.skip("git is not installed, so released code cannot be unpacked")
-    archive = subprocess.run(["git", "archive", request.param], cwd=ROOT, capture_output=True)
-    if archive.returncode:
-        pytest.skip(f"this checkout has no history of release {request.param}")
-    # A lasting place, so that the release's kernels are compiled only once.
-    code = request.config.cache.mkdir(f"release-{request.param}")
-    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(code, filter="data")
-    return run_program(code, tmp_path_factory.mktemp("released"), "--pixels")
+    code = unpacked(request.param, request.config)
+    return run_program(PROGRAM, code, tmp_path_factory.mktemp("released"), "--pixels")
 
 
 @pytest.fixture(scope="module")
 def todays_surface(tmp_path_factory):
-    folder = run_program(ROOT, tmp_path_factory.mktemp("today"))
+    folder = run_program(PROGRAM, ROOT, tmp_path_factory.mktemp("today"))
     return json.loads((folder / "surface.json").read_text())
 
 
@@ -89,13 +66,15 @@ def test_todays_version_is_above_the_releases(released):
 
 def test_studies_of_other_inputs_go_on(kept):
     """The first release pooled files of VV and VH, and the second read cubes and DataArrays, and
-    tuned the diagonal of a matrix."""
+    tuned the diagonal of a matrix. The third tuned each polarisation."""
     for name, images in users_program.other_inputs():
         if (kept / name).exists():
+            bands = json.loads((kept / name / "study.json").read_text()).get("bands")
             result = autotune.tune(
                 images, "boxcar", name=name, **users_program.SMALL | {"trials": 2}
             )
-            assert (result.filters.boxcar.trials, result.bands) == (2, None)
+            assert result.filters.boxcar.trials == 2
+            assert (result.bands and list(result.bands)) == bands
     assert (kept / "pooled").exists()
 
 
