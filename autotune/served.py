@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from autotune.errors import InputError
 
-PARAMS = ("domain", "looks", "nodata", "noise_floor", "polarisation")
 MOST_PIXELS = 4096 * 4096
 
 
@@ -31,7 +30,7 @@ class _ServedRecipe:
     def _filtered(self, pixels: NDArray[Any], told: dict[str, Any]) -> NDArray[np.float32]:
         import xarray
 
-        from autotune.jobs.apply import apply
+        from autotune.api.apply import apply
 
         name = told.pop("polarisation", None)
         if name and not re.fullmatch("(?i)[HVRLC]{2}", name):

@@ -17,14 +17,14 @@ import PIL.ImageDraw
 import PIL.ImageFont
 
 import autotune
-from autotune.arrays import Image
 from autotune.cli.commands.filters import FAMILIES
 from autotune.cli.output import progress_bar
+from autotune.core.arrays import Image
+from autotune.core.greys import log_grey, log_limits
 from autotune.filters.registry import builtin_filters, find_filter
 from autotune.indices.error_db import error_db
-from autotune.measuring.greys import log_grey, log_limits
 from autotune.report.wording import settings_text
-from autotune.search.catalogue import catalogue
+from autotune.tuning.search.catalogue import catalogue
 
 ROOT = Path(__file__).resolve().parents[1]
 SIZE, LOOKS, CORRELATION, SEED = 256, 4.4, 0.5, 0

@@ -1,8 +1,15 @@
+"""The packages are layers, and no import goes upwards or in a circle."""
+
 import ast
 import json
+import re
 import subprocess
 import sys
+import tomllib
 from collections import Counter
+from functools import cache
+from graphlib import TopologicalSorter
+from importlib import metadata
 from pathlib import Path
 
 import pytest
@@ -12,44 +19,103 @@ from autotune.filters.registry import builtin_filters
 
 PACKAGE = Path(autotune.__file__).parent
 LAYERS = [
+    {"errors", "version"},
+    {"core"},
     {"speckle"},
-    {"rasters", "filters", "indices"},
-    {"mixing"},
-    {"streaming", "measuring", "exporting"},
-    {"search"},
-    {"judging"},
-    {"report", "tracking"},
+    {"filters", "indices", "io", "tracking"},
+    {"multitemporal", "polsar"},
+    {"scene", "recipes"},
+    {"engine"},
+    {"tuning"},
+    {"report", "exporting"},
     {"study"},
-    {"jobs"},
-    {"cli"},
+    {"api"},
+    {"cli", "served", "examples"},
+    {"__init__", "__main__"},
 ]
+HEIGHTS = {name: height for height, layer in enumerate(LAYERS) for name in layer}
+MODULES = {
+    ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): path
+    for path in PACKAGE.rglob("*.py")
+}
 
 
-def imports_of(subpackage):
-    for path in (PACKAGE / subpackage).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.Import):
-                yield from (alias.name for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                yield node.module
+@cache
+def imports_of(module):
+    """Wherever they stand in the file: in a function too, or under TYPE_CHECKING."""
+    names = set()
+    for node in ast.walk(ast.parse(MODULES[module].read_text())):
+        if isinstance(node, ast.Import):
+            names.update(alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{module} has a relative import"
+            names.update(f"{node.module}.{alias.name}" for alias in node.names)
+    return names
 
 
-@pytest.mark.parametrize("height", range(len(LAYERS) - 1))
-def test_imports_point_one_way(height):
-    above = tuple(f"autotune.{name}" for layer in LAYERS[height + 1 :] for name in layer)
-    assert not [
-        name for own in LAYERS[height] for name in imports_of(own) if name.startswith(above)
-    ]
+def our_imports_of(module):
+    for name in imports_of(module):
+        if name.partition(".")[0] == "autotune":
+            while name not in MODULES and f"{name}.__init__" not in MODULES:
+                name = name.rpartition(".")[0]
+            yield name if name in MODULES else f"{name}.__init__"
 
 
-def test_every_subpackage_has_a_layer_and_none_imports_the_top():
-    subpackages = {path.parent.name for path in PACKAGE.glob("*/__init__.py")}
-    assert subpackages == set().union(*LAYERS)
-    assert not [name for name in subpackages if "autotune" in imports_of(name)]
+def package_of(module):
+    return module.split(".")[1]
 
 
-def test_jobs_has_one_file_for_each_public_function():
-    files = {path.stem for path in (PACKAGE / "jobs").glob("[!_]*.py")}
+def test_every_package_and_loose_module_has_a_layer():
+    assert {package_of(module) for module in MODULES} == set(HEIGHTS)
+    assert len(list(PACKAGE.glob("*.py"))) <= 6
+
+
+def test_imports_point_downwards():
+    assert [
+        (module, imported)
+        for module in MODULES
+        for imported in our_imports_of(module)
+        if package_of(imported) != package_of(module)
+        and HEIGHTS[package_of(imported)] >= HEIGHTS[package_of(module)]
+    ] == []
+
+
+def test_no_module_imports_itself_through_others():
+    graph = {module: set(our_imports_of(module)) for module in MODULES}
+    assert set(TopologicalSorter(graph).static_order()) == set(MODULES)
+
+
+def test_only_these_modules_import_by_a_name_that_the_layers_cannot_see():
+    assert {
+        module for module in MODULES if any("import_module" in name for name in imports_of(module))
+    } == {
+        "autotune.__init__",
+        "autotune.cli.main",
+        "autotune.filters.plugins",
+        "autotune.filters.registry",
+        "autotune.tracking.settings",
+    }
+
+
+def test_every_library_that_is_imported_is_declared():
+    def plain(name):
+        return re.sub(r"[-_.]", "-", name).lower()
+
+    project = tomllib.loads((PACKAGE.parent / "pyproject.toml").read_text())["project"]
+    extras = project["optional-dependencies"]
+    required = [*project["dependencies"], *extras["cluster"], *extras["postgres"]]
+    declared = {plain(re.match(r"[\w.-]+", requirement)[0]) for requirement in required}
+    imported = {name.partition(".")[0] for module in MODULES for name in imports_of(module)}
+    providers = metadata.packages_distributions() | {"google": ["google-auth"]}
+    assert [
+        library
+        for library in sorted(imported - {"autotune", *sys.stdlib_module_names})
+        if not declared & set(map(plain, providers[library]))
+    ] == []
+
+
+def test_api_has_one_file_for_each_public_function():
+    files = {path.stem for path in (PACKAGE / "api").glob("[!_]*.py")}
     assert files == {name for name in autotune.__all__ if name.islower()}
 
 
@@ -60,10 +126,16 @@ def test_no_folder_has_over_twenty_files(top):
     assert [folder for folder, count in counts.items() if count > 20] == []
 
 
-@pytest.mark.parametrize("subpackage", ["speckle", "filters", "indices"])
-def test_the_numerics_know_arrays_only(subpackage):
-    foreign = ("optuna", "mlflow", "rasterio", "typer", "autotune.rasters")
-    assert not [name for name in imports_of(subpackage) if name.startswith(foreign)]
+def test_the_numerics_know_arrays_only():
+    numerics = ("speckle", "filters", "indices", "multitemporal", "polsar")
+    foreign = ("optuna", "mlflow", "rasterio", "typer", "autotune.io", "autotune.polsar.files")
+    assert [
+        (module, name)
+        for module in MODULES
+        if package_of(module) in numerics and not module.startswith("autotune.polsar.files")
+        for name in imports_of(module)
+        if name.startswith(foreign)
+    ] == []
 
 
 def test_help_loads_no_heavy_library():

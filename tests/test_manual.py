@@ -14,9 +14,9 @@ import pytest
 import autotune
 from autotune.filters.run import run_filter
 from autotune.filters.scene import Scene
-from autotune.search.space_files import read_space_file
-from autotune.study.recipes.file import read_recipe
+from autotune.recipes.recipe import read_recipe
 from autotune.study.study_file import read_study_file
+from autotune.tuning.search.space_files import read_space_file
 from scripts.manual.reference import commands
 
 ROOT = Path(__file__).parents[1]
@@ -70,7 +70,7 @@ def test_the_api_reference_gives_each_parameter_its_own_text_type_and_true_defau
         "autotune", search_paths=[ROOT], extensions=extensions, docstring_parser="numpy"
     )
     for name in filter(str.islower, autotune.__all__):
-        sections = package[f"jobs.{name}.{name}"].docstring.parsed
+        sections = package[f"api.{name}.{name}"].docstring.parsed
         (entries,) = (section.value for section in sections if section.kind == "parameters")
         documented = {entry.name: entry for entry in entries}
         assert len({entry.description for entry in entries}) == len(entries), name

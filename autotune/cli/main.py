@@ -12,6 +12,7 @@ import typer
 
 from autotune.cli import commands
 from autotune.cli.output import print_error, show_log_messages
+from autotune.core.options import spelling_flags
 from autotune.errors import InputError
 from autotune.version import __version__
 
@@ -35,11 +36,13 @@ def _print_version(wanted: bool) -> None:
 
 @app.callback()
 def _before_any_command(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
 ) -> None:
     show_log_messages()
+    context.with_resource(spelling_flags())
 
 
 def main() -> None:

@@ -5,8 +5,9 @@ from typing import Annotated, Any, get_args
 
 from typer import Option
 
+from autotune.core.options import flag_of
 from autotune.errors import InputError
-from autotune.settings import Settings, flag_of, key_of, type_of
+from autotune.tuning.settings import Settings, key_of, type_of
 
 
 def _flag(name: str) -> Any:

@@ -4,7 +4,7 @@ import shlex
 from pathlib import Path
 
 from autotune.cli.output import WIDTH, print_table, print_wrapped
-from autotune.result import Result
+from autotune.core.result import Result
 
 _COLUMNS = {
     "objective": "your\nobjective",
@@ -61,7 +61,7 @@ def _print_band(result: Result) -> None:
 def print_study(result: Result) -> None:
     """The comparison, the files, and the commands to run next."""
     from autotune.report.wording import command_line, duration
-    from autotune.study.workspace import Workspace
+    from autotune.tracking.workspace import Workspace
 
     print_comparison(result)
     print(f"Filtering the whole image will take {duration(result.apply_seconds)} on this machine.")

@@ -9,7 +9,7 @@ from autotune.errors import InputError
 from autotune.exporting.translation import Tool, Translation, number
 from autotune.filters.parameters import Params
 from autotune.filters.window.lee_sigma import SNAP_RANGES, snap_looks
-from autotune.rasters.reading.archives import Archive
+from autotune.io.reading.archives import Archive
 
 _NAMES = {
     "boxcar": "Boxcar",

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy
 
-from autotune.arrays import Image
+from autotune.core.arrays import Image
 
 
 def filter_decimated(image: Image, step: int, despeckle: Callable[[Image], Image]) -> Image:

@@ -5,11 +5,11 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-from autotune.arrays import Image
+from autotune.core.arrays import Image
 from autotune.errors import unknown_name
+from autotune.filters.guides import Guides
 from autotune.filters.parameters import Parameter, Params, Rule, declared_parameters
 from autotune.filters.scene import Scene
-from autotune.filters.together.guides import Guides
 from autotune.speckle.model import SpeckleModel
 
 LOOKS_SCALE = Parameter(

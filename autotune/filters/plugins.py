@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from autotune.arrays import Image
+from autotune.core.arrays import Image
 from autotune.errors import InputError
 from autotune.filters.definition import SHARED_PARAMETERS, Filter
 from autotune.filters.parameters import Parameter, Params, Rule

@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from autotune.arrays import Image
-from autotune.compiled import exact_kernel
+from autotune.core.arrays import Image
+from autotune.core.compiled import exact_kernel
 from autotune.filters.decimation import blend_halo, filter_decimated
 from autotune.filters.definition import Filter
+from autotune.filters.guides import Guides
 from autotune.filters.kernels.logarithm import BRIGHTEST
 from autotune.filters.parameters import Params
 from autotune.filters.scene import Scene
 from autotune.filters.targets import TARGET_HALO, lift_targets
-from autotune.filters.together.guides import Guides
 
 
 def run_filter(

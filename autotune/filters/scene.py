@@ -7,9 +7,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from autotune.arrays import Image
+from autotune.core.arrays import Image, Terms
 from autotune.filters.memo import Memo
-from autotune.speckle.matrices.terms import Terms
 from autotune.speckle.model import SpeckleModel
 
 _Constant = TypeVar("_Constant")

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from autotune.arrays import Image, Mask
-from autotune.compiled import exact_kernel
+from autotune.core.arrays import Image, Mask
+from autotune.core.compiled import exact_kernel
 from autotune.filters.kernels.patch_means import patch_means
 
 _RING_RADIUS = 6

@@ -1,6 +1,6 @@
 """No filter at all, which a study recommends when every setting would harm the image."""
 
-from autotune.arrays import Image
+from autotune.core.arrays import Image
 from autotune.filters.definition import speckle_filter
 from autotune.filters.scene import Scene
 

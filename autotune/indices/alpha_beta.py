@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from autotune.arrays import Image, Mask
+from autotune.core.arrays import Image, Mask
 from autotune.indices.flat_ground import flat_ground
 from autotune.indices.ratio import Images, as_crops, ratio_crops
 from autotune.indices.ratio_edges import ratio_edges

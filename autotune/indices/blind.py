@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from autotune.arrays import Mask
+from autotune.core.arrays import Mask
 from autotune.indices.alpha_beta import AlphaBeta
 from autotune.indices.m import MIndex
 from autotune.indices.m_calibrated import MCalibrated

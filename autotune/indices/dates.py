@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from autotune.arrays import Image
+from autotune.core.arrays import Image
 from autotune.speckle.tiles import valid_mean
 
 _DB = 10 / math.log(10)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from autotune.arrays import Image
+from autotune.core.arrays import Image
 from autotune.indices.ratio import Images, as_crops
 from autotune.indices.undefined import UndefinedIndexError
 

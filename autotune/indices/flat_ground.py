@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from autotune.arrays import Image, Mask
+from autotune.core.arrays import Image, Mask
 from autotune.indices.ratio import Images, as_crops
 from autotune.speckle.flatness import BLOCK, TILE, expected_roughness, roughness_map
 from autotune.speckle.model import SpeckleModel

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from autotune.arrays import Image
+from autotune.core.arrays import Image
 from autotune.indices.blind import Figures
 from autotune.indices.m import DISTANCE, LEVELS, TILE, delta_h
 from autotune.indices.undefined import UndefinedIndexError

@@ -10,8 +10,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from autotune.arrays import Image
-from autotune.compiled import kernel
+from autotune.core.arrays import Image
+from autotune.core.compiled import kernel
 from autotune.indices.ratio import Images, as_crops, ratio_crops
 from autotune.indices.undefined import UndefinedIndexError
 from autotune.speckle.model import SpeckleModel

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage, special
 
-from autotune.arrays import Image, Mask
+from autotune.core.arrays import Image, Mask
 from autotune.indices.error_db import difference_db
 from autotune.speckle.flatness import TILE
 from autotune.speckle.tiles import cut_tiles, valid_mean

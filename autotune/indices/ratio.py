@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from autotune.arrays import Image
+from autotune.core.arrays import Image
 from autotune.indices.undefined import UndefinedIndexError
 
 Images: TypeAlias = Image | Sequence[Image]

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage, special
 
-from autotune.arrays import Image, Mask
-from autotune.compiled import exact_kernel
+from autotune.core.arrays import Image, Mask
+from autotune.core.compiled import exact_kernel
 from autotune.speckle.model import SpeckleModel
 
 MASKS = (3, 7)

@@ -18,7 +18,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage, special
 
-from autotune.arrays import Image
+from autotune.core.arrays import Image
 from autotune.speckle.model import SpeckleModel
 from autotune.speckle.simulate import NORMAL_SCORES, draw_scores, hermite_terms, log_quantiles
 

@@ -14,7 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import special
 
-from autotune.arrays import Image, Mask
+from autotune.core.arrays import Image, Mask
 from autotune.indices.false_detail import fine_detail_db
 from autotune.indices.ratio import Images, as_crops, ratio_image
 from autotune.speckle.flatness import BLOCK, TILE, varies

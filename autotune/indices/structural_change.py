@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from autotune.arrays import Image
+from autotune.core.arrays import Image
 from autotune.indices.undefined import UndefinedIndexError
 from autotune.speckle.model import SpeckleModel, log_deviation
 

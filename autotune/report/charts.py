@@ -12,12 +12,12 @@ from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 from optuna.distributions import CategoricalDistribution
 from scipy import special
 
-from autotune.arrays import Image
-from autotune.judging.verdict import Verdict
-from autotune.notices import looks_text
-from autotune.search.history import DEFAULT_TRIAL, TrialRecord, attainable
-from autotune.search.objectives import error_metric
+from autotune.core.arrays import Image
+from autotune.core.notices import looks_text
 from autotune.speckle.model import SpeckleModel
+from autotune.tuning.judging.verdict import Verdict
+from autotune.tuning.objectives import error_metric
+from autotune.tuning.search.history import DEFAULT_TRIAL, TrialRecord, attainable
 
 TUNED, DEFAULT, FAINT = "#0b6bcb", "#d9730d", "#a8b0b9"
 _ERRORS = {

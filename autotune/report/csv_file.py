@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from autotune.textfiles import write_whole
+from autotune.core.textfiles import write_whole
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 

@@ -11,17 +11,17 @@ import jinja2
 import numpy as np
 import optuna
 
+from autotune.core.notebook import framed
+from autotune.core.textfiles import write_whole
 from autotune.indices.m_calibrated import calibrated_floor
 from autotune.indices.ratio import ratio_image
-from autotune.judging.verdict import Verdict
 from autotune.report import charts
-from autotune.report.notebook import framed
 from autotune.report.section import Section
 from autotune.report.summary import baseline_summary, summary
 from autotune.report.views import data_url, piece_views
 from autotune.report.wording import afterwords, lead, settings_text, trials_text, value_text
-from autotune.search.scratch_study import scratch_study
-from autotune.textfiles import write_whole
+from autotune.tuning.judging.verdict import Verdict
+from autotune.tuning.search.scratch_study import scratch_study
 from autotune.version import __version__
 
 _TRIALS_FOR_IMPORTANCE = 8

@@ -7,20 +7,20 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
-from autotune.arrays import Image
-from autotune.filters.polarimetric.projections import filter_matrix
+from autotune.core.arrays import Image
+from autotune.core.options import ALL
+from autotune.core.threads import map_on_threads
+from autotune.engine.methods import run_together
 from autotune.filters.scene import Scene
-from autotune.filters.together.run import run_together
-from autotune.indices.matrix_ratio import MatrixIndices
-from autotune.judging.baseline import ExaminedBaseline, Setting
-from autotune.judging.examination import Examination
-from autotune.judging.verdict import Verdict
-from autotune.measuring.matrices import Colours, Pauli
-from autotune.measuring.sample import Sample
-from autotune.settings import ALL
-from autotune.speckle.matrices.terms import blanked
+from autotune.polsar.crops import Colours, Pauli
+from autotune.polsar.filtering import filter_matrix
+from autotune.polsar.indices import MatrixIndices
+from autotune.polsar.terms import blanked
 from autotune.speckle.model import SpeckleModel
-from autotune.threads import map_on_threads
+from autotune.tuning.judging.baseline import ExaminedBaseline, Setting
+from autotune.tuning.judging.examination import Examination
+from autotune.tuning.judging.verdict import Verdict
+from autotune.tuning.measuring.sample import Sample
 
 logger = logging.getLogger(__name__)
 

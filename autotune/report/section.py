@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from autotune.indices.model_check import ModelCheck, check_model
-from autotune.judging.baseline import ExaminedBaseline
-from autotune.judging.together import Together
-from autotune.judging.verdict import Verdict
-from autotune.measuring.sample import Sample
 from autotune.report.piece import Piece
+from autotune.tuning.judging.baseline import ExaminedBaseline
+from autotune.tuning.judging.together import Together
+from autotune.tuning.judging.verdict import Verdict
+from autotune.tuning.measuring.sample import Sample
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from autotune.indices import OWN_METRIC
-from autotune.indices.matrix_ratio import MATRIX_FIGURES
-from autotune.judging.baseline import ExaminedBaseline
-from autotune.judging.examination import Examination
-from autotune.judging.verdict import Verdict, best_classical
+from autotune.polsar.indices import MATRIX_FIGURES
 from autotune.report.csv_file import write_csv
 from autotune.report.section import Section
 from autotune.report.wording import headline, sentence, settings_text, together_sentence
-from autotune.search.history import DEFAULT_TRIAL
+from autotune.tuning.judging.baseline import ExaminedBaseline
+from autotune.tuning.judging.examination import Examination
+from autotune.tuning.judging.verdict import Verdict, best_classical
+from autotune.tuning.search.history import DEFAULT_TRIAL
 
 TABLE_FIGURES = (
     "estimated_error_db",

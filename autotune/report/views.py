@@ -9,12 +9,12 @@ import PIL.Image
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from autotune.arrays import Image
+from autotune.core.arrays import Image
+from autotune.core.greys import log_grey, log_limits
 from autotune.indices.ratio import ratio_image
-from autotune.measuring.greys import log_grey, log_limits
-from autotune.measuring.pictures import png, ratio_grey
 from autotune.report.piece import Filtered, Piece
 from autotune.speckle.model import SpeckleModel
+from autotune.tuning.measuring.pictures import png, ratio_grey
 
 # Beyond this many filters, lossless pictures would take the page past 8 MB.
 _MOST_LOSSLESS = 8

@@ -5,13 +5,13 @@ import shlex
 from collections.abc import Mapping
 from typing import Any
 
+from autotune.core.options import ALL, DATES, POLARISATIONS
 from autotune.filters.parameters import Params
-from autotune.judging.examination import CONFIDENCE, Gain, gain
-from autotune.judging.verdict import Verdict, best_classical
-from autotune.measuring.bench import MOST_MEAN_SHIFT_DB, MOST_TARGET_CHANGE_DB
 from autotune.report.section import Section
-from autotune.search.ranges import describe, tidy
-from autotune.settings import ALL, DATES, POLARISATIONS
+from autotune.tuning.judging.examination import CONFIDENCE, Gain, gain
+from autotune.tuning.judging.verdict import Verdict, best_classical
+from autotune.tuning.measuring.bench import MOST_MEAN_SHIFT_DB, MOST_TARGET_CHANGE_DB
+from autotune.tuning.search.ranges import describe, tidy
 
 BASELINE_FAILED = "the baseline failed on the held-out crops, so nothing is set against it."
 

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from autotune.arrays import Image
+from autotune.core.arrays import Image
 from autotune.speckle.estimate import SpeckleEstimate
 from autotune.speckle.flatness import BLOCK, TILE
 from autotune.speckle.model import SpeckleModel

@@ -15,11 +15,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from autotune.arrays import Image
+from autotune.core.arrays import Image
 from autotune.errors import InputError
 from autotune.speckle.flatness import TILE, Tiles, expected_roughness, flattest_tiles
 from autotune.speckle.model import SpeckleModel, checked_looks
-from autotune.speckle.sub_swaths import Parts, placed_exactly, rough_parts
+from autotune.speckle.sub_swaths import SubSwaths, placed_exactly, rough_parts
 from autotune.speckle.texture.evidence import LEAST_TILES, Evidence, gather
 from autotune.speckle.texture.network import Reading
 from autotune.speckle.texture.skew import with_finest_texture
@@ -59,8 +59,9 @@ class SpeckleEstimate:
     `flat_looks` are those of the flattest tiles, and `measured_looks` allow for their texture.
     They are the model's looks too, unless the user or the product states others.
     `texture` is 0 when the tiles are as flat as pure speckle, and 0.5 when the ground in them
-    varies a tenth as much as the speckle does. Where the looks step across the scene, `parts` has
-    those of each part, `looks_spread` is their range, and the model has their mean variance.
+    varies a tenth as much as the speckle does. Where the looks step across the scene,
+    `sub_swaths` has those of each, `looks_spread` is their range, and the model has their mean
+    variance.
     """
 
     model: SpeckleModel
@@ -74,7 +75,7 @@ class SpeckleEstimate:
     source: Literal["stated", "dates", "product", "image", "matrix"] = "image"
     looks_spread: Interval | None = None
     amplitude_profiles: tuple[tuple[float, ...], tuple[float, ...]] | None = None
-    parts: Parts | None = None
+    sub_swaths: SubSwaths | None = None
 
     @property
     def in_amplitude(self) -> SpeckleModel:
@@ -96,7 +97,7 @@ class SpeckleEstimate:
         if looks is None:
             return self
         model = self.model.with_looks(checked_looks(looks))
-        return replace(self, model=model, source="stated", parts=None)
+        return replace(self, model=model, source="stated", sub_swaths=None)
 
 
 def estimate_speckle(
@@ -221,12 +222,12 @@ def _by_sub_swath(
     tiles: Tiles, evidence: Evidence, corners: Sequence[tuple[int, int]], is_clipped: bool
 ) -> SpeckleEstimate | None:
     """Where strips of the scene differ in looks, the speckle of their mean variance."""
-    parts = rough_parts(evidence.places + TILE / 2, *evidence.tile_looks())
-    if parts is None or not (parts := _confirmed(parts, evidence)).boundaries:
+    sub_swaths = rough_parts(evidence.places + TILE / 2, *evidence.tile_looks())
+    if sub_swaths is None or not (sub_swaths := _confirmed(sub_swaths, evidence)).boundaries:
         return None
-    parts = placed_exactly(parts, evidence.windows, corners)
-    flat_index, index = (_part_of(each.places, parts) for each in (tiles, evidence))
-    numbers = range(len(parts.boundaries) + 1)
+    sub_swaths = placed_exactly(sub_swaths, evidence.windows, corners)
+    flat_index, index = (_part_of(each.places, sub_swaths) for each in (tiles, evidence))
+    numbers = range(len(sub_swaths.boundaries) + 1)
     if any(np.sum(each == part) < LEAST_TILES for each in (flat_index, index) for part in numbers):
         return None
     found = [
@@ -246,7 +247,7 @@ def _by_sub_swath(
         looks_interval=(fewest, most),
         looks_spread=(min(looks), max(looks)),
         flat_tiles=sum(each.flat_tiles for each in found),
-        parts=replace(parts, looks=looks),
+        sub_swaths=replace(sub_swaths, looks=looks),
     )
     return _with_looks(whole, mean_looks)
 
@@ -257,19 +258,19 @@ def _are_apart(one: SpeckleEstimate, other: SpeckleEstimate) -> bool:
     return least < quieter.measured_looks <= _MOST_LOOKS_LEARNED
 
 
-def _confirmed(parts: Parts, evidence: Evidence) -> Parts:
+def _confirmed(sub_swaths: SubSwaths, evidence: Evidence) -> SubSwaths:
     """Without the lines at which only the ground changes, as at a coast under a noise floor."""
-    index = _part_of(evidence.places, parts)
+    index = _part_of(evidence.places, sub_swaths)
     strips = [evidence.among(index == part) for part in range(index.max() + 1)]
     for line, (one, other) in enumerate(pairwise(strips)):
         if not one.has_other_looks_than(other, _LEAST_SPREAD):
-            rest = parts.boundaries[:line] + parts.boundaries[line + 1 :]
-            return _confirmed(replace(parts, boundaries=rest), evidence)
-    return parts
+            rest = sub_swaths.boundaries[:line] + sub_swaths.boundaries[line + 1 :]
+            return _confirmed(replace(sub_swaths, boundaries=rest), evidence)
+    return sub_swaths
 
 
-def _part_of(places: _Floats, parts: Parts) -> NDArray[np.intp]:
-    return parts.index_at(places[:, 0] + TILE / 2, places[:, 1] + TILE / 2)
+def _part_of(places: _Floats, sub_swaths: SubSwaths) -> NDArray[np.intp]:
+    return sub_swaths.index_at(places[:, 0] + TILE / 2, places[:, 1] + TILE / 2)
 
 
 def _measure(flat: list[Image], roughness: _Floats) -> tuple[SpeckleEstimate, Image]:

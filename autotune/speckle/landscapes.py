@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage, spatial
 
-from autotune.arrays import Image
+from autotune.core.arrays import Image
 
 _Decibels = NDArray[np.float64]
 

@@ -9,8 +9,8 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
+from autotune.core.notices import looks_text
 from autotune.errors import InputError
-from autotune.notices import looks_text
 
 LOOKS_RANGE = (0.1, 10_000.0)
 _NEGLIGIBLE_CORRELATION = 0.005

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from autotune.arrays import Image
+from autotune.core.arrays import Image
 from autotune.errors import InputError, unknown_name
 from autotune.speckle import landscapes
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from autotune.arrays import Image
+from autotune.core.arrays import Image
 from autotune.speckle.variogram import mixed_difference
 
 _MOST_VALUES, _FEWEST_VALUES = 12_000, 150
@@ -14,7 +14,7 @@ _LAG = 3
 _LARGEST_STEP = 12.0
 
 
-def grain(windows: Sequence[Image]) -> NDArray[np.float16]:
+def high_pass_sample(windows: Sequence[Image]) -> NDArray[np.float16]:
     """A bounded sample of a date's fine pattern. `windows` lie in the same places for each date."""
     step = math.ceil(math.sqrt(sum(window.size for window in windows) / _MOST_VALUES))
     parts = []
@@ -24,19 +24,19 @@ def grain(windows: Sequence[Image]) -> NDArray[np.float16]:
     return np.clip(np.concatenate(parts), -_LARGEST_STEP, _LARGEST_STEP).astype(np.float16)
 
 
-def ratio_variances(grains: Sequence[NDArray[np.float16]]) -> NDArray[np.float64]:
+def ratio_variances(samples: Sequence[NDArray[np.float16]]) -> NDArray[np.float64]:
     """For each two dates, the variance of one's log speckle that their ratio shows, or NaN."""
-    valid = np.array([~np.isnan(each) for each in grains], np.float32)
-    values = np.nan_to_num(np.array(grains, np.float32))
+    valid = np.array([~np.isnan(each) for each in samples], np.float32)
+    values = np.nan_to_num(np.array(samples, np.float32))
     squares, counts = values**2 @ valid.T, (valid @ valid.T).astype(np.float64)
     counts[counts < _FEWEST_VALUES] = np.nan
     return np.asarray((squares + squares.T - 2 * values @ values.T) / (8 * counts))
 
 
-def shared_speckle(grains: Sequence[NDArray[np.float16]]) -> NDArray[np.float64]:
+def shared_speckle(samples: Sequence[NDArray[np.float16]]) -> NDArray[np.float64]:
     """The correlation of each two dates' speckle, if that of the usual pair is zero."""
-    variances = ratio_variances(grains)
-    pairs = variances[np.triu_indices(len(grains), 1)]
+    variances = ratio_variances(samples)
+    pairs = variances[np.triu_indices(len(samples), 1)]
     pairs = pairs[pairs > 0]
     usual = np.quantile(pairs, 0.6, method="higher") if pairs.size else np.nan
     shared = np.nan_to_num(1 - variances / usual)

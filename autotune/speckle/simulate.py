@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, special
 
-from autotune.arrays import Image
+from autotune.core.arrays import Image
 from autotune.speckle.model import SpeckleModel
 
 NORMAL_SCORES = np.linspace(-7.0, 7.0, 2801)

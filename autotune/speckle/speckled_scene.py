@@ -5,7 +5,7 @@ from numbers import Real
 
 import numpy as np
 
-from autotune.arrays import Image
+from autotune.core.arrays import Image
 from autotune.errors import InputError, checked_whole
 from autotune.speckle.model import checked_correlation, checked_looks
 from autotune.speckle.scenes import clean_scene, draw_texture

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from autotune.arrays import Image, Mask
+from autotune.core.arrays import Image, Mask
 
 SIDE = 256
 WIDTHS = (1, 3, 5, 7, 9, 11, 13)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from autotune.arrays import Image
+from autotune.core.arrays import Image
 
 _FEWEST_TILES_IN_A_PART = 8
 _LEAST_SHARE = 0.08
@@ -28,7 +28,7 @@ _Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
-class Parts:
+class SubSwaths:
     """Parallel strips of a scene, and the `looks` of each.
 
     A pixel lies row cos(`angle`) + col sin(`angle`) across the strips. They meet at `boundaries`.
@@ -47,7 +47,7 @@ class Parts:
         return np.searchsorted(self.boundaries, _across(rows, cols, self.angle))
 
 
-def rough_parts(centres: _Floats, log_looks: Image, errors: Image) -> Parts | None:
+def rough_parts(centres: _Floats, log_looks: Image, errors: Image) -> SubSwaths | None:
     """The strips that best explain the looks of tiles at these (row, col), if any are clear."""
     fewest = max(_FEWEST_TILES_IN_A_PART, int(_LEAST_SHARE * len(centres)))
     values, weights = log_looks.astype(float), errors.astype(float) ** -2
@@ -56,7 +56,7 @@ def rough_parts(centres: _Floats, log_looks: Image, errors: Image) -> Parts | No
         across = _across(centres[:, 0], centres[:, 1], angle)
         order = np.argsort(across, kind="stable")
         if steps := _steps(across[order], values[order], weights[order], fewest):
-            parts = Parts((), float(angle), tuple(steps))
+            parts = SubSwaths((), float(angle), tuple(steps))
             index = np.searchsorted(steps, across)
             means = np.bincount(index, weights * values) / np.bincount(index, weights)
             misfit = math.log(weights @ (values - means[index]) ** 2 + 1e-12)
@@ -90,8 +90,8 @@ def _steps(across: _Floats, values: _Floats, weights: _Floats, fewest: int) -> l
 
 
 def placed_exactly(
-    parts: Parts, windows: Sequence[Image], corners: Sequence[tuple[int, int]]
-) -> Parts:
+    parts: SubSwaths, windows: Sequence[Image], corners: Sequence[tuple[int, int]]
+) -> SubSwaths:
     """Each line at the mean of its likely places: midway, where it runs between windows."""
     cells = np.concatenate([_cells(*each) for each in zip(windows, corners, strict=True)])
     votes = [_votes(cells, parts, line) for line in range(len(parts.boundaries))]
@@ -116,7 +116,7 @@ def _cells(window: Image, corner: tuple[int, int]) -> _Floats:
     return np.column_stack([_CELL * (np.argwhere(valid) + 0.5) + corner, variances[valid]])
 
 
-def _votes(cells: _Floats, parts: Parts, line: int) -> _Floats:
+def _votes(cells: _Floats, parts: SubSwaths, line: int) -> _Floats:
     """For the cells nearest a line: the row, the column, and the log odds of lying before it."""
     index = parts.index_at(cells[:, 0], cells[:, 1])
     sides = [cells[index == part] for part in (line, line + 1)]

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from autotune.arrays import Image
+from autotune.core.arrays import Image
 from autotune.speckle.model import LOOKS_RANGE
 from autotune.speckle.tiles import valid_mean
 

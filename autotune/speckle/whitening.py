@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-from autotune.arrays import Image, Mask
+from autotune.core.arrays import Image, Mask
 from autotune.speckle.spectrum import TAP_REACH, Samples, carrier, flattening_taps, power_spectrum
 
 MARGIN = 32

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 
-from autotune.rasters.describing.layers import Input
-from autotune.rasters.reading.cubes import CUBE_SUFFIXES
+from autotune.core.options import flag_of
+from autotune.engine.files.outputs import is_written_by_parts, matrix_suffix
+from autotune.io.reading.cubes import CUBE_SUFFIXES
 from autotune.report.wording import command_line
-from autotune.search.catalogue import SHORT_LIST
-from autotune.settings import Settings, Trait, flag_of
-from autotune.streaming.plans import is_written_by_parts, matrix_suffix
+from autotune.scene.layers import Input
 from autotune.study.request import Request
+from autotune.tuning.search.catalogue import SHORT_LIST
+from autotune.tuning.settings import Settings, Trait
 
 
 @dataclass(frozen=True)

@@ -7,19 +7,19 @@ from typing import Any
 
 from autotune.errors import InputError
 from autotune.filters.registry import FilterLike, find_filter
-from autotune.judging.baseline import examine_baseline
-from autotune.judging.comparison import compare_again
-from autotune.judging.together import weigh_together
-from autotune.measuring.bench import Bench
-from autotune.measuring.own_objective import OwnObjective
-from autotune.measuring.sample import Sample
 from autotune.report.piece import filtering_piece
 from autotune.report.section import Section
 from autotune.report.wording import BASELINE_FAILED, cautions
-from autotune.search.executors import executor_for
+from autotune.study.baselines import Baselines
 from autotune.study.folder import StudyFolder, stored_speckle
 from autotune.study.inputs import Inputs
-from autotune.study.recipes.baselines import Baselines
+from autotune.tuning.judging.baseline import examine_baseline
+from autotune.tuning.judging.comparison import compare_again
+from autotune.tuning.judging.together import weigh_together
+from autotune.tuning.measuring.bench import Bench
+from autotune.tuning.measuring.own_objective import OwnObjective
+from autotune.tuning.measuring.sample import Sample
+from autotune.tuning.search.executors import executor_for
 
 
 @dataclass(frozen=True)

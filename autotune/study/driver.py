@@ -9,31 +9,31 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any
 
+from autotune.core.textfiles import write_whole
 from autotune.indices.undefined import UndefinedIndexError
-from autotune.judging.baseline import ExaminedBaseline, examine_baseline
-from autotune.judging.judge import judge
-from autotune.judging.together import Together, weigh_together
-from autotune.judging.verdict import Verdict
-from autotune.measuring.bench import Bench
-from autotune.measuring.pictures import mosaic, png
-from autotune.measuring.sample import Sample
-from autotune.search.executors import executor_for
-from autotune.search.loop import Search, run_searches
-from autotune.search.proposer import Proposer
-from autotune.search.space import BASELINE
-from autotune.search.trial import Outcome
-from autotune.settings import Trait
 from autotune.speckle.model import SpeckleModel
 from autotune.study.folder import StudyFolder, stored_speckle
 from autotune.study.identity import check_unchanged, study_identity
 from autotune.study.inputs import Inputs
 from autotune.study.request import Request
+from autotune.study.runs.study_mirror import FilterLog
 from autotune.study.stopping import Stopper
 from autotune.study.storage import StudyStorage
-from autotune.textfiles import write_whole
 from autotune.tracking.mirror import BandMirror
 from autotune.tracking.runs import Dataset
-from autotune.tracking.study_mirror import FilterLog
+from autotune.tuning.judging.baseline import ExaminedBaseline, examine_baseline
+from autotune.tuning.judging.judge import judge
+from autotune.tuning.judging.together import Together, weigh_together
+from autotune.tuning.judging.verdict import Verdict
+from autotune.tuning.measuring.bench import Bench
+from autotune.tuning.measuring.pictures import mosaic, png
+from autotune.tuning.measuring.sample import Sample
+from autotune.tuning.search.executors import executor_for
+from autotune.tuning.search.loop import Search, run_searches
+from autotune.tuning.search.proposer import Proposer
+from autotune.tuning.search.space import BASELINE
+from autotune.tuning.search.trial import Outcome
+from autotune.tuning.settings import Trait
 from autotune.version import __version__
 
 if TYPE_CHECKING:

@@ -6,10 +6,10 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+from autotune.core.textfiles import check_version, write_whole
 from autotune.errors import InputError, unknown_name
-from autotune.search.history import TrialRecord
-from autotune.study.workspace import Workspace
-from autotune.textfiles import check_version, write_whole
+from autotune.tracking.workspace import Workspace
+from autotune.tuning.search.history import TrialRecord
 
 STUDY_VERSION = 2
 _PICTURES = ("ratio.png", "filtered.png", "pauli.png", "matrix-ratio.png")

@@ -3,16 +3,16 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from autotune.filters.together.guides import Guides
-from autotune.measuring.crops import Crop
-from autotune.mixing.helpers import Helpers, Mixing
-from autotune.mixing.series import Series
-from autotune.notices import Notice
-from autotune.rasters.describing.collection import Collection
-from autotune.rasters.describing.groups import Survey
-from autotune.rasters.describing.layers import Layer
-from autotune.rasters.describing.stack import OtherDates
-from autotune.rasters.meaning.bands import Window
+from autotune.core.notices import Notice
+from autotune.filters.guides import Guides
+from autotune.io.bands import Window
+from autotune.scene.collection import Collection
+from autotune.scene.dates.guides import Helpers, Mixing
+from autotune.scene.dates.series import Series
+from autotune.scene.dates.time_stack import OtherDates
+from autotune.scene.layers import Layer
+from autotune.scene.survey import Survey
+from autotune.tuning.measuring.crops import Crop
 
 _JUDGING_SHARE, _MOST_JUDGES = 0.25, 4
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from autotune.errors import InputError
-from autotune.settings import Settings
 from autotune.study.inputs import Inputs
+from autotune.tuning.settings import Settings
 
 _WORDS = {
     "images": "the images differ, or are read with another domain, band or nodata",

@@ -9,10 +9,27 @@ from typing import Any
 
 import numpy as np
 
-from autotune.arrays import Image, evenly
+from autotune.core.arrays import Image, evenly
+from autotune.core.notices import Notice, in_words
+from autotune.core.options import ALL, mixes_dates
 from autotune.errors import InputError
-from autotune.filters.together.guides import Guides
-from autotune.measuring.crops import (
+from autotune.filters.guides import Guides
+from autotune.io.reading.sources import ImageLike
+from autotune.io.sampling import sample_windows
+from autotune.polsar.crops import MatrixCrop
+from autotune.scene.collection import Collection, describe
+from autotune.scene.dates.guides import check_is_no_matrix, nothing_to_mix
+from autotune.scene.dates.time_stack import OtherDates
+from autotune.scene.layers import Input, Layer
+from autotune.scene.open import open_beside, with_repeats_undone
+from autotune.scene.options import ReadOptions
+from autotune.scene.raster import Raster
+from autotune.scene.speckle import repeats_warning
+from autotune.scene.survey import Survey, surveys_of
+from autotune.scene.telling import log_domains
+from autotune.speckle.estimate import SpeckleEstimate
+from autotune.study.guiding import Guiding
+from autotune.tuning.measuring.crops import (
     Cell,
     Crop,
     as_projection,
@@ -23,24 +40,8 @@ from autotune.measuring.crops import (
     read_crop,
     read_matrix,
 )
-from autotune.measuring.labels import Labels, choose_by_class
-from autotune.measuring.matrices import MatrixCrop
-from autotune.mixing.helpers import check_is_no_matrix, nothing_to_mix
-from autotune.notices import Notice, in_words
-from autotune.rasters.describing.collection import Collection, describe
-from autotune.rasters.describing.groups import Survey, surveys_of
-from autotune.rasters.describing.layers import Input, Layer
-from autotune.rasters.describing.options import ReadOptions
-from autotune.rasters.describing.stack import OtherDates
-from autotune.rasters.describing.telling import log_domains
-from autotune.rasters.open import open_beside, with_repeats_undone
-from autotune.rasters.raster import Raster
-from autotune.rasters.reading.sources import ImageLike
-from autotune.rasters.sampling import sample_windows
-from autotune.rasters.survey import repeats_warning
-from autotune.settings import ALL, Settings, mixes_dates
-from autotune.speckle.estimate import SpeckleEstimate
-from autotune.study.guiding import Guiding
+from autotune.tuning.measuring.labels import Labels, choose_by_class
+from autotune.tuning.settings import Settings
 
 _IMAGES_PER_CROP = 2.5
 
@@ -172,7 +173,7 @@ def _inputs(
     )
     notices += of_change
 
-    speckle, parts = survey.speckle, [survey.parts[layer] for layer in layers]
+    speckle, sub_swaths = survey.speckle, [survey.sub_swaths[layer] for layer in layers]
     stacked = any(layer in dates for dates in survey.stacks.values() for layer in layers)
     plan = plan_crops(
         rasters, speckle.in_amplitude, settings.crops, settings.crop_size, stacked=stacked
@@ -194,7 +195,7 @@ def _inputs(
         read = read_crop(cell, raster, truths.get(layer), others.get(layer), classes)
         if layer.matrix:
             return as_projection(read, raster, truths.get(layer), others.get(layer), next(turns))
-        if own := parts[cell.image]:
+        if own := sub_swaths[cell.image]:
             part = np.bincount(own.index(cell.rows, cell.cols).ravel()).argmax()
             return replace(read, looks=own.looks[part])
         return read

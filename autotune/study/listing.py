@@ -4,10 +4,10 @@ from collections import Counter
 from os import PathLike
 from typing import Any
 
-from autotune.result import Result
+from autotune.core.result import Result
 from autotune.study.folder import StudyFolder
 from autotune.study.storage import IN_WORKSPACE, read_journal
-from autotune.study.workspace import Workspace
+from autotune.tracking.workspace import Workspace
 
 
 def studies(workspace: str | PathLike[str] | None = None) -> Result:

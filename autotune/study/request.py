@@ -8,25 +8,30 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from autotune.addresses import Address
-from autotune.arguments import as_images, as_list
+from autotune.core.addresses import Address
+from autotune.core.arguments import as_images, as_list
+from autotune.core.textfiles import validated
 from autotune.errors import InputError, unknown_name
 from autotune.filters.definition import Filter
 from autotune.filters.registry import FilterLike, canonical_name, find_filter, plugin_filters
-from autotune.measuring.own_objective import OwnObjective
-from autotune.rasters.reading.sources import ImageLike
-from autotune.search.catalogue import SHORT_LIST
-from autotune.search.objectives import checked_objective, is_own
-from autotune.search.space import BASELINE, SearchSpace
-from autotune.search.space_files import Tables, by_filter_name, read_space_file, shipped_spaces
-from autotune.settings import Settings, key_of
+from autotune.io.reading.sources import ImageLike
 from autotune.speckle.model import SpeckleModel
 from autotune.speckle.speckled_scene import speckled_scene
-from autotune.study.recipes.baselines import BaselineLike, Baselines, is_recipe
-from autotune.study.store import Store
+from autotune.study.baselines import BaselineLike, Baselines, is_recipe
 from autotune.study.study_file import StudyFile, read_study_file
-from autotune.study.workspace import checked_name
-from autotune.textfiles import validated
+from autotune.tracking.location import Store
+from autotune.tracking.workspace import checked_name
+from autotune.tuning.measuring.own_objective import OwnObjective
+from autotune.tuning.objectives import checked_objective, is_own
+from autotune.tuning.search.catalogue import SHORT_LIST
+from autotune.tuning.search.space import BASELINE, SearchSpace
+from autotune.tuning.search.space_files import (
+    Tables,
+    by_filter_name,
+    read_space_file,
+    shipped_spaces,
+)
+from autotune.tuning.settings import Settings, key_of
 
 Images: TypeAlias = ImageLike | Sequence[ImageLike]
 SpaceLike: TypeAlias = str | PathLike[str] | Mapping[str, Any]

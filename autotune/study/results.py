@@ -7,30 +7,30 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+from autotune.core.result import shown_as
+from autotune.engine.methods import halo_together
+from autotune.engine.tiles import plan_tiles
 from autotune.errors import InputError
-from autotune.filters.together.run import halo_together
 from autotune.filters.unfiltered import unfiltered
-from autotune.judging.together import Together
-from autotune.judging.verdict import Verdict
-from autotune.rasters.writing.geotiff import BLOCK
+from autotune.io.writing.geotiff import BLOCK
+from autotune.recipes.recipe import Recipe, RecipeSpeckle, write_recipe
 from autotune.report.piece import filtering_piece
 from autotune.report.section import Section
 from autotune.report.summary import of_all_bands, section_summary, write_table
 from autotune.report.wording import BASELINE_FAILED, cautions, edge_note
-from autotune.result import shown_as
-from autotune.search.history import DEFAULT_TRIAL
-from autotune.search.loop import Search
-from autotune.search.objectives import PUBLISHED, has_constraints
-from autotune.streaming.tiles import plan_tiles
 from autotune.study.bands import Study
 from autotune.study.commands import NextCommands
 from autotune.study.driver import BandRun, Findings
 from autotune.study.folder import StudyFolder, stored_trials
-from autotune.study.recipes.file import Recipe, RecipeSpeckle, write_recipe
+from autotune.study.runs.study_runs import closing_run, trial_key
 from autotune.tracking.mirror import BandMirror, Mirror
 from autotune.tracking.runs import Run
-from autotune.tracking.study_runs import closing_run, trial_key
 from autotune.tracking.view import ORDER, filter_order
+from autotune.tuning.judging.together import Together
+from autotune.tuning.judging.verdict import Verdict
+from autotune.tuning.objectives import PUBLISHED, has_constraints
+from autotune.tuning.search.history import DEFAULT_TRIAL
+from autotune.tuning.search.loop import Search
 from autotune.version import __version__
 
 logger = logging.getLogger(__name__)

@@ -27,15 +27,15 @@ from optuna.storages.journal import JournalFileBackend
 from optuna.study import StudyDirection
 from optuna.trial import TrialState
 
-from autotune.database_urls import is_postgres, with_driver
+from autotune.core.database_urls import is_postgres, with_driver
+from autotune.core.passwords import redacted, scrubbed
 from autotune.errors import InputError
 from autotune.filters.parameters import Params
-from autotune.passwords import redacted, scrubbed
-from autotune.search.history import TrialRecord
-from autotune.search.ranges import all_values, nearest
-from autotune.search.scratch_study import quiet_optuna
-from autotune.search.space import SearchSpace
-from autotune.study.workspace import BusyError
+from autotune.tracking.workspace import BusyError
+from autotune.tuning.search.history import TrialRecord
+from autotune.tuning.search.ranges import all_values, nearest
+from autotune.tuning.search.scratch_study import quiet_optuna
+from autotune.tuning.search.space import SearchSpace
 
 JOURNAL = "optuna.log"
 IN_WORKSPACE = "the workspace"

@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
-from autotune.settings import Settings
-from autotune.textfiles import check_version, read_toml, validated
+from autotune.core.textfiles import check_version, read_toml, validated
+from autotune.tuning.settings import Settings
 
 STUDY_FILE_VERSION = 1
 

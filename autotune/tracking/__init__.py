@@ -1,1 +1,1 @@
-"""The MLflow mirror of a study."""
+"""The workspace and its MLflow store: runs, the registry and the UI."""

@@ -12,7 +12,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from autotune.passwords import scrubbed
+from autotune.core.passwords import scrubbed
 from autotune.tracking.runs import (
     FILES_TAG,
     KEY_TAG,

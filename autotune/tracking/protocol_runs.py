@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from autotune.result import Result
+from autotune.core.result import Result
 from autotune.tracking.runs import PARENT_TAG, Run, create_run, fill_run
 from autotune.tracking.store import Tracking
 

@@ -10,11 +10,13 @@ from tempfile import TemporaryDirectory
 from time import time
 from typing import Any
 
+from autotune.core.passwords import scrubbed
 from autotune.errors import InputError
-from autotune.passwords import scrubbed
 from autotune.tracking.settings import our_settings
 from autotune.tracking.store import DATABASE, Tracking
 from autotune.version import __version__
+
+SERVED_PARAMS = ("domain", "looks", "nodata", "noise_floor", "polarisation")
 
 _RECIPE_IN_MODEL = "data/recipe.json"
 _MODEL = re.compile(r"models:/(?P<name>[^/@:]+)(?:/(?P<version>\d+|latest)|@(?P<alias>[\w-]+))")
@@ -125,9 +127,7 @@ def _save(recipe: Path, folder: Path, model_id: str, source: Provenance) -> None
     from mlflow.models import Model, ModelSignature
     from mlflow.types import ParamSchema, ParamSpec
 
-    from autotune.served import PARAMS
-
-    specs = [ParamSpec(name, "string", "") for name in PARAMS]
+    specs = [ParamSpec(name, "string", "") for name in SERVED_PARAMS]
     mlflow.pyfunc.save_model(
         str(folder),
         loader_module="autotune.served",

@@ -12,9 +12,9 @@ from urllib.parse import urlsplit
 
 from filelock import FileLock
 
-from autotune.database_urls import is_postgres, with_driver
+from autotune.core.database_urls import is_postgres, with_driver
+from autotune.core.passwords import redacted
 from autotune.errors import InputError
-from autotune.passwords import redacted
 from autotune.tracking.migration import is_out_of_date, migrate
 from autotune.tracking.runs import KEY_TAG
 from autotune.tracking.settings import our_settings

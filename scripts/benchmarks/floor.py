@@ -17,7 +17,7 @@ from result_files import markdown_table
 from scipy import ndimage
 
 import autotune
-from autotune.arrays import Image, Mask
+from autotune.core.arrays import Image, Mask
 from autotune.filters.registry import find_filter
 from autotune.filters.run import run_filter
 from autotune.filters.scene import Scene

@@ -17,10 +17,10 @@ from study import timed_command
 from textures import hamming_speckle
 
 import autotune
-from autotune.arrays import Image
+from autotune.core.arrays import Image
+from autotune.core.greys import log_grey
 from autotune.indices.false_detail import false_detail_db
-from autotune.measuring.greys import log_grey
-from autotune.rasters.writing.write import write_image
+from autotune.io.writing.write import write_image
 
 IMAGES = Path(__file__).parents[2] / "docs" / "images"
 ONE_LOOK = {"looks": 1, "correlation": 0.25}

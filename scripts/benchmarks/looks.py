@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 from textures import KINDS, resampled_speckle, textured_ground
 
-from autotune.arrays import Image
+from autotune.core.arrays import Image
 from autotune.speckle.dates import Pairs
 from autotune.speckle.estimate import SpeckleEstimate, estimate_speckle
 from autotune.speckle.model import SpeckleModel

@@ -16,9 +16,9 @@ from result_files import markdown_table
 from scipy import ndimage
 
 import autotune
-from autotune.arrays import Image
-from autotune.rasters.open import open_raster
-from autotune.rasters.whitened import whitened
+from autotune.core.arrays import Image
+from autotune.scene.open import open_raster
+from autotune.scene.preparation.whitening import whitened
 
 Settings = list[tuple[str, dict[str, Any]]]
 Pair = tuple[Image, Image | None]

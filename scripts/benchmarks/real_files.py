@@ -22,11 +22,11 @@ from result_files import ResultFile, Row, markdown_table
 from scipy import ndimage
 
 import autotune
-from autotune.arrays import Image, Mask
+from autotune.core.arrays import Image, Mask
 from autotune.indices.false_detail import false_detail_db
-from autotune.rasters.describing.collection import describe
-from autotune.rasters.describing.options import ReadOptions
-from autotune.rasters.open import open_raster
+from autotune.scene.collection import describe
+from autotune.scene.open import open_raster
+from autotune.scene.options import ReadOptions
 
 SIDE, ZOOM, CAPTION, ACROSS = 192, 2, 16, 2
 # What a user would have to state. Files with no speckle or no pixels are left out.

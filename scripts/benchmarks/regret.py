@@ -20,8 +20,8 @@ from regret_tables import WINNER, tables
 from result_files import ResultFile, matching
 
 from autotune.filters.registry import builtin_filters
-from autotune.search.catalogue import SHORT_LIST
-from autotune.search.objectives import DEFAULT_OBJECTIVE, OBJECTIVES
+from autotune.tuning.objectives import DEFAULT_OBJECTIVE, OBJECTIVES
+from autotune.tuning.search.catalogue import SHORT_LIST
 
 FILTERS = ["lee", "lee-sigma", "learned", "srad", "ppb", "fans"]
 # The objectives other than the default are run on these alone, which takes a fifth of the time.

@@ -13,7 +13,7 @@ from stacks import STACKS, read_stack
 from textures import KINDS, hamming_speckle, resampled_speckle, textured_ground
 
 import autotune
-from autotune.arrays import Image
+from autotune.core.arrays import Image
 from autotune.speckle.model import SpeckleModel
 
 SPECKLES = {

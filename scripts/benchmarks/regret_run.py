@@ -10,26 +10,26 @@ from result_files import Row
 from scipy import ndimage
 
 import autotune
-from autotune.arrays import Image
+from autotune.core.arrays import Image
 from autotune.filters.parameters import Params
 from autotune.filters.registry import find_filter
 from autotune.indices.error_db import difference_db, error_db
-from autotune.judging.examination import ExaminationTask, examine
-from autotune.judging.judge import judge
-from autotune.judging.rules import best_first
-from autotune.judging.verdict import Entry, Verdict
-from autotune.measuring.bench import Bench
-from autotune.measuring.sample import Sample
-from autotune.search.executors import executor_for
-from autotune.search.history import TrialRecord
-from autotune.search.loop import Search, run_searches
-from autotune.search.objectives import DEFAULT_OBJECTIVE, PUBLISHED
-from autotune.search.proposer import Proposer
-from autotune.search.space import SearchSpace
-from autotune.search.space_files import shipped_spaces
-from autotune.settings import MOST_TRIALS_UNASKED, Settings
 from autotune.speckle.model import SpeckleModel
 from autotune.study.inputs import read_inputs
+from autotune.tuning.judging.examination import ExaminationTask, examine
+from autotune.tuning.judging.judge import judge
+from autotune.tuning.judging.rules import best_first
+from autotune.tuning.judging.verdict import Entry, Verdict
+from autotune.tuning.measuring.bench import Bench
+from autotune.tuning.measuring.sample import Sample
+from autotune.tuning.objectives import DEFAULT_OBJECTIVE, PUBLISHED
+from autotune.tuning.search.executors import executor_for
+from autotune.tuning.search.history import TrialRecord
+from autotune.tuning.search.loop import Search, run_searches
+from autotune.tuning.search.proposer import Proposer
+from autotune.tuning.search.space import SearchSpace
+from autotune.tuning.search.space_files import shipped_spaces
+from autotune.tuning.settings import MOST_TRIALS_UNASKED, Settings
 
 
 class CaseRun:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from result_files import Row, markdown_table, matching
 
-from autotune.search.objectives import DEFAULT_OBJECTIVE
+from autotune.tuning.objectives import DEFAULT_OBJECTIVE
 
 WINNER = "winner"
 """In place of an objective, it marks the row that a study of several filters recommends."""

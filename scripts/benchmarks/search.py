@@ -15,15 +15,15 @@ from matplotlib.figure import Figure
 
 import autotune
 from autotune.filters.registry import find_filter
-from autotune.measuring.bench import Bench
-from autotune.measuring.sample import Sample
-from autotune.search.history import TrialRecord
-from autotune.search.proposer import Proposer
-from autotune.search.space import SearchSpace
-from autotune.search.trial import TrialTask, run_trial
-from autotune.settings import Settings
 from autotune.study.inputs import read_inputs
 from autotune.study.study_file import read_study_file
+from autotune.tuning.measuring.bench import Bench
+from autotune.tuning.measuring.sample import Sample
+from autotune.tuning.search.history import TrialRecord
+from autotune.tuning.search.proposer import Proposer
+from autotune.tuning.search.space import SearchSpace
+from autotune.tuning.search.trial import TrialTask, run_trial
+from autotune.tuning.settings import Settings
 
 STUDY = Path(__file__).parents[2] / "studies" / "m-paper-fans.toml"
 TRIALS, SEEDS = 60, 20

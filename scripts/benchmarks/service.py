@@ -27,7 +27,7 @@ from distributed import Client, LocalCluster
 from study import COMMAND, NOISY, timed_command
 
 import autotune
-from autotune.rasters.writing.write import write_image
+from autotune.io.writing.write import write_image
 
 SCENES, SIDE, KILLS = 200, 768, 50
 RECIPE = {"filter": "learned", "params": {"weights": "generated-2"}, "speckle": {"looks": 4}}
@@ -52,7 +52,7 @@ def scaling(folder: Path) -> None:
         )
     print(f"two workers against one: {seconds[1] / seconds[2]:.2f}")
     before = _children_cpu()
-    subprocess.run([sys.executable, "-c", "import autotune.jobs.apply, distributed"], check=True)
+    subprocess.run([sys.executable, "-c", "import autotune.api.apply, distributed"], check=True)
     start_up = _children_cpu() - before
     print(f"driver: {start_up:.1f} s, then {1000 * (driver - start_up) / SCENES:.0f} ms a scene")
 

@@ -17,8 +17,8 @@ from typing import Any
 import numpy as np
 
 import autotune
-from autotune.arrays import Image
-from autotune.rasters.open import open_raster
+from autotune.core.arrays import Image
+from autotune.scene.open import open_raster
 
 STACKS = {
     "ramb": ("s1_amp_ramb_stack/*.npy", "amplitude", 1),

@@ -21,13 +21,13 @@ import numpy as np
 
 import autotune
 from autotune.filters.registry import find_filter
-from autotune.measuring.bench import Bench
-from autotune.measuring.sample import Sample
-from autotune.rasters.writing.write import write_image
-from autotune.search.trial import TrialTask, pictures, run_trial
-from autotune.settings import Settings
+from autotune.io.writing.write import write_image
 from autotune.study.folder import StudyFolder
 from autotune.study.inputs import read_inputs
+from autotune.tuning.measuring.bench import Bench
+from autotune.tuning.measuring.sample import Sample
+from autotune.tuning.search.trial import TrialTask, pictures, run_trial
+from autotune.tuning.settings import Settings
 
 RELEASE = "acd68d3"
 COMMAND = [sys.executable, "-m", "autotune"]

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft, ndimage
 
-from autotune.arrays import Image
+from autotune.core.arrays import Image
 
 KINDS = ("fractal", "blurred", "relief")
 

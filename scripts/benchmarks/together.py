@@ -21,17 +21,17 @@ from stacks import STACKS, read_stack
 from study import timed_command
 
 import autotune
-from autotune.arrays import Image
+from autotune.core.arrays import Image
+from autotune.engine.methods import run_together
 from autotune.filters.registry import find_filter
 from autotune.filters.scene import Scene
-from autotune.filters.together.run import run_together
 from autotune.indices.error_db import error_db
 from autotune.indices.false_detail import false_detail_db
-from autotune.mixing.helpers import Mixing
-from autotune.rasters.describing.collection import describe
-from autotune.rasters.describing.options import ReadOptions
-from autotune.rasters.open import open_raster
-from autotune.rasters.writing.write import write_image
+from autotune.io.writing.write import write_image
+from autotune.scene.collection import describe
+from autotune.scene.dates.guides import Mixing
+from autotune.scene.open import open_raster
+from autotune.scene.options import ReadOptions
 from autotune.speckle.model import SpeckleModel
 
 EARLIER = {"filter": "learned", "weights": "generated-1"}

@@ -18,7 +18,7 @@ import rasterio
 from result_files import markdown_table
 
 import autotune
-from autotune.arrays import Image
+from autotune.core.arrays import Image
 from autotune.examples import water_map
 
 FILTERS = ["refined-lee", "lee-sigma", "boxcar", "ppb", "fans", "learned"]

@@ -18,10 +18,10 @@ from scipy import fft
 from textures import hamming_window
 
 import autotune
-from autotune.arrays import Image
-from autotune.rasters.open import open_raster
-from autotune.rasters.whitened import whitened
-from autotune.search.objectives import DEFAULT_OBJECTIVE
+from autotune.core.arrays import Image
+from autotune.scene.open import open_raster
+from autotune.scene.preparation.whitening import whitened
+from autotune.tuning.objectives import DEFAULT_OBJECTIVE
 
 SCENES = ("fields", "city", "coast", "camera")
 FILTERS = ("lee-sigma", "udwt-map-gg-s", "ppb", "fans", "learned")

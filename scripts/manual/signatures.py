@@ -9,7 +9,7 @@ from typing import Any
 
 import griffe
 
-DECORATOR = "autotune.settings.takes_settings"
+DECORATOR = "autotune.tuning.settings.takes_settings"
 
 
 class TrueDefaults(griffe.Extension):

@@ -6,7 +6,7 @@ import pytest
 
 import autotune
 from autotune.indices.error_db import error_db
-from autotune.study.recipes.file import read_recipe
+from autotune.recipes.recipe import read_recipe
 from scripts import gallery
 
 pytestmark = pytest.mark.slow

@@ -7,8 +7,8 @@ from optuna.samplers import RandomSampler
 from autotune import InputError, export
 from autotune.exporting import otb, snap
 from autotune.filters.registry import find_filter
-from autotune.search.space import SearchSpace
-from autotune.search.space_files import shipped_spaces
+from autotune.tuning.search.space import SearchSpace
+from autotune.tuning.search.space_files import shipped_spaces
 
 
 @pytest.mark.parametrize("tool", [otb.TOOL, snap.TOOL], ids=lambda tool: tool.key)

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from autotune.filters.registry import builtin_filters
 from autotune.filters.run import alignment_of, halo_of, run_filter
 from autotune.filters.scene import Scene
-from autotune.search.space_files import shipped_spaces
+from autotune.tuning.search.space_files import shipped_spaces
 from tests.filters.camera import despeckled
 
 FILTERS = builtin_filters()

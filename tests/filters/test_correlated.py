@@ -8,8 +8,8 @@ import autotune
 from autotune.filters.non_local.block_bases import basis
 from autotune.filters.wavelet.stationary_wavelet import HIGH, LOW, band_filter
 from autotune.indices.error_db import error_db
-from autotune.search.space_files import shipped_spaces
 from autotune.speckle.model import SpeckleModel, coefficient_variances
+from autotune.tuning.search.space_files import shipped_spaces
 
 BAYESIAN = [
     "fans",

@@ -11,7 +11,7 @@ from odc.geo.geobox import GeoBox
 from odc.geo.xr import xr_coords
 
 import autotune
-from tests.rasters.files import GRID, named, write
+from tests.io.files import GRID, named, write
 from tests.speckle.test_texture import textured
 
 POLARISATIONS = ("VV", "VH")

@@ -12,11 +12,11 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import autotune
-from autotune.settings import Settings
 from autotune.study.inputs import read_inputs
+from autotune.tuning.settings import Settings
 from tests.inputs import forms
 from tests.inputs.forms import FORMS, IN_MEMORY, LOOKS, POLARISATIONS, Scene
-from tests.rasters.files import GRID
+from tests.io.files import GRID
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore::FutureWarning")
 

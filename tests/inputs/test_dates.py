@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import autotune
 from autotune import InputError
-from autotune.rasters.describing import reader
-from tests.rasters.files import GRID, named, read, write
+from autotune.scene import reader
+from tests.io.files import GRID, named, read, write
 from tests.speckle.test_texture import textured
 
 LOOKS = 6

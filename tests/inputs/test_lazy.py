@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 import autotune
 from tests.cluster import dask_cluster  # noqa: F401
-from tests.rasters.files import speckle
+from tests.io.files import speckle
 
 
 def counted_cube(count, side=512, chunk=256):

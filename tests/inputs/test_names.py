@@ -14,7 +14,7 @@ from rasterio.control import GroundControlPoint
 import autotune
 from tests.inputs.forms import Scene, netcdf
 from tests.inputs.test_dates import TOLD, folder_of, ground, speckled
-from tests.rasters.files import GRID, speckle, write
+from tests.io.files import GRID, speckle, write
 
 SCENE = Scene.draw(count=3)
 

@@ -18,13 +18,14 @@ import autotune
 
 CHIP = "s1_grd_flood/India_900498_S1Hand.tif"
 SPECKLE = {"looks": 8.0, "rows": [0.2], "cols": [0.2]}
+# No filter here has a hard threshold, which a difference in rounding could tip.
 BANDS_TOGETHER = {
     "version": 2,
     "filter": "lee",
     "together": "all",
     "bands": {
         "VV": {"filter": "learned", "speckle": SPECKLE},
-        "VH": {"filter": "lee-sigma", "params": {"window": 5}, "speckle": SPECKLE},
+        "VH": {"filter": "kuan", "params": {"window": 5}, "speckle": SPECKLE},
     },
 }
 STUDY = {"filters": ["lee", "frost"], "name": "chip", "crops": 2, "workers": 1}
@@ -74,7 +75,7 @@ def quegan(data):
 
 @job
 def stored_matrix(data):
-    return applied(data / "radarsat2_t3/2016-07-03", "matrix", filter="lee-sigma")
+    return applied(data / "radarsat2_t3/2016-07-03", "matrix", filter="lee")
 
 
 @job

@@ -5,7 +5,7 @@ import pytest
 from scipy import ndimage
 
 import autotune
-from tests.rasters.files import speckle
+from tests.io.files import speckle
 
 AMPLITUDE = 60 * np.sqrt(speckle((128, 128), 4))
 

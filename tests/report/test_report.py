@@ -10,11 +10,11 @@ import pytest
 
 import autotune
 from autotune.indices.error_db import error_db
-from autotune.measuring.pictures import ratio_grey
 from autotune.report.csv_file import write_csv
 from autotune.report.piece import Filtered, Piece
 from autotune.report.views import piece_views, structure
 from autotune.speckle.model import SpeckleModel
+from autotune.tuning.measuring.pictures import ratio_grey
 from tests.browser import chromium
 from tests.servers import free_port
 from tests.studies import COMMAND, mlflow_runs

@@ -3,10 +3,10 @@ from types import SimpleNamespace
 import pytest
 
 from autotune.cli.commands.apply import _print_written
-from autotune.judging.examination import Gain
-from autotune.judging.together import Together
-from autotune.notices import Notice, in_words, looks_text
+from autotune.core.notices import Notice, in_words, looks_text
 from autotune.report.wording import difference_text, together_sentence
+from autotune.tuning.judging.examination import Gain
+from autotune.tuning.judging.together import Together
 
 
 @pytest.mark.parametrize(

@@ -12,8 +12,8 @@ from numpy.testing import assert_array_equal
 import autotune
 from autotune.tracking.store import Tracking
 from tests.cluster import dask_cluster  # noqa: F401
-from tests.mixing.stacks import TRUTH, cube_of, dates_of, write_dates
-from tests.rasters.files import read, write
+from tests.io.files import read, write
+from tests.multitemporal.stacks import TRUTH, cube_of, dates_of, write_dates
 from tests.studies import COMMAND, artifact_folder
 
 DATES = dates_of(TRUTH, 5)
@@ -154,7 +154,7 @@ def test_workers_write_what_one_process_would(folder, dask_cluster, monkeypatch)
     assert seen == [(100 * done, 1000) for done in range(1, 11)]
     assert_as_unbroken(folder, together="polarisations")
 
-    monkeypatch.setattr("autotune.streaming.archive.running.can_be_reached", lambda *_: False)
+    monkeypatch.setattr("autotune.engine.files.running.can_be_reached", lambda *_: False)
     assert not resumed(folder, resume=False, overwrite=True, **options).by_workers
     assert_as_unbroken(folder, together="polarisations", overwrite=True)
 
@@ -163,7 +163,7 @@ def test_workers_write_what_one_process_would(folder, dask_cluster, monkeypatch)
 def test_workers_that_see_other_files_cannot_reach_them(folder, dask_cluster):  # noqa: F811
     from distributed import Client
 
-    from autotune.streaming.archive.on_workers import _seen
+    from autotune.engine.files.on_workers import _seen
 
     with Client(dask_cluster.scheduler_address) as client:
         seen = client.run(_seen, folder, [folder / "absent.tif"], [])

@@ -5,7 +5,7 @@ import tifffile
 from numpy.testing import assert_allclose, assert_array_equal
 
 import autotune
-from tests.rasters.files import read, write
+from tests.io.files import read, write
 
 INTENSITY = np.tile(autotune.simulate("fields", size=400, looks=4)[0], (3, 3))[:1100, :1051]
 STORED = {"intensity": lambda x: x, "amplitude": np.sqrt, "db": lambda x: 10 * np.log10(x)}

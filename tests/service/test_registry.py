@@ -20,7 +20,7 @@ from autotune.tracking.settings import SETTINGS, our_settings
 from autotune.tracking.store import Tracking
 from autotune.tracking.ui import serving
 from tests.browser import chromium
-from tests.rasters.files import read, write
+from tests.io.files import read, write
 from tests.servers import MlflowServer, free_port
 from tests.studies import mlflow_runs
 

@@ -14,10 +14,10 @@ from numpy.testing import assert_array_equal
 
 import autotune
 from autotune import InputError
-from autotune.addresses import Address
+from autotune.core.addresses import Address
 from tests.cluster import dask_cluster  # noqa: F401
-from tests.mixing.stacks import TRUTH, cube_of, dates_of
-from tests.rasters.files import read, vrt, write
+from tests.io.files import read, vrt, write
+from tests.multitemporal.stacks import TRUTH, cube_of, dates_of
 from tests.servers import FileServer
 from tests.studies import mlflow_runs
 
@@ -37,7 +37,7 @@ def _no_real_cloud(monkeypatch, tmp_path):
         "NO_GCE_CHECK": "true",
     }.items():
         monkeypatch.setenv(name, str(value))
-    monkeypatch.setattr("autotune.rasters.reading.remote.fetching._FIRST_PAUSE_SECONDS", 0)
+    monkeypatch.setattr("autotune.io.remote.fetching._FIRST_PAUSE_SECONDS", 0)
 
 
 @pytest.fixture

@@ -9,9 +9,9 @@ from typer import Argument, Exit, Option
 
 from autotune.cli import options
 from autotune.cli.output import print_error, print_json, progress_bar
+from autotune.core.notices import looks_text
+from autotune.core.result import Result
 from autotune.errors import InputError
-from autotune.notices import looks_text
-from autotune.result import Result
 
 
 def command(
@@ -66,7 +66,7 @@ def command(
     json: options.Json = False,
 ) -> None:
     """Filter whole scenes with a recipe or a filter, keeping their domain and georeferencing."""
-    from autotune.jobs.apply import apply
+    from autotune.api.apply import apply
 
     with _leaving_at_once_on_ctrl_c(), progress_bar("filtering", timed=True) as progress:
         result = apply(

@@ -41,7 +41,7 @@ def command(
     json: options.Json = False,
 ) -> None:
     """Set a study's tuned settings beside a baseline and the defaults."""
-    from autotune.jobs.compare import compare
+    from autotune.api.compare import compare
 
     with redirect_stdout(sys.stderr):  # a plugin may print
         result = compare(

@@ -19,8 +19,8 @@ def command(
     json: options.Json = False,
 ) -> None:
     """Tune on a simulated scene, and show the true error."""
-    from autotune.jobs.simulate import simulate
-    from autotune.jobs.tune import tune
+    from autotune.api.simulate import simulate
+    from autotune.api.tune import tune
 
     noisy, truth = simulate("fields", size=256, looks=1, correlation=(0.35, 0.25), seed=seed)
     with progress_bar("trials") as progress:

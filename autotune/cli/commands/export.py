@@ -28,7 +28,7 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Print a recipe as an Orfeo ToolBox command or a SNAP graph."""
-    from autotune.jobs.export import export
+    from autotune.api.export import export
 
     result = export(
         recipe,

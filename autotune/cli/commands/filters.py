@@ -6,7 +6,7 @@ from typer import Argument, Option
 
 from autotune.cli import options
 from autotune.cli.output import print_json, print_table
-from autotune.result import Result
+from autotune.core.result import Result
 
 FAMILIES = {
     "learned": "Learned",
@@ -30,7 +30,7 @@ def command(
     json: options.Json = False,
 ) -> None:
     """List the filters by family, or show their parameters, defaults and search ranges."""
-    from autotune.search.catalogue import catalogue
+    from autotune.tuning.search.catalogue import catalogue
 
     result = catalogue(names or [], for_tool, plugins or ())
     if json:

@@ -5,7 +5,7 @@ from typer import Argument
 
 from autotune.cli import options
 from autotune.cli.output import print_json
-from autotune.result import Result
+from autotune.core.result import Result
 
 _SOURCES = {
     "stated": "stated",
@@ -35,7 +35,7 @@ def command(
     json: options.Json = False,
 ) -> None:
     """Show an image's domain, looks, speckle correlation and valid fraction."""
-    from autotune.jobs.inspect import inspect
+    from autotune.api.inspect import inspect
 
     found = inspect(
         images,

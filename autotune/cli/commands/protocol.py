@@ -6,8 +6,8 @@ from typer import Option
 
 from autotune.cli.options import Json, Plugins, Seed, TrackingUri, Workers, Workspace
 from autotune.cli.output import print_json, print_table, progress_bar
-from autotune.notices import looks_text
-from autotune.result import Result
+from autotune.core.notices import looks_text
+from autotune.core.result import Result
 
 
 def command(
@@ -39,7 +39,7 @@ def command(
     json: Json = False,
 ) -> None:
     """Assess filters and recipes by Monte Carlo, on a phantom of strips and points."""
-    from autotune.jobs.protocol import protocol
+    from autotune.api.protocol import protocol
 
     with progress_bar("replications") as progress:
         result = protocol(

@@ -17,8 +17,8 @@ from autotune.cli.options import (
     Whiten,
 )
 from autotune.cli.output import print_json, print_table, progress_bar
-from autotune.notices import looks_text
-from autotune.result import Result
+from autotune.core.notices import looks_text
+from autotune.core.result import Result
 
 _AIMS = {
     "m_calibrated": "lower; the perfect filter scores {m_calibrated_floor}",
@@ -83,7 +83,7 @@ def command(
     json: Json = False,
 ) -> None:
     """Compute every quality index for the output of any tool."""
-    from autotune.jobs.score import score
+    from autotune.api.score import score
 
     with progress_bar("scoring") as progress:
         result = score(

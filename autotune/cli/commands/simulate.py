@@ -44,9 +44,9 @@ def command(
     json: options.Json = False,
 ) -> None:
     """Write a speckled test scene, and its truth."""
-    from autotune.jobs.simulate import simulate
-    from autotune.rasters.open import open_raster
-    from autotune.rasters.writing.write import check_output, write_image
+    from autotune.api.simulate import simulate
+    from autotune.io.writing.write import check_output, write_image
+    from autotune.scene.open import open_raster
 
     lag_one = options.lag_one(correlation)
     if truth is not None and truth.resolve() == output.resolve():
@@ -71,7 +71,13 @@ def command(
     )
     for path, image in zip((output, truth), images, strict=True):
         if path is not None:
-            write_image(path, image, like=raster, domain="intensity", overwrite=overwrite)
+            write_image(
+                path,
+                image,
+                like=raster.source if raster else None,
+                domain="intensity",
+                overwrite=overwrite,
+            )
     if json:
         print_json({"output": str(output), "truth": truth and str(truth), "shape": images[0].shape})
     else:

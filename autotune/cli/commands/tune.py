@@ -8,7 +8,7 @@ from typer import Argument, Exit, Option
 from autotune.cli import options
 from autotune.cli.output import print_json, progress_bar
 from autotune.cli.study_table import print_study
-from autotune.settings import takes_settings
+from autotune.tuning.settings import takes_settings
 
 
 @takes_settings(options.of_setting)
@@ -42,7 +42,7 @@ def command(
     **settings: Any,
 ) -> None:
     """Find the best filter and settings, or continue a study."""
-    from autotune.jobs.tune import tune
+    from autotune.api.tune import tune
 
     with progress_bar("trials") as progress:
         result = tune(

@@ -17,9 +17,9 @@ def command(
     workspace: options.Workspace = None,
 ) -> None:
     """Serve the workspace's MLflow UI on 127.0.0.1, until Ctrl-C."""
-    from autotune.study.workspace import Workspace
     from autotune.tracking.store import DATABASE, Tracking
     from autotune.tracking.ui import serving
+    from autotune.tracking.workspace import Workspace
 
     place = Workspace.at(workspace)
     if not (place.root / DATABASE).exists():

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import numpy as np
 
-from autotune.arrays import Image
-from autotune.compiled import exact_kernel, inlined
+from autotune.core.arrays import Image
+from autotune.core.compiled import exact_kernel, inlined
 from autotune.filters.definition import speckle_filter
 from autotune.filters.diffusion.differences import difference
 from autotune.filters.kernels.logarithm import DIMMEST, LOG_REACH, homomorphic

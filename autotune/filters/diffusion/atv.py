@@ -10,7 +10,7 @@ from typing import Annotated
 import numpy as np
 import pywt
 
-from autotune.arrays import Image
+from autotune.core.arrays import Image
 from autotune.filters.definition import speckle_filter
 from autotune.filters.diffusion.total_variation import Chambolle, through_logarithm
 from autotune.filters.parameters import MAX_ITERATIONS, Params, Rule

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from autotune.compiled import inlined
+from autotune.core.compiled import inlined
 
 
 @inlined

@@ -4,8 +4,8 @@ from typing import Annotated
 
 import numpy as np
 
-from autotune.arrays import Image
-from autotune.compiled import exact_kernel
+from autotune.core.arrays import Image
+from autotune.core.compiled import exact_kernel
 from autotune.filters.definition import speckle_filter
 from autotune.filters.diffusion.total_variation import TotalVariationFlows
 from autotune.filters.kernels.logarithm import LOG_REACH, DeepestFade, cell_alignment, homomorphic

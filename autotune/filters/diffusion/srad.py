@@ -6,8 +6,8 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import NDArray
 
-from autotune.arrays import Image
-from autotune.compiled import kernel
+from autotune.core.arrays import Image
+from autotune.core.compiled import kernel
 from autotune.errors import InputError
 from autotune.filters.definition import speckle_filter
 from autotune.filters.diffusion.differences import difference

@@ -8,8 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from autotune.arrays import Image
-from autotune.compiled import inlined, kernel
+from autotune.core.arrays import Image
+from autotune.core.compiled import inlined, kernel
 from autotune.filters.diffusion.differences import difference
 from autotune.filters.scene import Scene
 

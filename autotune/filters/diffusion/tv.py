@@ -3,7 +3,7 @@
 import math
 from typing import Annotated
 
-from autotune.arrays import Image
+from autotune.core.arrays import Image
 from autotune.filters.definition import speckle_filter
 from autotune.filters.diffusion.total_variation import minimise_gamma_tv, through_logarithm
 from autotune.filters.parameters import MAX_ITERATIONS, Params, Rule

@@ -15,7 +15,7 @@ from numba.core import cgutils, types
 from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.typing import NDArray
 
-from autotune.compiled import inlined
+from autotune.core.compiled import inlined
 
 LANES = 8
 TAG_MASK = 2047

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-from autotune.arrays import Image
+from autotune.core.arrays import Image
 
 CELL = 8
 GAIN_REACH = 5 * CELL

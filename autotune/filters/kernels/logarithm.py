@@ -6,7 +6,7 @@ from typing import Annotated
 
 import numpy as np
 
-from autotune.arrays import Image
+from autotune.core.arrays import Image
 from autotune.filters.kernels.local_mean import CELL, GAIN_REACH, mean_gain
 from autotune.filters.kernels.moments import window_means
 from autotune.filters.parameters import Params, Rule

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from autotune.arrays import Image
-from autotune.compiled import exact_kernel
+from autotune.core.arrays import Image
+from autotune.core.compiled import exact_kernel
 
 
 def patch_means(image: Image, margin: int = 0) -> Image:

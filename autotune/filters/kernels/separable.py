@@ -8,8 +8,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from autotune.arrays import Image
-from autotune.compiled import exact_kernel, inlined
+from autotune.core.arrays import Image
+from autotune.core.compiled import exact_kernel, inlined
 from autotune.filters.kernels.moments import window_means
 
 Taps: TypeAlias = NDArray[np.float32]

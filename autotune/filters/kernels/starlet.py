@@ -8,7 +8,7 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import NDArray
 
-from autotune.arrays import Image
+from autotune.core.arrays import Image
 from autotune.filters.kernels.separable import filter_both
 from autotune.filters.parameters import Rule
 from autotune.speckle.model import SpeckleModel, log_deviation, variance_gain

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from autotune.arrays import Image
+from autotune.core.arrays import Image
 from autotune.filters.kernels.local_mean import cell_sums, enlarge, weighted_blur
 
 GRID = 8

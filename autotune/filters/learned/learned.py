@@ -6,8 +6,9 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from autotune.arrays import Image
+from autotune.core.arrays import Image
 from autotune.filters.definition import speckle_filter
+from autotune.filters.guides import Guides
 from autotune.filters.kernels.local_mean import mean_gain
 from autotune.filters.learned.inputs import (
     GRID,
@@ -20,7 +21,6 @@ from autotune.filters.learned.runtime import WEIGHTS, run_network
 from autotune.filters.parameters import Params, Rule
 from autotune.filters.scene import Scene
 from autotune.filters.targets import lift_targets
-from autotune.filters.together.guides import Guides
 from autotune.speckle.model import SpeckleModel
 
 COVERED_CORRELATION = 0.85

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from autotune.arrays import Image, Mask
-from autotune.compiled import exact_kernel
+from autotune.core.arrays import Image, Mask
+from autotune.core.compiled import exact_kernel
 from autotune.filters.kernels.lanes import (
     LANES,
     TAG_MASK,

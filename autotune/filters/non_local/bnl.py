@@ -4,8 +4,8 @@ from typing import Annotated
 
 import numpy as np
 
-from autotune.arrays import Image
-from autotune.compiled import exact_kernel
+from autotune.core.arrays import Image
+from autotune.core.compiled import exact_kernel
 from autotune.filters.definition import speckle_filter
 from autotune.filters.kernels.lanes import LANES, Floats, load, multiply_add, spread, store, total
 from autotune.filters.kernels.logarithm import positive

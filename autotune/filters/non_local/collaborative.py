@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import NDArray
 
-from autotune.arrays import Image
+from autotune.core.arrays import Image
 from autotune.filters.kernels.logarithm import BRIGHTEST, DIMMEST, positive, zero_level
 from autotune.filters.non_local.block_matching import BlockGrid, Matches, grid_step, match_blocks
 from autotune.filters.non_local.group_filtering import wiener_groups

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import numpy as np
 
-from autotune.arrays import Image
-from autotune.compiled import exact_kernel
+from autotune.core.arrays import Image
+from autotune.core.compiled import exact_kernel
 from autotune.filters.definition import speckle_filter
 from autotune.filters.kernels.lanes import (
     LANES,

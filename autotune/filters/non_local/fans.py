@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 from scipy import special
 
-from autotune.arrays import Image, Mask
+from autotune.core.arrays import Image, Mask
 from autotune.filters.definition import Correlated, speckle_filter, when_correlated
 from autotune.filters.kernels.logarithm import positive
 from autotune.filters.non_local.block_bases import WAVELETS

@@ -5,8 +5,8 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from autotune.arrays import Image
-from autotune.compiled import exact_kernel
+from autotune.core.arrays import Image
+from autotune.core.compiled import exact_kernel
 from autotune.filters.kernels.lanes import LANES, Floats, load, multiply_add, spread, store, total
 from autotune.filters.kernels.logarithm import DIMMEST
 from autotune.filters.non_local.block_bases import basis, subband_shares

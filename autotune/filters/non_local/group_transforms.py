@@ -6,7 +6,7 @@ number of lanes, and a smaller block is padded with zeros.
 
 import numpy as np
 
-from autotune.compiled import exact_kernel
+from autotune.core.compiled import exact_kernel
 from autotune.filters.kernels.lanes import (
     LANES,
     Floats,

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from autotune.arrays import Image
+from autotune.core.arrays import Image
 from autotune.filters.definition import Correlated, speckle_filter, when_correlated
 from autotune.filters.non_local.block_matching import MAX_REACH
 from autotune.filters.non_local.collaborative import (

@@ -6,7 +6,7 @@ from typing import Annotated, TypeAlias
 
 import numpy as np
 
-from autotune.arrays import Image, Mask
+from autotune.core.arrays import Image, Mask
 from autotune.filters.kernels.moments import window_means
 from autotune.filters.kernels.separable import Taps, box_mean, filled, filter_across, filter_down
 from autotune.filters.parameters import MAX_WINDOW, Params, Rule

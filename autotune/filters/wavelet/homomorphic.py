@@ -5,7 +5,7 @@ from typing import Annotated
 
 import numpy as np
 
-from autotune.arrays import Image
+from autotune.core.arrays import Image
 from autotune.filters.definition import Correlated, speckle_filter, when_correlated
 from autotune.filters.kernels.logarithm import LOG_REACH, DeepestFade, cell_alignment, homomorphic
 from autotune.filters.kernels.separable import filled

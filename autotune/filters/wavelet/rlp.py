@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from autotune.arrays import Image
+from autotune.core.arrays import Image
 from autotune.filters.definition import Correlated, speckle_filter, when_correlated
 from autotune.filters.kernels.linear import mmse
 from autotune.filters.kernels.local_mean import CELL, GAIN_REACH, mean_gain

@@ -11,7 +11,7 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import NDArray
 
-from autotune.arrays import Image, evenly
+from autotune.core.arrays import Image, evenly
 from autotune.filters.definition import Correlated, speckle_filter, when_correlated
 from autotune.filters.kernels.separable import filled
 from autotune.filters.kernels.starlet import Levels

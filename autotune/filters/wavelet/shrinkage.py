@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from autotune.arrays import Image
-from autotune.compiled import exact_kernel
+from autotune.core.arrays import Image
+from autotune.core.compiled import exact_kernel
 
 SHAPES = np.linspace(0.4, 2.0, 65)
 LAPLACIAN_KURTOSIS = 6

@@ -8,7 +8,7 @@ import numpy as np
 import pywt
 from numpy.typing import NDArray
 
-from autotune.arrays import Image
+from autotune.core.arrays import Image
 from autotune.filters.kernels.separable import Taps, filter_across, filter_both, filter_down
 from autotune.speckle.model import coefficient_variances
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from autotune.arrays import Image
+from autotune.core.arrays import Image
 from autotune.filters.definition import Correlated, speckle_filter, when_correlated
 from autotune.filters.kernels.separable import box_mean, filter_both
 from autotune.filters.kernels.starlet import Levels

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import numpy as np
 
-from autotune.arrays import Image
+from autotune.core.arrays import Image
 from autotune.filters.parameters import Rule
 
 Border = Annotated[

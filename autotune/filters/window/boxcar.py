@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from autotune.arrays import Image
+from autotune.core.arrays import Image, Terms
 from autotune.filters.definition import half_window, speckle_filter
 from autotune.filters.kernels.moments import window_means
 from autotune.filters.parameters import WindowSide
 from autotune.filters.scene import Scene
-from autotune.speckle.matrices.terms import Terms
 
 
 def _on_terms(terms: Terms, span: Image, scene: Scene, *, window: int) -> Terms:

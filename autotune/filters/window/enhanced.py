@@ -9,8 +9,8 @@ from typing import Annotated
 
 import numpy as np
 
-from autotune.arrays import Image
-from autotune.compiled import exact_kernel, inlined
+from autotune.core.arrays import Image
+from autotune.core.compiled import exact_kernel, inlined
 from autotune.filters.definition import half_window, speckle_filter
 from autotune.filters.kernels.linear import mmse_estimate
 from autotune.filters.kernels.moments import map_windows

@@ -5,8 +5,8 @@ from typing import Annotated
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
-from autotune.arrays import Image
-from autotune.compiled import exact_kernel, inlined
+from autotune.core.arrays import Image
+from autotune.core.compiled import exact_kernel, inlined
 from autotune.filters.definition import half_window, speckle_filter
 from autotune.filters.kernels.lanes import LANES, Floats, Lanes, lesser, load, multiply_add, store
 from autotune.filters.kernels.moments import window_variations

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from autotune.arrays import Image
-from autotune.compiled import exact_kernel, inlined
+from autotune.core.arrays import Image
+from autotune.core.compiled import exact_kernel, inlined
 from autotune.filters.definition import half_window, speckle_filter
 from autotune.filters.kernels.moments import map_windows
 from autotune.filters.parameters import WindowSide

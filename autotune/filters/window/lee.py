@@ -4,7 +4,7 @@ from typing import Annotated
 
 import numpy as np
 
-from autotune.arrays import Image
+from autotune.core.arrays import Image
 from autotune.filters.definition import half_window, speckle_filter
 from autotune.filters.kernels.linear import linear_filter, mmse
 from autotune.filters.parameters import Rule, WindowSide

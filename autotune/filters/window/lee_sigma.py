@@ -6,8 +6,8 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import NDArray
 
-from autotune.arrays import Image, Mask
-from autotune.compiled import exact_kernel, inlined
+from autotune.core.arrays import Image, Mask
+from autotune.core.compiled import exact_kernel, inlined
 from autotune.errors import InputError
 from autotune.filters.definition import half_window, speckle_filter
 from autotune.filters.kernels.linear import mmse, mmse_estimate

@@ -10,8 +10,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from autotune.arrays import Image, Mask
-from autotune.compiled import inlined
+from autotune.core.arrays import Image, Mask
+from autotune.core.compiled import inlined
 from autotune.filters.kernels.lanes import LANES
 
 CHUNK = 512

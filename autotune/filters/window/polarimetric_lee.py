@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from autotune.arrays import Image
+from autotune.core.arrays import Image, Terms
 from autotune.filters.definition import speckle_filter
 from autotune.filters.scene import Scene
 from autotune.filters.window.refined_lee import WINDOW, HalfWindows
-from autotune.speckle.matrices.terms import Terms
 
 _MOST_LOOKS = 4
 

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from autotune.arrays import Image
-from autotune.compiled import exact_kernel
+from autotune.core.arrays import Image
+from autotune.core.compiled import exact_kernel
 from autotune.filters.definition import speckle_filter
 from autotune.filters.kernels.lanes import Floats
 from autotune.filters.kernels.linear import mmse_estimate

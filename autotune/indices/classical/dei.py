@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from autotune.arrays import Image
+from autotune.core.arrays import Image
 from autotune.indices.classical.windows import amplitude_of, window_mean
 from autotune.indices.ratio import Images, as_crops
 from autotune.indices.undefined import UndefinedIndexError

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 from skimage import feature, metrics
 
-from autotune.arrays import Mask
+from autotune.core.arrays import Mask
 from autotune.indices.classical.windows import amplitude_of, window_mean
 from autotune.indices.ratio import Images, as_crops
 from autotune.indices.undefined import UndefinedIndexError

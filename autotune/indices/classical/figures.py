@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from autotune.arrays import Image, Mask
+from autotune.core.arrays import Image, Mask
 from autotune.indices.blind import Figures
 from autotune.indices.classical.dei import dei
 from autotune.indices.classical.fidelity import Fidelity

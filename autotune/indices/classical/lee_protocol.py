@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from autotune.arrays import Image
+from autotune.core.arrays import Image
 from autotune.indices.classical.radiometry import enl
 from autotune.indices.undefined import UndefinedIndexError
 from autotune.speckle.strips import FLAT, MEASURED_ROWS, STRIP_COLS

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from autotune.arrays import Image
+from autotune.core.arrays import Image
 from autotune.indices.ratio import Images, as_crops
 from autotune.indices.undefined import UndefinedIndexError
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from autotune.arrays import Image
+from autotune.core.arrays import Image
 
 
 def amplitude_of(image: Image) -> NDArray[np.float64]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from autotune.arrays import Image, Mask
+from autotune.core.arrays import Image, Mask
 from autotune.speckle.tiles import valid_mean
 from autotune.speckle.variogram import mixed_difference
 

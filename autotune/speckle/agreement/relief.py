@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import NDArray
 
-from autotune.arrays import Image
+from autotune.core.arrays import Image
 from autotune.speckle.agreement.sample import FEWEST_TILES, TILE, DateSet
 from autotune.speckle.tiles import cut_tiles, valid_mean
 from autotune.speckle.variogram import mixed_difference

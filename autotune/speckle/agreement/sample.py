@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, ndimage
 
-from autotune.arrays import Image, Mask, evenly
+from autotune.core.arrays import Image, Mask, evenly
 from autotune.speckle.tiles import valid_mean
 
 _LONGEST_PATCH_SIDE = 128

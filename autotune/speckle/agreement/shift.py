@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import fft
 
-from autotune.arrays import Image
+from autotune.core.arrays import Image
 from autotune.speckle.agreement.sample import FEWEST_TILES, TILE, DateSet, padded_shape
 from autotune.speckle.tiles import cut_tiles
 

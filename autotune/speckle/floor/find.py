@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from autotune.arrays import Image
+from autotune.core.arrays import Image
 from autotune.speckle.floor.cells import measure_cells
 from autotune.speckle.floor.evidence import grounds_with_floor
 from autotune.speckle.floor.noise_floor import NoiseFloor

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from autotune.arrays import Image
+from autotune.core.arrays import Image
 from autotune.errors import InputError
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from autotune.arrays import evenly
+from autotune.core.arrays import evenly
 from autotune.speckle.floor.cells import Cells, Values
 from autotune.speckle.floor.clipping import Response
 from autotune.speckle.floor.evidence import Grounds

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from autotune.arrays import Image
+from autotune.core.arrays import Image
 
 # Two even boxes in a row make a centred window with sloping sides, which prints no edges.
 _NEAR_BOXES, _WIDE_BOXES = (4, 4), (32, 16)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from autotune.arrays import Image, Mask
+from autotune.core.arrays import Image, Mask
 from autotune.speckle.flatness import TILE, varies
 from autotune.speckle.texture.inputs import bright_level, brightness, split_levels
 from autotune.speckle.texture.network import Reading, describe, pool, tile_guesses

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from autotune.arrays import Image
+from autotune.core.arrays import Image
 from autotune.speckle.variogram import mixed_variance
 
 # Added before the logarithm, as a share of the tile's median, so that zeros are merely dark.

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
-from autotune.arrays import Image
+from autotune.core.arrays import Image
 from autotune.speckle.texture.inputs import split_variances
 from autotune.speckle.variogram import Interval
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from autotune.arrays import Image
+from autotune.core.arrays import Image
 from autotune.speckle.texture.network import Reading
 from autotune.speckle.tiles import valid_mean
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 from skimage import feature, restoration
 
-from autotune.arrays import Image
+from autotune.core.arrays import Image
 
 # The mean and the standard deviation of the logarithm of single-look speckle.
 LOG_MEAN, LOG_DEVIATION = -0.5772157, 1.2825498

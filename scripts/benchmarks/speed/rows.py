@@ -15,7 +15,7 @@ import rasterio
 from skimage import data
 
 import autotune
-from autotune.arrays import Image
+from autotune.core.arrays import Image
 from autotune.indices.m import m_index
 
 ORFEO = "otbcli_Despeckle"

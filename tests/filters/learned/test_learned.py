@@ -123,7 +123,7 @@ def test_an_image_too_small_to_measure_is_taken_as_white_with_a_warning(caplog):
 def test_tiles_equal_the_whole(monkeypatch):
     noisy, _ = autotune.simulate("city", size=420, correlation=0.3)
     whole = autotune.despeckle(noisy, "learned", looks=1, workers=1)
-    monkeypatch.setattr("autotune.streaming.tiles._core_sides", lambda *_: (150, 211))
+    monkeypatch.setattr("autotune.engine.tiles._core_sides", lambda *_: (150, 211))
     assert_allclose(autotune.despeckle(noisy, "learned", looks=1), whole, rtol=1e-4)
 
 

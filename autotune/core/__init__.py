@@ -1,0 +1,1 @@
+"""What every package shares: notices, results, options, threads and small files."""

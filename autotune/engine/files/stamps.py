@@ -1,0 +1,106 @@
+"""What an output was made from, so that `--resume` can tell whether it is still good."""
+
+import hashlib
+import json
+from collections.abc import Iterable
+from contextlib import closing, suppress
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import tifffile
+
+from autotune.core.addresses import Address
+from autotune.errors import InputError
+from autotune.io.bands import Source
+from autotune.io.reading.sources import open_source
+from autotune.io.writing.layout import MADE_FROM_TAG
+from autotune.io.writing.plain_outputs import made_from_in_plain_output
+from autotune.polsar.files.entries import with_entries
+from autotune.polsar.files.matrix import matrices_in
+from autotune.scene.collection import Collection
+from autotune.scene.layers import Input
+
+
+class Stamps:
+    """A file is known by its name, size and time of change, and a remote one by its ETag."""
+
+    def __init__(
+        self, found: Collection, settings: object, *, dates: bool, polarisations: bool
+    ) -> None:
+        """With `dates` or `polarisations`, an output is made from those of its input too."""
+        self._found, self._dates, self._polarisations = found, dates, polarisations
+        self._settings = json.dumps(settings, sort_keys=True, default=repr)
+        self._inputs = {id(each.source): each for each in found.inputs}
+        self._of_source = cache(lambda key: _stamp_of(self._inputs[key]))
+
+    def of(self, part: Input) -> str | None:
+        """Where it lies, a hyphen, and what it is. None for an array, which nothing identifies."""
+        if not part.source.files:
+            return None
+        layers, found = part.backscatter, self._found
+        others = [own for e in layers if self._dates for own in found.site_of[e].corners]
+        others += [found.partners[e] for e in layers if self._polarisations and e in found.partners]
+        sources = {id(layer.source) for layer in (*layers, *others)} & self._inputs.keys()
+        bands = [layer.number for layer in part.layers]
+        place = part.image if isinstance(part.image, Address) else Path(part.image).resolve()
+        content = _digest([self._settings, bands, *sorted(map(self._of_source, sources))])
+        return f"{_digest([str(place)])[:8]}-{content}"
+
+
+def stamp_in(output: Path) -> str | None:
+    """None if it is absent, or was not written by `apply`. One cut short matches nothing."""
+    if not output.exists():
+        return None
+    if stamp := made_from_in_plain_output(output):
+        return stamp
+    with suppress(InputError), closing(open_source(output)) as source:
+        headers = (band.header.tags.get("", {}) for band in source.bands if band.header)
+        stamp = next((tags[MADE_FROM_TAG] for tags in headers if MADE_FROM_TAG in tags), None)
+        is_whole = not (_is_cut_short(output) or _lacks_a_term(source))
+        return stamp and (stamp if is_whole else f"{stamp} cut short")
+    return None
+
+
+def compared(found: str | None, wanted: str | None) -> tuple[bool, bool]:
+    """Whether two stamps are of an input in the same place, and whether of the same content."""
+    if found is None or wanted is None:
+        return False, False
+    (one_place, _, one), (other_place, _, other) = found.partition("-"), wanted.partition("-")
+    return one_place == other_place, one == other
+
+
+def _is_cut_short(output: Path) -> bool:
+    if output.suffix.lower() not in (".tif", ".tiff"):
+        return False
+    with suppress(tifffile.TiffFileError, ValueError), tifffile.TiffFile(output) as tiff:
+        page = tiff.pages.first
+        ends = np.add(page.dataoffsets, page.databytecounts)
+        return bool(not all(page.databytecounts) or ends.max() > output.stat().st_size)
+    return True
+
+
+def _lacks_a_term(source: Source) -> bool:
+    try:
+        matrices_in(with_entries(source))
+    except InputError:
+        return True
+    return False
+
+
+def _stamp_of(given: Input) -> str:
+    if isinstance(given.image, Address):
+        return _digest([Path(given.image).name, given.source.version])
+    # Viewers leave statistics and overviews beside a file. What else a sidecar says is in `told`.
+    told = [
+        (band.label, band.nodata, band.scale, band.offset, band.header and band.header.transform)
+        for band in given.source.bands
+    ]
+    named = [Path(name) for name in given.source.files if not name.endswith((".aux.xml", ".ovr"))]
+    files = sorted(f for own in named for f in (own.rglob("*") if own.is_dir() else [own]))
+    stats = ((file.name, file.stat()) for file in files if file.is_file())
+    return _digest([told, *((name, stat.st_size, stat.st_mtime_ns) for name, stat in stats)])
+
+
+def _digest(parts: Iterable[object]) -> str:
+    return hashlib.sha256(repr(list(parts)).encode()).hexdigest()[:24]

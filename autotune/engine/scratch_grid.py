@@ -1,0 +1,59 @@
+"""Planes of a scene's size in a scratch file, so that memory does not grow with the scene."""
+
+from pathlib import Path
+
+import numpy as np
+
+from autotune.core.arrays import Image
+from autotune.io.bands import Window
+
+
+class ScratchGrid:
+    """It begins as zeros. Without a `path` it is kept in memory. Any thread may use it."""
+
+    def __init__(self, shape: tuple[int, int], planes: int, path: Path | None) -> None:
+        self.shape, self._planes, self._path = shape, planes, path
+        self._memory = np.zeros(0 if path else (planes, *shape), np.float32)
+        if path:
+            with path.open("wb") as file:
+                file.truncate(4 * planes * shape[0] * shape[1])
+
+    def read(self, rows: slice, cols: slice) -> Image:
+        """As (plane, row, col), with NaN beyond the edges."""
+        planes = np.full(
+            (self._planes, rows.stop - rows.start, cols.stop - cols.start), np.nan, "f4"
+        )
+        down, across = (
+            slice(max(span.start, 0), min(span.stop, size))
+            for span, size in zip((rows, cols), self.shape, strict=True)
+        )
+        inside = planes[
+            :,
+            down.start - rows.start : down.stop - rows.start,
+            across.start - cols.start : across.stop - cols.start,
+        ]
+        if self._path is None:
+            inside[...] = self._memory[:, down, across]
+            return planes
+        with self._path.open("rb", buffering=0) as file:
+            for start, line in self._lines((down, across), inside):
+                file.seek(start)
+                file.readinto(line.data)
+        return planes
+
+    def write(self, window: Window, planes: Image) -> None:
+        if self._path is None:
+            self._memory[:, window[0], window[1]] = planes
+            return
+        with self._path.open("r+b") as file:
+            for start, line in self._lines(window, np.ascontiguousarray(planes)):
+                file.seek(start)
+                file.write(line.data)
+
+    def _lines(self, window: Window, planes: Image) -> list[tuple[int, Image]]:
+        (height, width), (rows, cols) = self.shape, window
+        return [
+            (4 * ((at * height + row) * width + cols.start), line)
+            for at, plane in enumerate(planes)
+            for row, line in enumerate(plane, rows.start)
+        ]

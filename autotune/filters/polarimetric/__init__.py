@@ -1,1 +1,0 @@
-"""Run any filter on polarimetric matrices."""

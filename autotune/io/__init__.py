@@ -1,0 +1,1 @@
+"""Bytes: the bands of a file or an array as they are stored, and the writing of outputs."""

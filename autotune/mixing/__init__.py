@@ -1,1 +1,0 @@
-"""Which images help to filter each other, and the reading of their guides."""

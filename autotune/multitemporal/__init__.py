@@ -1,0 +1,1 @@
+"""Filter an image with the help of other dates or polarisations, on arrays."""

@@ -1,0 +1,63 @@
+"""The mean of a stack's dates, less what passes, as sums from which any date can be taken out."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy
+
+from autotune.core.arrays import Image, Mask
+from autotune.filters.kernels.patch_means import patch_means
+from autotune.multitemporal.transients import PASSING_REACH, Limits, not_brighter
+
+FEATHER_REACH = 32
+WEIGHT_REACH = max(FEATHER_REACH, PASSING_REACH)
+MOST_IN_MEDIAN = 7
+_SHARE_OF_A_POINT = np.float32(0.5)
+
+
+def usual_brightness(dates: Sequence[Image]) -> Image:
+    """The median of the dates' patches, or at a lasting point target a part of its own height."""
+    patches = _lower_median([np.where(np.isnan(date), date, patch_means(date)) for date in dates])
+    return np.maximum(patches, _SHARE_OF_A_POINT * _lower_median(dates))
+
+
+def _lower_median(images: Sequence[Image]) -> Image:
+    """Of those with data, or the darker of the middle two. NaN without any."""
+    ordered = [np.fmin(image, np.float32(np.inf)) for image in images]
+    for end in range(1, len(ordered)):
+        for at in range(end, 0, -1):
+            pair = ordered[at - 1], ordered[at]
+            ordered[at - 1], ordered[at] = np.minimum(*pair), np.maximum(*pair)
+    median = np.where(np.isinf(ordered[0]), np.float32(np.nan), ordered[0])
+    for middle in range(1, (len(ordered) + 1) // 2):
+        np.copyto(median, ordered[middle], where=np.isfinite(ordered[2 * middle]))
+    return median
+
+
+def weighted(date: Image, usual: Image, limits: Limits, most: float) -> tuple[Image, Image]:
+    """A date's share of the sum of the dates, and of the sum of their weights.
+
+    Its weight falls from `most` to zero where it is far brighter than `usual`, and towards the edge
+    of its footprint if other dates go on. A pixel's depends on those within `WEIGHT_REACH`.
+    """
+    missing = np.isnan(date)
+    peaks = np.fmax(patch_means(date), date * np.float32(limits.patch / limits.pixel))
+    weights = not_brighter(peaks, usual, limits.patch)
+    weights *= np.float32(most)
+    if missing.any():
+        weights *= _feathered(~missing, ~(missing & np.isnan(usual)))
+        date = np.where(missing, np.float32(0), date)
+    return weights * date, weights
+
+
+def _feathered(own: Mask, any_date: Mask) -> Image:
+    if np.array_equal(own, any_date):
+        return own.astype(np.float32)
+    covered, coverable = (
+        scipy.ndimage.uniform_filter(
+            each.astype(np.float32), 2 * FEATHER_REACH + 1, mode="constant"
+        )
+        for each in (own, any_date)
+    )
+    share = 2 * covered / np.maximum(coverable, np.float32(1e-6)) - 1
+    return np.asarray(np.clip(share, 0, 1) * own, np.float32)

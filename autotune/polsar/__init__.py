@@ -1,0 +1,1 @@
+"""Polarimetric matrices: their algebra, their filtering and their indices, on arrays."""

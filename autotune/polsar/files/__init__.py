@@ -1,0 +1,1 @@
+"""How matrices are stored in the bands of files, and written back."""

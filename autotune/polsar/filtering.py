@@ -1,0 +1,154 @@
+"""Filter projections of a matrix and solve back, after MuChaPro (Denis and others, 2024).
+
+The span has the least speckle, so it is filtered first and gives the brightness. The projections
+give only how that is shared among the channels. As in the ratio method, each is divided by the
+filtered span, but only by its root: the edges that remain show where the polarimetry changes.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from autotune.core.arrays import Image, Mask, Terms
+from autotune.filters.definition import Filter
+from autotune.filters.kernels.moments import window_means
+from autotune.filters.parameters import Params
+from autotune.filters.run import alignment_of, halo_of, run_filter
+from autotune.filters.scene import Scene
+from autotune.filters.targets import TARGET_HALO, lift_targets
+from autotune.polsar.frame import Frame, bases, white_projections
+from autotune.polsar.guides import RestOfMatrix
+from autotune.polsar.positive import make_positive, raise_to
+from autotune.polsar.scenes import evening_gain, of_projection, of_rest, of_span
+from autotune.polsar.terms import blanked, combined, diagonal, trace
+
+# Solving back leaves the weakest eigenvalue least sure. None falls below this share of what the
+# noisy matrices around have along it, which for a pure target is nothing. The diagonal was filtered
+# directly, so it is then put back.
+_FLOOR_SHARE, _FLOOR_WINDOW = np.float32(0.3), 5
+_NAN = np.float32(np.nan)
+
+
+def matrix_halo(filter_: Filter, params: Params) -> int:
+    if _takes_terms(filter_, params):
+        return halo_of(filter_, params)
+    return TARGET_HALO + halo_of(filter_, params) + _reach(filter_, params)
+
+
+def filter_matrix(
+    filter_: Filter,
+    terms: Terms,
+    frame: Frame,
+    scene: Scene,
+    params: Params,
+    core: tuple[slice, slice] | None = None,
+) -> Terms:
+    """The `core` of `terms`, filtered; by default all. `scene` is that of a projection.
+
+    Every result is positive semi-definite. Point targets are kept as they are.
+    """
+    core = core or (slice(0, terms.shape[1]), slice(0, terms.shape[2]))
+    valid = blanked(terms)
+    span, power = frame.white_span(valid), np.maximum(trace(valid), 0)
+    targets = _targets(filter_, span, power, params)
+    if _takes_terms(filter_, params):
+        filtered = _on_terms(filter_, valid, np.where(targets, _NAN, power), scene, params)
+        filtered = filtered[:, core[0], core[1]]
+    else:
+        smooth = run_filter(filter_, np.where(targets, _NAN, span), of_span(scene, frame), params)
+        filtered = _solved(filter_, valid, smooth, frame, scene, params, core)
+    filtered = np.where(targets[core], valid[:, core[0], core[1]], filtered)
+    make_positive(filtered)
+    return np.where(np.isnan(span[core]), terms[:, core[0], core[1]], filtered)
+
+
+def filter_projection(
+    filter_: Filter, image: Image, rest: RestOfMatrix, scene: Scene, params: Params
+) -> Image:
+    """Nearly what `filter_matrix` makes of one projection, from three runs of the filter.
+
+    A study needs no more. The other projections are filtered as one image, their mean.
+    """
+    frame, others = rest.frame, rest.frame.size - 1
+    span, power = _mean_of(image, rest.mean, others), np.maximum(image + rest.power, 0)
+    targets = _targets(filter_, span, power, params)
+    if _takes_terms(filter_, params):
+        ground = np.where(targets, _NAN, power)
+        return np.where(targets, image, _on_terms(filter_, image[None], ground, scene, params)[0])
+    smooth = run_filter(filter_, np.where(targets, _NAN, span), of_span(scene, frame), params)
+    gain = evening_gain(smooth)
+    own = run_filter(filter_, image * gain, of_projection(scene, frame, rest.direction), params)
+    theirs = run_filter(filter_, rest.mean * gain, of_rest(scene, frame, rest.direction), params)
+    return np.where(targets, image, smooth * _share(own, _mean_of(own, theirs, others)))
+
+
+def _mean_of(one: Image, rest: Image, others: int) -> Image:
+    return np.divide(one + others * rest, 1 + others)
+
+
+def _solved(
+    filter_: Filter,
+    terms: Terms,
+    smooth: Image,
+    frame: Frame,
+    scene: Scene,
+    params: Params,
+    core: tuple[slice, slice],
+) -> Terms:
+    reach, alignment = _reach(filter_, params), alignment_of(filter_, params)
+    rows, cols = (
+        slice(max(span.start - reach, 0) // alignment * alignment, span.stop + reach)
+        for span in core
+    )
+    inner = tuple(
+        slice(span.start - outer.start, span.stop - outer.start)
+        for span, outer in zip(core, (rows, cols), strict=True)
+    )
+    smooth = smooth[rows, cols]
+    evened = terms[:, rows, cols] * evening_gain(smooth)
+    shares = np.empty((len(frame.projections), *smooth[inner].shape), np.float32)
+    for direction in range(len(shares)):
+        projection, told = frame.project(evened, direction), of_projection(scene, frame, direction)
+        shares[direction] = run_filter(filter_, projection, told, params)[inner]
+    # Each basis sums to the span. Scaled to agree on that, none passes its error to a weak channel.
+    for basis in bases(frame.size):
+        shares[basis] = _share(shares[basis], shares[basis].mean(axis=0))
+    white = combined(np.linalg.pinv(white_projections(frame.size)), shares)
+    del shares
+    around = np.array([window_means(plane, _FLOOR_WINDOW)[inner] for plane in evened])
+    del evened
+    around *= _FLOOR_SHARE * _share(np.float32(1), frame.white_span(around))
+    powers = diagonal(white).copy()
+    raise_to(white, combined(frame.to_white, around))
+    gains = np.sqrt(_share(np.maximum(powers, 0) * smooth[inner], diagonal(white)))
+    for row, col in np.ndindex(frame.size, frame.size):
+        white[row * frame.size + col] *= gains[row] * gains[col]
+    return combined(frame.from_white, white)
+
+
+def _reach(filter_: Filter, params: Params) -> int:
+    return max(halo_of(filter_, params), _FLOOR_WINDOW // 2)
+
+
+def _takes_terms(filter_: Filter, params: Params) -> bool:
+    return filter_.on_terms is not None and params["decimate"] == 1
+
+
+def _targets(filter_: Filter, span: Image, power: Image, params: Params) -> Mask:
+    if _takes_terms(filter_, params) and not params["keep_targets"]:
+        return np.zeros(span.shape, np.bool_)
+    return lift_targets(span)[1] | lift_targets(power)[1]
+
+
+def _on_terms(filter_: Filter, terms: Terms, power: Image, scene: Scene, params: Params) -> Terms:
+    assert filter_.on_terms
+    level, looks = np.float32(scene.level), scene.looks * params.get("looks_scale", 1.0)
+    told = replace(scene, speckle=scene.speckle.with_looks(looks))
+    ground = np.where(np.isnan(power), _NAN, terms / level)
+    return level * filter_.on_terms(ground, power / level, told, **filter_.own(params))
+
+
+def _share(part: Image | np.float32, whole: Image) -> Image:
+    """Zero where the whole is."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(whole <= 0, np.float32(0), part / whole)

@@ -1,1 +1,0 @@
-"""Polarimetric matrices in files and arrays."""

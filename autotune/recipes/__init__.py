@@ -1,0 +1,1 @@
+"""A recipe: its file, and the filters and parameters that it comes to."""

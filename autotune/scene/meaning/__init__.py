@@ -1,0 +1,1 @@
+"""What the values of a band are: backscatter or not, and in which domain."""

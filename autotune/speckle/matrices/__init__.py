@@ -1,1 +1,0 @@
-"""Polarimetric matrices as arrays, and what a sample of them says of a scene."""

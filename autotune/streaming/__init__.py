@@ -1,1 +1,0 @@
-"""A scene of any size through a filter: plans, tiles, threads or Dask."""

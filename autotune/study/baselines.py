@@ -1,0 +1,103 @@
+"""Settle what `--baseline` names, before any work starts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from autotune.core.options import ALL
+from autotune.errors import InputError
+from autotune.filters.registry import FilterLike, find_filter
+from autotune.filters.unfiltered import unfiltered
+from autotune.recipes.resolving import Filtering, prepared_recipe
+from autotune.tracking.location import Store
+from autotune.tuning.judging.baseline import Setting
+from autotune.tuning.search.space import BASELINE
+from autotune.tuning.search.space_files import shipped_spaces
+from autotune.tuning.settings import Settings
+
+BaselineLike: TypeAlias = FilterLike | PathLike[str]
+
+_SNAPS_FILTER, _SNAPS_NAME = "lee-sigma", "SNAP's default 7 x 7 Lee sigma"
+_FOR_MATRICES = "polarimetric-refined-lee"
+
+
+@dataclass(frozen=True)
+class Baselines:
+    """A recipe may have a setting for each polarisation. `argument` is for a command line."""
+
+    filtering: Filtering
+    name: str
+    argument: str | None = None
+    recipe: str | None = None
+
+    @classmethod
+    def of(
+        cls,
+        given: BaselineLike | None,
+        plugins: Sequence[FilterLike],
+        settings: Settings,
+        store: Store,
+    ) -> "Baselines":
+        """`settings` say how the crops are prepared, on which the baseline must be able to run."""
+        if given is None:
+            params = shipped_spaces("snap")[_SNAPS_FILTER][BASELINE]
+            snap = prepared_recipe(None, _SNAPS_FILTER, params=params, plugins=())
+            return cls(snap.filtering, _SNAPS_NAME)
+        if not isinstance(given, PathLike) and not is_recipe(given):
+            try:
+                filtering = prepared_recipe(None, given, plugins=plugins).filtering
+            except InputError as error:
+                raise InputError(f"--baseline takes a filter or a recipe's file: {error}") from None
+            name = filtering.setting.filter.name
+            return cls(
+                filtering,
+                "the unfiltered image" if name == unfiltered.name else f"untuned {name}",
+                name,
+            )
+        wanted: Any = given
+        prepared = prepared_recipe(wanted, None, plugins=plugins, store=store)
+        path = prepared.name
+        whitens, together = prepared.recipe.whiten, prepared.recipe.together
+        if whitens != settings.whiten:
+            raise InputError(
+                f"the baseline {path} {'whitens' if whitens else 'does not whiten'} and this study "
+                f"{'does not' if whitens else 'does'}, so their pixels cannot be compared. Name a "
+                "filter as the baseline, or a recipe that agrees in --whiten."
+            )
+        if together and settings.together not in (together, ALL):
+            raise InputError(
+                f"the baseline {path} filters images together, and this study lacks those guides. "
+                f"Tune with --together {ALL if settings.together else together}; or, in such a "
+                "study, make this study's recipe the baseline."
+            )
+        return cls(prepared.filtering, f"the recipe {path}", str(given), path)
+
+    def check_is_outside(self, folder: Path) -> None:
+        if self.recipe and folder in Path(self.recipe).resolve().parents:
+            raise InputError(
+                f"the baseline {self.recipe} is one of this study's files, which it writes anew. "
+                "Copy it elsewhere first, or give another --name."
+            )
+
+    def of_band(self, band: str | None, matrix: str | None) -> Setting:
+        if matrix and self.argument is None:
+            filter_ = find_filter(_FOR_MATRICES)
+            name = "SNAP's default 7 x 7 polarimetric refined Lee"
+            return Setting(name=name, filter=filter_, params=filter_.resolve())
+        setting = self.filtering.by_polarisation.get(band or "", self.filtering.setting)
+        is_unlisted = self.filtering.by_polarisation and band not in self.filtering.by_polarisation
+        return Setting(
+            name=f"the general setting of {self.name}" if is_unlisted else self.name,
+            filter=setting.filter,
+            params=setting.params,
+            recipe=self.recipe,
+            told=setting.tuned_on,
+            together=self.filtering.together,
+        )
+
+
+def is_recipe(baseline: object) -> bool:
+    """No filter has a dot or a folder in its name."""
+    return isinstance(baseline, str) and ("." in baseline or Path(baseline).name != baseline)

@@ -1,1 +1,0 @@
-"""Recipes: their file, and how a job gets, prepares and registers one."""

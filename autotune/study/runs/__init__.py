@@ -1,0 +1,1 @@
+"""How a study and its comparisons look in MLflow."""

@@ -1,0 +1,33 @@
+"""A comparison on other images in MLflow: one run beside the study's own."""
+
+from pathlib import Path
+
+from autotune.core.result import Result
+from autotune.study.runs.study_runs import as_text, check_metrics, outcome_metrics, together_metrics
+from autotune.tracking.runs import Dataset, Run, create_run, fill_run
+from autotune.tracking.store import Tracking
+
+
+def log_comparison(tracking: Tracking, result: Result, band: str | None, dataset: Dataset) -> str:
+    """Returns the run's id. The winner has the plain metric names, and each filter its own."""
+    client, experiment = tracking.client(), tracking.experiment(result.name)
+    own = result.bands[band] if result.bands else result
+    metrics = outcome_metrics(own.filters[own.best.filter]) | check_metrics(own)
+    metrics |= together_metrics(own)
+    for name, outcome in own.filters.items():
+        metrics |= {f"{name}/{key}": value for key, value in outcome_metrics(outcome).items()}
+    run = Run(
+        "compare",
+        f"compare {dataset.name}",
+        params={"filter": own.best.filter}
+        | ({"together": own.together.kind} if own.together else {}),
+        metrics=metrics,
+        tags={"compare": "true", "mlflow.note.content": as_text(own.verdict)}
+        | ({"baseline": own.baseline.name} if own.baseline else {}),
+        files={path.name: path for path in map(Path, (result.report, result.csv))},
+        dataset=dataset,
+    ).of_band(band)
+    info = create_run(client, experiment, run, {})
+    if fault := fill_run(client, info, run):
+        raise fault
+    return str(info.run_id)

@@ -1,0 +1,105 @@
+"""One trial: a pure function from crops and parameters to metrics and pictures."""
+
+import time
+from collections.abc import Sequence
+from concurrent.futures import CancelledError
+from dataclasses import dataclass, replace
+
+from autotune.filters.definition import Filter
+from autotune.filters.parameters import Params
+from autotune.filters.registry import find_filter
+from autotune.tuning.measuring.bench import Bench, CropRun, OnMatrices, pooled_error, violations
+from autotune.tuning.measuring.pictures import mosaic, png
+from autotune.tuning.objectives import GUARDED, error_metric, has_constraints, metric_of
+from autotune.tuning.search.history import DEFAULT_TRIAL, TrialRecord
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrialTask:
+    """The trial is given up when its error on the first crops is above `hopeless_above`."""
+
+    filter: str | Filter
+    number: int
+    params: Params
+    objective: str
+    hopeless_above: float | None = None
+    max_seconds_per_megapixel: float | None = None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`pictures` are PNG files by name."""
+
+    record: TrialRecord
+    pictures: dict[str, bytes]
+
+
+def run_trial(bench: Bench, task: TrialTask) -> Outcome:
+    """Whatever goes wrong in the filter becomes a failed trial, with the reason in its note."""
+    started, clock = time.time(), time.perf_counter()
+    try:
+        outcome = _attempt(bench, task)
+    except CancelledError:
+        raise
+    except Exception as error:
+        note = f"{type(error).__name__}: {error}"[:1000]
+        failed = TrialRecord(number=task.number, params=task.params, state="failed", note=note)
+        outcome = Outcome(failed, pictures={})
+    record = replace(outcome.record, started=started, seconds=time.perf_counter() - clock)
+    return replace(outcome, record=record)
+
+
+def _attempt(bench: Bench, task: TrialTask) -> Outcome:
+    filter_, metric = find_filter(task.filter), metric_of(task.objective)
+    error, limit = error_metric(task.objective), task.max_seconds_per_megapixel
+
+    def run(at: int) -> CropRun:
+        return bench.run(filter_, task.params, at, [error], timed=limit is not None)
+
+    crops = bench.sample.search
+    runs = [run(at) for at in crops[1::3] or crops]
+    prunes = error == metric or task.objective in GUARDED
+    early = pooled_error(runs, error) if prunes else None
+    too_slow = limit is not None and min(r.seconds_per_megapixel for r in runs) > 1.5 * limit
+    hopeless = early is not None and task.hopeless_above is not None and early > task.hopeless_above
+    # The default always runs to the end: it is the baseline.
+    pruned = (hopeless or too_slow) and task.number != DEFAULT_TRIAL
+    if not pruned:
+        done = {run.at: run for run in runs}
+        runs = [done.get(at) or run(at) for at in crops]
+
+    on_speckle = bench.on_speckle(filter_, task.params, rough=pruned)
+    on_matrices = None if pruned else bench.on_matrices(filter_, task.params, crops)
+    figures = bench.figures(runs, on_speckle, on_matrices)
+    broken = {}
+    if not pruned and has_constraints(task.objective):
+        broken = violations(figures, on_speckle)
+    if limit is not None:
+        broken["time"] = (figures.values["seconds_per_megapixel"] or 0.0) / limit - 1
+    score = None if pruned else figures.values[metric]
+    reasons = sorted(figures.reasons.items(), key=lambda each: each[0] != metric)
+    notes = [f"{name}: {reason}" for name, reason in reasons]
+    if pruned:
+        notes.insert(0, f"{'too slow' if too_slow else 'hopeless'} on its first {len(runs)} crops")
+    record = TrialRecord(
+        number=task.number,
+        params=task.params,
+        state="pruned" if pruned else "failed" if score is None else "complete",
+        score=score,
+        early_score=early,
+        metrics={name: value for name, value in figures.values.items() if value is not None},
+        violations=broken,
+        note="; ".join(notes),
+    )
+    return Outcome(record, pictures(bench, runs, on_matrices))
+
+
+def pictures(
+    bench: Bench, runs: Sequence[CropRun], on_matrices: OnMatrices | None
+) -> dict[str, bytes]:
+    ratios = [bench.stretch.ratio(run.at, run.filtered) for run in runs]
+    filtered = [bench.stretch.intensity(run.at, run.filtered) for run in runs]
+    sheets = {"ratio.png": ratios, "filtered.png": filtered}
+    if on_matrices:
+        sheets |= {"pauli.png": on_matrices.colours, "matrix-ratio.png": on_matrices.ratios}
+    return {name: png(mosaic(greys), compress=False) for name, greys in sheets.items()}

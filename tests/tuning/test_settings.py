@@ -1,0 +1,34 @@
+"""An option of a study is declared once, and appears wherever it should."""
+
+import inspect
+
+import pytest
+import typer.main
+
+import autotune
+from autotune import InputError
+from autotune.cli.main import app
+from autotune.core.options import flag_of
+from autotune.study.study_file import StudyFile
+from autotune.tuning.settings import Settings, key_of
+
+
+@pytest.mark.parametrize("name", Settings.model_fields)
+def test_it_is_an_argument_a_flag_and_a_key(name):
+    assert inspect.signature(autotune.tune).parameters[name].default is None
+    assert f"\n{name} : " in autotune.tune.__doc__
+    options = typer.main.get_command(app).commands["tune"].params
+    [option] = [each for each in options if flag_of(key_of(name)) in each.opts]
+    assert option.help == Settings.model_fields[name].description
+    assert name in StudyFile.model_fields
+
+
+def test_a_misspelt_argument_is_named():
+    with pytest.raises(InputError, match="Did you mean 'trials'"):
+        autotune.tune("a.tif", trails=3)
+
+
+def test_a_study_stores_the_keys_that_the_first_release_did_and_newer_ones_only_if_set():
+    first = {"objective", "looks", "seed", "for", "max_seconds_per_megapixel", "crops", "crop_size"}
+    assert set(Settings().identity) == {*first, "stack"}
+    assert Settings(whiten=True).identity == {**Settings().identity, "whiten": True}
