@@ -45,7 +45,7 @@ def test_sub_swaths_are_found_and_weighed_by_their_area(seed, degrees):
 )
 def test_nearly_every_pixel_is_told_its_own_looks(looks, boundaries, degrees, correlation):
     noisy, _, strip = in_strips(looks, boundaries, degrees, correlation=correlation)
-    parts = pickle.loads(pickle.dumps(estimate_speckle([noisy]).parts))
+    parts = pickle.loads(pickle.dumps(estimate_speckle([noisy]).sub_swaths))
     told = looks_of_each_pixel(parts, noisy.shape)
     assert len(parts.looks) == len(looks)
     assert np.mean(np.abs(told / np.array(looks)[strip] - 1) < 0.12) > 0.985
@@ -57,7 +57,7 @@ def test_a_line_between_the_windows_of_a_large_scene_is_put_midway(rng):
     corners = [(row, col) for row in (0, 3000, 6000) for col in (0, 2000, 4000, 6000)]
     looks = [8 if col < 3000 else 18 for _, col in corners]
     windows = [rng.gamma(each, 1 / each, (128, 128)).astype(np.float32) for each in looks]
-    parts = estimate_speckle(windows, corners).parts
+    parts = estimate_speckle(windows, corners).sub_swaths
     for row in (0, 6000):
         told = np.array(parts.looks)[parts.index(slice(row, row + 1), slice(0, 6128))[0]]
         assert np.sum(told < 12) == pytest.approx(3064, abs=300)
@@ -70,13 +70,13 @@ def test_lee_does_better_told_the_looks_of_each_part():
     def lee(looks):
         return autotune.despeckle(noisy, "lee", looks=looks, correlation=0, domain="intensity")
 
-    index = found.parts.index(slice(0, 512), slice(0, 512))
-    by_part = np.choose(index, [lee(looks) for looks in found.parts.looks])
+    index = found.sub_swaths.index(slice(0, 512), slice(0, 512))
+    by_part = np.choose(index, [lee(looks) for looks in found.sub_swaths.looks])
     assert np.std(np.log(by_part / truth)) < 0.99 * np.std(np.log(lee(found.model.looks) / truth))
 
 
 def test_stated_looks_hold_everywhere():
-    assert estimate_speckle([in_strips((8, 18), [0], 0)[0]]).with_stated(9).parts is None
+    assert estimate_speckle([in_strips((8, 18), [0], 0)[0]]).with_stated(9).sub_swaths is None
 
 
 @pytest.mark.slow
@@ -85,7 +85,7 @@ def test_stated_looks_hold_everywhere():
 def test_even_speckle_has_no_sub_swaths(scene, looks, correlation):
     noisy, _ = autotune.simulate(scene, looks=looks, correlation=correlation)
     found = estimate_speckle([noisy])
-    assert (found.parts, found.looks_spread) == (None, None)
+    assert (found.sub_swaths, found.looks_spread) == (None, None)
 
 
 @pytest.mark.parametrize("error_db", [-2, 2])
@@ -93,5 +93,5 @@ def test_a_straight_coast_under_a_wrong_noise_floor_is_no_sub_swath(error_db):
     ground = np.where(np.arange(384) < 230, 0.5, 30) * np.ones((384, 1))
     received, _ = autotune.simulate(ground + 1, looks=5, correlation=0.6)
     found = estimate_speckle([np.maximum(received - 1, 0) + np.float32(10 ** (error_db / 10))])
-    assert found.parts is None
+    assert found.sub_swaths is None
     assert found.model.looks == pytest.approx(5, rel=0.12)
