@@ -1,9 +1,7 @@
 import gc
 import os
 import shutil
-import sqlite3
 import threading
-from contextlib import closing
 from pathlib import Path
 from subprocess import CompletedProcess
 
@@ -11,7 +9,9 @@ import numpy as np
 import pytest
 from hypothesis import settings
 
-from autotune.tracking.store import DATABASE, Tracking
+from autotune.tracking import database
+from autotune.tracking.relocation import relocate
+from autotune.tracking.store import DATABASE
 from tests.forks import Command
 
 pytest_plugins = ["tests.selection"]
@@ -47,21 +47,21 @@ def _copied_schema(tmp_path_factory):
     A command in a process of its own still builds them.
     """
     empty = tmp_path_factory.mktemp("schema") / DATABASE
-    build, building = Tracking._create_database, threading.Lock()
+    create_tables, building = database.create_tables, threading.Lock()
+    first_artifacts = []
 
-    def copy(tracking, path):
+    def copy(path, artifacts):
         with building:
-            if not empty.exists():
-                build(tracking, path)
+            if not first_artifacts:
+                create_tables(path, artifacts)
                 shutil.copyfile(path, empty)
+                first_artifacts.append(artifacts)
                 return
         shutil.copyfile(empty, path)
-        with closing(sqlite3.connect(path)) as database, database:
-            place = f"{tracking._artifacts}/0"
-            database.execute("UPDATE experiments SET artifact_location = ?", [place])
+        relocate(path, first_artifacts[0], artifacts)
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Tracking, "_create_database", copy)
+        patch.setattr(database, "create_tables", copy)
         yield
 
 

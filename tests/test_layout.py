@@ -93,7 +93,6 @@ def test_only_these_modules_import_by_a_name_that_the_layers_cannot_see():
         "autotune.cli.main",
         "autotune.filters.plugins",
         "autotune.filters.registry",
-        "autotune.tracking.settings",
     }
 
 

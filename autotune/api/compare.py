@@ -9,7 +9,6 @@ from typing import Any
 
 from autotune.core.arguments import as_images
 from autotune.core.options import checked_together
-from autotune.core.passwords import scrubbed
 from autotune.core.result import Result, shown_as
 from autotune.core.textfiles import validated
 from autotune.core.threads import checked_workers
@@ -24,9 +23,9 @@ from autotune.study.folder import StudyFolder
 from autotune.study.inputs import check_is_guided, read_inputs
 from autotune.study.request import Images, check_labels_are_used, own_objective
 from autotune.study.runs.compare_runs import log_comparison
+from autotune.tracking.finished_runs import warning_of_faults
 from autotune.tracking.location import Store
 from autotune.tracking.runs import Dataset
-from autotune.tracking.settings import our_settings
 from autotune.tracking.store import Tracking
 from autotune.tracking.workspace import Workspace
 from autotune.tuning.measuring.own_objective import OwnObjective
@@ -193,18 +192,11 @@ def compare(
     result = Result(name=name, report=page, csv=table, **of_all_bands(bands), run_id=None)
     for warning in result.warnings:
         logger.warning(warning)
-    try:
+    with warning_of_faults(tracking, result.warnings):
         for section, given in zip(sections, inputs, strict=False):
-            with our_settings():
-                dataset = Dataset.of(given.names, given.digests, given.summary)
-                run_id = log_comparison(tracking, result, section.band, dataset)
+            dataset = Dataset.of(given.names, given.digests, given.summary)
+            run_id = log_comparison(tracking, result, section.band, dataset)
             result["run_id"] = result.run_id or run_id
-    except Exception as error:  # the page and the table are safe on disk
-        cause = scrubbed(error, tracking.uri)
-        result.warnings.append(f"cannot log to MLflow at {tracking.place}: {cause}.")
-        logger.warning(result.warnings[-1])
-    finally:
-        tracking.close()
     return shown_as(html, result)
 
 

@@ -12,7 +12,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from autotune.core.arguments import as_list
-from autotune.core.passwords import scrubbed
 from autotune.core.result import Result
 from autotune.core.textfiles import write_whole
 from autotune.core.threads import checked_workers, map_on_threads
@@ -27,9 +26,9 @@ from autotune.report.csv_file import write_csv
 from autotune.speckle.model import SpeckleModel, checked_looks
 from autotune.speckle.simulate import draw_speckle
 from autotune.speckle.strips import SITUATIONS
+from autotune.tracking.finished_runs import warning_of_faults
 from autotune.tracking.location import Store
 from autotune.tracking.protocol_runs import log_protocol
-from autotune.tracking.settings import our_settings
 from autotune.tracking.store import Tracking
 from autotune.tracking.workspace import Workspace, checked_name
 
@@ -137,15 +136,8 @@ def protocol(
             plot=plot,
         )
         run_id = None
-        try:
-            with our_settings():
-                run_id = log_protocol(tracking, name, result)
-        except Exception as error:  # the figures took long to make, and are safe on disk
-            warnings.append(
-                f"cannot log to MLflow at {tracking.place}: {scrubbed(error, tracking.uri)}. "
-                f"The results are in {folder}."
-            )
-            logger.warning(warnings[-1])
+        with warning_of_faults(tracking, warnings, f"The results are in {folder}."):
+            run_id = log_protocol(tracking, name, result)
     return Result(result, run_id=run_id, warnings=warnings)
 
 

@@ -1,10 +1,9 @@
 """The MLflow store that a command names, for a job that may not need it."""
 
-import os
 from dataclasses import dataclass
 from os import PathLike
 
-from autotune.tracking.store import Tracking
+from autotune.tracking.store import Tracking, named_uri
 from autotune.tracking.workspace import Workspace
 
 
@@ -15,18 +14,12 @@ class Store:
 
     @property
     def is_named(self) -> bool:
-        """An empty `tracking_uri` overrules the variable."""
-        uri = (
-            os.environ.get("MLFLOW_TRACKING_URI")
-            if self.tracking_uri is None
-            else self.tracking_uri
-        )
-        return bool(self.workspace or uri)
+        return bool(self.workspace or named_uri(self.tracking_uri))
 
     def tracking(self, *, creates: bool = False) -> Tracking:
         """A job that `creates` runs needs the workspace, unless a server keeps their files."""
-        place = Workspace.at(self.workspace)
-        tracking = Tracking(place.root, self.tracking_uri)
+        workspace = Workspace.at(self.workspace)
+        tracking = Tracking(workspace.root, self.tracking_uri)
         if creates and not tracking.is_served:
-            place.create()
+            workspace.create()
         return tracking

@@ -1,6 +1,6 @@
 """Mirror a study into MLflow from a thread of its own.
 
-Optuna's storage is the record, so a fault here never stops a study: runs wait in line until
+Optuna's storage is the record, so a fault here never stops a study: runs wait in a queue until
 MLflow answers, and a resumed study posts them all again, of which those that are whole are skipped.
 """
 
@@ -38,7 +38,7 @@ logger = logging.getLogger(__name__)
 
 
 @dataclass
-class _Known:
+class _LoggedRun:
     info: "RunInfo"
     is_parent: bool
     whole: bool = False
@@ -56,9 +56,9 @@ class Mirror:
         self._view = view
         self.experiment: str | None = None
         self.warnings: list[str] = []
-        self._known: dict[str, _Known] | None = None
+        self._runs: dict[str, _LoggedRun] | None = None
         self._best: set[str] = set()
-        self._line: deque[Callable[[], None]] = deque([lambda: None])
+        self._queue: deque[Callable[[], None]] = deque([lambda: None])
         self._wake = threading.Event()
         self._closing = False
         self._abandoned = False
@@ -71,17 +71,17 @@ class Mirror:
 
     def run_id(self, key: str) -> str | None:
         """Of a run that has been logged whole."""
-        known = (self._known or {}).get(key)
-        return known.info.run_id if known and known.whole and not self._line else None
+        logged = (self._runs or {}).get(key)
+        return logged.info.run_id if logged and logged.whole and not self._queue else None
 
     def post_once(self, run: Run) -> None:
         """Log a run unless it is whole already."""
 
         def job() -> None:
-            known = self._find_or_create(run)
-            if (known.lacks_files or not known.whole) and not known.deleted:
-                self._fill(known, run)
-                known.whole = True
+            logged = self._find_or_create(run)
+            if (logged.lacks_files or not logged.whole) and not logged.deleted:
+                self._fill(logged, run)
+                logged.whole = True
 
         self._enqueue(job)
 
@@ -89,84 +89,86 @@ class Mirror:
         """Log a run, or add to it."""
 
         def job() -> None:
-            known = self._find_or_create(run)
-            if known.deleted:
-                self.tracking.client().restore_run(known.info.run_id)
-                known.deleted = False
-            self._fill(known, run, retag=True)
-            known.whole = run.status != "RUNNING"
+            logged = self._find_or_create(run)
+            if logged.deleted:
+                self.tracking.client().restore_run(logged.info.run_id)
+                logged.deleted = False
+            self._fill(logged, run, retag=True)
+            logged.whole = run.status != "RUNNING"
 
         self._enqueue(job)
 
     def post_points(self, key: str, points: Sequence[Point]) -> None:
         """Add to the curves of a run that has been posted."""
         self._enqueue(
-            lambda: log_points(self.tracking.client(), (self._known or {})[key].info, points)
+            lambda: log_points(self.tracking.client(), (self._runs or {})[key].info, points)
         )
 
     def tag_best(self, among: str, key: str | None) -> None:
         """Tag the run `key` as best, in place of any whose key starts with `among`."""
 
         def job() -> None:
-            client, known = self.tracking.client(), self._known or {}
+            client, runs = self.tracking.client(), self._runs or {}
             for old in [old for old in self._best if old.startswith(among) and old != key]:
-                client.delete_tag(known[old].info.run_id, BEST_TAG)
+                client.delete_tag(runs[old].info.run_id, BEST_TAG)
                 self._best.remove(old)
-            if key is not None and not known[key].deleted:
-                client.set_tag(known[key].info.run_id, BEST_TAG, "true")
+            if key is not None and not runs[key].deleted:
+                client.set_tag(runs[key].info.run_id, BEST_TAG, "true")
                 self._best.add(key)
 
         self._enqueue(job)
 
     def close(self, patience: float | None = None) -> None:
-        """Wait for the line to empty, for at most `patience` seconds, or until MLflow fails."""
+        """Wait for the queue to empty, for at most `patience` seconds, or until MLflow fails."""
         self._enqueue(self._end_open_parents)
         self._closing = True
         self._wake.set()
         self._thread.join(patience)
         self._abandoned = True
         self.tracking.close()
-        if self._line:
+        if self._queue:
             self._thread.join(1)
             note = f"MLflow at {self.tracking.place} is behind. Run the same command to catch up."
             # An outage has been warned of already, and one warning is enough.
-            logger.log(logging.INFO if self._unreachable else logging.WARNING, note)
-            self.warnings.append(note)
+            self._warn(note, logging.INFO if self._unreachable else logging.WARNING)
 
-    def _fill(self, known: _Known, run: Run, *, retag: bool = False) -> None:
+    def _fill(self, logged: _LoggedRun, run: Run, *, retag: bool = False) -> None:
         client = self.tracking.client()
-        fault = fill_run(client, known.info, run, retag=retag)
-        if known.lacks_files and run.files and fault is None:
-            client.delete_tag(known.info.run_id, FILES_TAG)
-        known.lacks_files = fault is not None or (known.lacks_files and not run.files)
+        fault = fill_run(client, logged.info, run, retag=retag)
+        if logged.lacks_files and run.files and fault is None:
+            client.delete_tag(logged.info.run_id, FILES_TAG)
+        logged.lacks_files = fault is not None or (logged.lacks_files and not run.files)
         if fault is not None and not self._upload_failed:
             self._upload_failed = True
-            self.warnings.append(
+            self._warn(
                 f"cannot store pictures in MLflow at {self.tracking.place}: "
                 f"{scrubbed(fault, self.tracking.uri)}. The figures are logged. Mend its artifact "
                 "location, and run the same command to add the pictures."
             )
-            logger.warning(self.warnings[-1])
+
+    def _warn(self, warning: str, level: int = logging.WARNING) -> None:
+        self.warnings.append(warning)
+        logger.log(level, warning)
 
     def _end_open_parents(self) -> None:
-        for known in (self._known or {}).values():
-            if known.is_parent and not (known.whole or known.deleted):
-                self.tracking.client().set_terminated(known.info.run_id, "KILLED")
-                known.whole = True
+        for logged in (self._runs or {}).values():
+            if logged.is_parent and not (logged.whole or logged.deleted):
+                self.tracking.client().set_terminated(logged.info.run_id, "KILLED")
+                logged.whole = True
 
     def _enqueue(self, job: Callable[[], None]) -> None:
-        self._line.append(job)
+        self._queue.append(job)
         self._wake.set()
 
     def _work(self) -> None:
         while not self._abandoned:
             self._wake.clear()
             closing = self._closing
-            if not self._line:
+            if not self._queue:
                 if closing:
                     return
                 self._wake.wait()
-            elif not self._attempt(self._line[0]):
+            elif not self._attempt(self._queue[0]):
                 if closing:
                     return
                 retry_at = time.monotonic() + _RETRY_SECONDS
@@ -175,31 +177,29 @@ class Mirror:
 
     def _attempt(self, job: Callable[[], None]) -> bool:
         try:
-            if self._known is None:
-                self._known = self._list_runs()
+            if self._runs is None:
+                self._runs = self._list_runs()
             job()
         except Exception as error:
             # A request may have been carried out without an answer, so list the runs again.
-            self._known = None
+            self._runs = None
             if not self._unreachable:
                 self._unreachable = True
-                self.warnings.append(
-                    f"cannot log to MLflow at {self.tracking.place}: "
-                    f"{scrubbed(error, self.tracking.uri)}. "
+                self._warn(
+                    f"{self.tracking.cannot_log(error)} "
                     "The study goes on, and the runs will follow when it answers."
                 )
-                logger.warning(self.warnings[-1])
             return False
-        self._line.popleft()
+        self._queue.popleft()
         return True
 
-    def _list_runs(self) -> dict[str, _Known]:
+    def _list_runs(self) -> dict[str, _LoggedRun]:
         client = self.tracking.client()
         from mlflow.entities import ViewType
 
         self.experiment = self.tracking.experiment(self._name, self._view)
         query, token = f"tags.`{STUDY_TAG}` = '{self._study_id}'", None
-        known, self._best = {}, set()
+        runs, self._best = {}, set()
         while True:
             page = client.search_runs([self.experiment], query, ViewType.ALL, page_token=token)
             for run in page:
@@ -211,22 +211,24 @@ class Mirror:
                     or SEARCHED_SCORE in run.data.metrics
                     or "score" not in run.data.metrics
                 )
-                known[key] = _Known(run.info, is_parent, whole, deleted, FILES_TAG in run.data.tags)
+                runs[key] = _LoggedRun(
+                    run.info, is_parent, whole, deleted, FILES_TAG in run.data.tags
+                )
                 if BEST_TAG in run.data.tags and not deleted:
                     self._best.add(key)
             if not (token := page.token):
-                return known
+                return runs
 
-    def _find_or_create(self, run: Run) -> _Known:
-        assert self._known is not None
+    def _find_or_create(self, run: Run) -> _LoggedRun:
+        assert self._runs is not None
         assert self.experiment is not None
-        if run.key not in self._known:
+        if run.key not in self._runs:
             tags: Mapping[str, str] = {STUDY_TAG: self._study_id}
             if run.parent is not None:
-                tags = {**tags, PARENT_TAG: self._known[run.parent].info.run_id}
+                tags = {**tags, PARENT_TAG: self._runs[run.parent].info.run_id}
             info = create_run(self.tracking.client(), self.experiment, run, tags)
-            self._known[run.key] = _Known(info, run.parent is None)
-        return self._known[run.key]
+            self._runs[run.key] = _LoggedRun(info, run.parent is None)
+        return self._runs[run.key]
 
 
 @dataclass(frozen=True)

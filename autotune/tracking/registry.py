@@ -10,6 +10,7 @@ from tempfile import TemporaryDirectory
 from time import time
 from typing import Any
 
+from autotune.core.options import option
 from autotune.core.passwords import scrubbed
 from autotune.errors import InputError
 from autotune.tracking.settings import our_settings
@@ -18,7 +19,7 @@ from autotune.version import __version__
 
 SERVED_PARAMS = ("domain", "looks", "nodata", "noise_floor", "polarisation")
 
-_RECIPE_IN_MODEL = "data/recipe.json"
+_RECIPE = "recipe.json"
 _MODEL = re.compile(r"models:/(?P<name>[^/@:]+)(?:/(?P<version>\d+|latest)|@(?P<alias>[\w-]+))")
 _ABSENT = ("RESOURCE_DOES_NOT_EXIST", "INVALID_PARAMETER_VALUE")
 
@@ -41,7 +42,8 @@ def names_a_model(recipe: object) -> bool:
 def checked_model_name(name: object) -> str:
     if not isinstance(name, str) or not re.fullmatch(r"\w([\w. -]{0,198}\w)?", name):
         raise InputError(
-            f"--register takes a name of letters, digits, spaces, '.', '_' and '-'; got {name!r}."
+            f"{option('register')} takes a name of letters, digits, spaces, '.', '_' and '-'; "
+            f"got {name!r}."
         )
     return name
 
@@ -79,23 +81,23 @@ def register(tracking: Tracking, name: str, recipe: Path, source: Provenance) ->
 @contextmanager
 def fetched_recipe(tracking: Tracking, uri: str) -> Iterator[tuple[Path, str]]:
     """A copy of a version's recipe, and the URI that names that version by its number."""
-    wanted = _MODEL.fullmatch(uri)
-    if wanted is None:
+    address = _MODEL.fullmatch(uri)
+    if address is None:
         raise InputError(f"write models:/NAME/3 or models:/NAME@alias; got {uri!r}.")
     if not (tracking.server or (tracking.root / DATABASE).exists()):
         raise InputError(
             f"{uri} needs a registry, and the workspace {tracking.root} has none. Give the "
-            "--workspace or the --tracking-uri that it was registered in."
+            f"{option('workspace')} or the {option('tracking_uri')} that it was registered in."
         )
     with TemporaryDirectory() as folder:
         with _talking_to(tracking):
+            from mlflow.artifacts import download_artifacts, list_artifacts
             from mlflow.exceptions import MlflowException
-            from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
             client = tracking.client()
             try:
-                version = _version_of(client, **wanted.groupdict())
-                place = client.get_model_version_download_uri(wanted["name"], version)
+                version = _version_of(client, **address.groupdict())
+                place = client.get_model_version_download_uri(address["name"], version)
             except MlflowException as error:
                 if error.error_code not in _ABSENT:
                     raise
@@ -103,14 +105,17 @@ def fetched_recipe(tracking: Tracking, uri: str) -> Iterator[tuple[Path, str]]:
                     f"there is no {uri} in the registry at {tracking.place}: "
                     f"{scrubbed(error, tracking.uri).rstrip('.')}."
                 ) from None
-            files = get_artifact_repository(place, tracking.uri)
-            if _RECIPE_IN_MODEL not in [file.path for file in files.list_artifacts("data")]:
+            data = f"{place.rstrip('/')}/data"
+            files = list_artifacts(data, tracking_uri=tracking.uri)
+            if _RECIPE not in [Path(file.path).name for file in files]:
                 raise InputError(
                     f"{uri} holds no recipe. It was not registered by `tune --register`, or its "
                     "files cannot be reached from here."
                 )
-            path = Path(files.download_artifacts(_RECIPE_IN_MODEL, folder))
-        yield path, f"models:/{wanted['name']}/{version}"
+            path = download_artifacts(
+                f"{data}/{_RECIPE}", dst_path=folder, tracking_uri=tracking.uri
+            )
+        yield Path(path), f"models:/{address['name']}/{version}"
 
 
 def _version_of(client: Any, name: str, version: str | None, alias: str | None) -> str:
@@ -118,7 +123,7 @@ def _version_of(client: Any, name: str, version: str | None, alias: str | None) 
         return str(client.get_model_version_by_alias(name, alias).version)
     if version == "latest":
         latest = client.get_registered_model(name).latest_versions
-        version = str(max((int(each.version) for each in latest), default=1))
+        version = str(max((int(model.version) for model in latest), default=1))
     return str(client.get_model_version(name, version).version)
 
 

@@ -11,6 +11,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
+from urllib.parse import urlsplit
+from urllib.request import url2pathname
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -94,8 +96,8 @@ def create_run(
     client: "MlflowClient", experiment: str, run: Run, tags: Mapping[str, str]
 ) -> "RunInfo":
     """Create the run with its own tags and these."""
-    every = {KEY_TAG: run.key, **_short(run.tags), **tags}
-    return client.create_run(experiment, _milliseconds(run.started), every, run.name).info
+    all_tags = {KEY_TAG: run.key, **_short(run.tags), **tags}
+    return client.create_run(experiment, _milliseconds(run.started), all_tags, run.name).info
 
 
 def fill_run(
@@ -150,17 +152,21 @@ def _log_dataset(client: "MlflowClient", info: "RunInfo", dataset: Dataset) -> N
 
 
 def _upload(client: "MlflowClient", info: "RunInfo", files: Mapping[str, Path]) -> None:
-    from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
-
     present = {name: file for name, file in files.items() if file.exists()}
-    if not present:
-        return
-    with TemporaryDirectory() as folder:
-        for name, file in present.items():
-            Path(folder, name).parent.mkdir(exist_ok=True)
-            shutil.copyfile(file, Path(folder, name))
-        # The client would first fetch the whole run again, only to learn where its files go.
-        get_artifact_repository(info.artifact_uri, client.tracking_uri).log_artifacts(folder)
+    if info.artifact_uri.startswith("file:///"):
+        # The client remembers each run's folder by its id, which a copied workspace shares: it
+        # would write into the original.
+        _copy_into(Path(url2pathname(urlsplit(info.artifact_uri).path)), present)
+    elif present:
+        with TemporaryDirectory() as folder:
+            _copy_into(Path(folder), present)
+            client.log_artifacts(info.run_id, folder)
+
+
+def _copy_into(folder: Path, files: Mapping[str, Path]) -> None:
+    for name, file in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(file, folder / name)
 
 
 def _short(tags: Mapping[str, str]) -> dict[str, str]:

@@ -4,8 +4,7 @@ import logging
 import os
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
-from importlib import import_module
+from contextlib import ExitStack, contextmanager
 
 SETTINGS = {
     "MLFLOW_DISABLE_TELEMETRY": "true",
@@ -17,41 +16,38 @@ SETTINGS = {
 }
 
 
-class _Loan:
+class _SharedEnvironment:
     """Studies on several threads share one environment, so the last to end puts it back."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._users = 0
-        self._added: list[str] = []
-        self._level: int | None = None
+        self._restore = ExitStack()
 
-    def take(self) -> None:
+    def set_variables(self) -> None:
         with self._lock:
-            if not self._users:
-                self._added = [name for name in SETTINGS if name not in os.environ]
-                os.environ.update({name: SETTINGS[name] for name in self._added})
             self._users += 1
+            for name in SETTINGS.keys() - os.environ.keys():
+                os.environ[name] = SETTINGS[name]
+                self._restore.callback(os.environ.pop, name, None)
 
-    def load(self) -> None:
-        import_module("mlflow")
+    def import_quietly(self) -> None:
+        import mlflow  # it sets its logger's level, so ours must come after
+
+        logger = logging.getLogger(mlflow.__name__)
         with self._lock:
-            if self._level is None and "MLFLOW_LOGGING_LEVEL" not in os.environ:
-                self._level = logging.getLogger("mlflow").level
-                logging.getLogger("mlflow").setLevel(max(self._level, logging.WARNING))
+            if logger.level < logging.WARNING and "MLFLOW_LOGGING_LEVEL" not in os.environ:
+                self._restore.callback(logger.setLevel, logger.level)
+                logger.setLevel(logging.WARNING)
 
-    def give_back(self) -> None:
+    def release(self) -> None:
         with self._lock:
             self._users -= 1
             if not self._users:
-                if self._level is not None:
-                    logging.getLogger("mlflow").setLevel(self._level)
-                self._level = None
-                for name in self._added:
-                    os.environ.pop(name, None)
+                self._restore.close()
 
 
-_loan = _Loan()
+_environment = _SharedEnvironment()
 
 
 @contextmanager
@@ -60,10 +56,10 @@ def our_settings(*, imports: bool = True) -> Iterator[None]:
 
     Without `imports`, the second that this takes is left to the thread that first needs MLflow.
     """
-    _loan.take()
+    _environment.set_variables()
     try:
         if imports:
-            _loan.load()
+            _environment.import_quietly()
         yield
     finally:
-        _loan.give_back()
+        _environment.release()

@@ -13,7 +13,9 @@ from typing import Any
 
 import psutil
 
+from autotune.core.options import option
 from autotune.errors import InputError, unknown_name
+from autotune.tracking.relocation import DEFAULT_EXPERIMENT
 from autotune.tracking.store import Tracking
 from autotune.tracking.view import runs_link
 
@@ -21,7 +23,7 @@ HOST = "127.0.0.1"
 _PORTS = range(5000, 5050)
 _START_SECONDS = 120
 # Out of Ctrl-C's reach, so that the server is still there to say which processes are its own.
-_APART: dict[str, Any] = (
+_NEW_SESSION: dict[str, Any] = (
     {"start_new_session": True}
     if os.name == "posix"
     else {"creationflags": getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)}
@@ -34,7 +36,9 @@ def serving(
 ) -> Iterator[tuple[str, "subprocess.Popen[bytes]"]]:
     """Yield the link to a study's runs, or the newest one's, once the server answers."""
     port = _free_port(port)
-    experiments = [e for e in tracking.client().search_experiments() if e.experiment_id != "0"]
+    experiments = [
+        e for e in tracking.client().search_experiments() if e.experiment_id != DEFAULT_EXPERIMENT
+    ]
     named = [e for e in experiments if name in (None, e.name)]
     if name is not None and not named:
         known = [experiment.name for experiment in experiments]
@@ -43,7 +47,7 @@ def serving(
     link = runs_link(base, tracking.experiment(named[0].name)) if named else base
     command = [sys.executable, "-P", "-m", "mlflow", "server", "--host", HOST, "--port", str(port)]
     command += ["--workers", "1", "--backend-store-uri", tracking.uri, "--no-serve-artifacts"]
-    command += ["--default-artifact-root", (tracking.root / "artifacts").as_uri()]
+    command += ["--default-artifact-root", tracking.artifacts]
     environment = {
         "MLFLOW_DISABLE_TELEMETRY": "true",
         **os.environ,
@@ -51,7 +55,7 @@ def serving(
     }
     with tempfile.TemporaryFile() as log:
         server = subprocess.Popen(
-            command, stdout=log, stderr=log, env=environment, cwd=tracking.root, **_APART
+            command, stdout=log, stderr=log, env=environment, cwd=tracking.root, **_NEW_SESSION
         )
         try:
             deadline = time.monotonic() + _START_SECONDS
@@ -75,7 +79,7 @@ def _free_port(wanted: int | None) -> int:
                 probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
             probe.bind((HOST, port))
             return port
-    raise InputError(f"port {port} is in use or not allowed. Give another with --port.")
+    raise InputError(f"port {port} is in use or not allowed. Give another with {option('port')}.")
 
 
 def answers(port: int) -> bool:
@@ -89,13 +93,13 @@ def answers(port: int) -> bool:
 
 def _stop(server: "subprocess.Popen[bytes]") -> None:
     """MLflow serves from a child process of its own, which is ended too."""
-    family = []
+    processes = []
     with contextlib.suppress(psutil.NoSuchProcess):
         parent = psutil.Process(server.pid)
-        family = [*parent.children(recursive=True), parent]
+        processes = [*parent.children(recursive=True), parent]
     for end in (psutil.Process.terminate, psutil.Process.kill):
-        for process in family:
+        for process in processes:
             with contextlib.suppress(psutil.NoSuchProcess):
                 end(process)
-        _, family = psutil.wait_procs(family, timeout=5)
+        _, processes = psutil.wait_procs(processes, timeout=5)
     server.wait()

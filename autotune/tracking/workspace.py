@@ -11,6 +11,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from autotune.core.options import option
 from autotune.core.textfiles import check_version, read_json, write_whole
 from autotune.errors import InputError
 
@@ -28,13 +29,13 @@ class BusyError(InputError):
     def __init__(self, name: str) -> None:
         super().__init__(
             f"study {name!r} is busy: another process is running it. "
-            "Wait for that to end, or give another --name."
+            f"Wait for that to end, or give another {option('name')}."
         )
 
 
 @dataclass(frozen=True)
 class Workspace:
-    """It can be moved: only MLflow's artifact paths name its place, and `tracking` mends them."""
+    """It can be moved: only MLflow's artifact paths name its place, and `relocation` mends them."""
 
     root: Path
 
@@ -44,11 +45,13 @@ class Workspace:
         chosen = folder or os.environ.get("AUTOTUNE_WORKSPACE") or DEFAULT_WORKSPACE
         root = Path(chosen).expanduser().resolve()
         if root.exists() and not root.is_dir():
-            raise InputError(f"the workspace {root} is a file. Give a folder with --workspace.")
+            raise InputError(
+                f"the workspace {root} is a file. Give a folder with {option('workspace')}."
+            )
         if re.search(r"\?|%[0-9A-Fa-f]{2}", str(root)):
             raise InputError(
                 f"the workspace {root} has a '?' or a %-escape in its path, which MLflow would "
-                "read as part of a URL. Give another folder with --workspace."
+                f"read as part of a URL. Give another folder with {option('workspace')}."
             )
         if (root / _MARKER).exists():
             marker = read_json(root / _MARKER, "workspace marker")
@@ -63,7 +66,7 @@ class Workspace:
         except OSError as error:
             raise InputError(
                 f"cannot write to the workspace {self.root}: {error.strerror}. "
-                "Give another folder with --workspace."
+                f"Give another folder with {option('workspace')}."
             ) from None
         return self
 

@@ -25,7 +25,7 @@ def wait_for(folder, pattern, process):
 def test_killed_again_and_again_it_ends_as_if_it_had_not_been(tmp_path):
     image, workspace = small_image(tmp_path), tmp_path / "autotune-workspace"
     for moment in (
-        "*mlflow.db.new",
+        "*mlflow.db.new*",
         "scene/filters/lee/9",
         "scene/filters/lee/30",
     ):

@@ -107,7 +107,7 @@ def test_a_version_that_is_not_there_is_named(study, workspace, tmp_path, uri, w
 
 
 def test_a_bad_name_and_a_missing_registry_are_refused_before_any_work(tmp_path):
-    with pytest.raises(InputError, match="--register takes a name"):
+    with pytest.raises(InputError, match="register= takes a name"):
         autotune.tune(NOISY, register="a/b", workspace=tmp_path / "w")
     with pytest.raises(InputError, match="needs a registry"):
         applied(tmp_path, "models:/s1/1", workspace=tmp_path / "w")

@@ -4,13 +4,13 @@ from pathlib import Path
 
 from autotune.core.result import Result
 from autotune.study.runs.study_runs import as_text, check_metrics, outcome_metrics, together_metrics
-from autotune.tracking.runs import Dataset, Run, create_run, fill_run
+from autotune.tracking.finished_runs import log_run
+from autotune.tracking.runs import Dataset, Run
 from autotune.tracking.store import Tracking
 
 
 def log_comparison(tracking: Tracking, result: Result, band: str | None, dataset: Dataset) -> str:
     """Returns the run's id. The winner has the plain metric names, and each filter its own."""
-    client, experiment = tracking.client(), tracking.experiment(result.name)
     own = result.bands[band] if result.bands else result
     metrics = outcome_metrics(own.filters[own.best.filter]) | check_metrics(own)
     metrics |= together_metrics(own)
@@ -27,7 +27,4 @@ def log_comparison(tracking: Tracking, result: Result, band: str | None, dataset
         files={path.name: path for path in map(Path, (result.report, result.csv))},
         dataset=dataset,
     ).of_band(band)
-    info = create_run(client, experiment, run, {})
-    if fault := fill_run(client, info, run):
-        raise fault
-    return str(info.run_id)
+    return log_run(tracking, result.name, run)
