@@ -13,6 +13,7 @@ Terms: TypeAlias = NDArray[np.float32]
 entry (i, j) and plane j * D + i its imaginary part. No data is NaN, or zero, in every plane."""
 
 Mask: TypeAlias = NDArray[np.bool_]
+Doubles: TypeAlias = NDArray[np.float64]
 
 
 def evenly(count: int, most: int) -> list[int]:

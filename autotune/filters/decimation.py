@@ -10,14 +10,14 @@ from autotune.core.arrays import Image
 
 def filter_decimated(image: Image, step: int, despeckle: Callable[[Image], Image]) -> Image:
     """Filter each of the step x step sub-images, interleave them, and blend away their grid."""
-    woven = np.empty_like(image)
+    interleaved = np.empty_like(image)
     for row in range(min(step, image.shape[0])):
         for col in range(min(step, image.shape[1])):
             part = np.ascontiguousarray(image[row::step, col::step])
-            woven[row::step, col::step] = part if np.isnan(part).all() else despeckle(part)
+            interleaved[row::step, col::step] = part if np.isnan(part).all() else despeckle(part)
     valid = ~np.isnan(image)
     weight = _blend(valid.astype(np.float32), step)
-    blended = _blend(np.where(valid, woven, np.float32(0)), step)
+    blended = _blend(np.where(valid, interleaved, np.float32(0)), step)
     return np.divide(blended, weight, out=blended, where=valid)
 
 

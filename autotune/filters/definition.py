@@ -37,7 +37,7 @@ UNDO_REPEATS = Parameter(
     Rule("Filter the image as it was before resampling repeated its rows or columns."),
 )
 SHARED_PARAMETERS = {
-    each.name: each for each in (LOOKS_SCALE, DECIMATE, KEEP_TARGETS, UNDO_REPEATS)
+    parameter.name: parameter for parameter in (LOOKS_SCALE, DECIMATE, KEEP_TARGETS, UNDO_REPEATS)
 }
 
 
@@ -87,6 +87,10 @@ class Filter:
         shared = [p for p in SHARED_PARAMETERS.values() if self.uses_looks or p is not LOOKS_SCALE]
         return {**self.own_parameters, **{parameter.name: parameter for parameter in shared}}
 
+    @property
+    def _defaults(self) -> Params:
+        return {name: parameter.default for name, parameter in self.parameters.items()}
+
     def parameter(self, name: str) -> Parameter:
         parameters = self.parameters
         spelled = name if name in parameters else name.strip().lower().replace("-", "_")
@@ -96,7 +100,7 @@ class Filter:
 
     def resolve(self, given: Mapping[str, Any] | None = None) -> Params:
         """Every parameter's value: those `given`, checked, over the defaults."""
-        params = {name: parameter.default for name, parameter in self.parameters.items()}
+        params = self._defaults
         for name, value in (given or {}).items():
             parameter = self.parameter(name)
             params[parameter.name] = parameter.checked(value, owner=self.name)
@@ -106,10 +110,7 @@ class Filter:
 
     def completed(self, stored: Mapping[str, Any]) -> Params:
         """Settings from an earlier release, with the parameters added since at their defaults."""
-        return {
-            **{name: parameter.default for name, parameter in self.parameters.items()},
-            **stored,
-        }
+        return self._defaults | dict(stored)
 
     @property
     def first_defaults(self) -> Params:
@@ -136,8 +137,8 @@ class Filter:
         doubt = self.doubt(speckle, params) if self.doubt else None
         return [doubt] if doubt else []
 
-    def __call__(self, image: Image, scene: Scene, *guides: Guides, **own: Any) -> Image:
-        return self.function(image, scene, *guides, **own)
+    def __call__(self, image: Image, scene: Scene, *guides: Guides, **params: Any) -> Image:
+        return self.function(image, scene, *guides, **params)
 
 
 def speckle_filter(
@@ -169,12 +170,12 @@ def speckle_filter(
 
     def declare(function: Callable[..., Image]) -> Filter:
         summary = (inspect.getdoc(function) or name).splitlines()[0]
-        own = declared_parameters(function)
+        parameters = declared_parameters(function)
         return Filter(
             name=name,
             summary=summary,
             function=function,
-            own_parameters=own,
+            own_parameters=parameters,
             halo=halo,
             alignment=alignment,
             uses_looks=uses_looks,

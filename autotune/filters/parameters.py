@@ -65,7 +65,7 @@ class Parameter:
         return (whole if self.kind is int else "a number") + bounds
 
     def checked(self, value: Any, *, owner: str) -> Any:
-        """`value` as this parameter's type. Text is parsed, as it comes from ``--set``."""
+        """`value` as this parameter's type. Text is parsed, as it comes from the command line."""
         value = value.item() if isinstance(value, np.generic) else value
         if self.kind is object:
             return value

@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import Any, TypeAlias
 
 import autotune.filters
+from autotune.core.options import option
 from autotune.errors import InputError, unknown_name
 from autotune.filters.definition import Filter
 from autotune.filters.plugins import filter_from_function, import_function, installed_plugins
@@ -27,12 +28,12 @@ def builtin_filters() -> dict[str, Filter]:
 
     This imports them all, which is why they leave scipy's slow subpackages to load on first use.
     """
-    found = {}
+    filters = {}
     for module in pkgutil.walk_packages(autotune.filters.__path__, "autotune.filters."):
         for value in vars(import_module(module.name)).values():
             if isinstance(value, Filter) and value is not unfiltered:
-                found[value.name] = value
-    return dict(sorted(found.items()))
+                filters[value.name] = value
+    return dict(sorted(filters.items()))
 
 
 def find_filter(wanted: FilterLike, plugins: Iterable[FilterLike] = ()) -> Filter:
@@ -50,7 +51,7 @@ def find_filter(wanted: FilterLike, plugins: Iterable[FilterLike] = ()) -> Filte
     if name in installed:
         return filter_from_function(installed[name].load(), name)
     error = unknown_name("filter", wanted, [*known, *installed])
-    raise InputError(f"{error} A filter of your own needs --plugin module:function.")
+    raise InputError(f"{error} A filter of your own needs {option('plugins', 'module:function')}.")
 
 
 def portable(filter_: Filter) -> str | Filter:
@@ -62,12 +63,12 @@ def portable(filter_: Filter) -> str | Filter:
 def plugin_filters(plugins: Iterable[FilterLike]) -> dict[str, Filter]:
     """The filters for functions, or for ``module:function`` texts, named after the functions."""
     functions = [import_function(spec) if isinstance(spec, str) else spec for spec in plugins]
-    found: dict[str, Filter] = {}
+    filters: dict[str, Filter] = {}
     for function in {id(function): function for function in functions}.values():
         filter_ = _from_function(function)
-        if found.setdefault(filter_.name, filter_) is not filter_:
+        if filters.setdefault(filter_.name, filter_) is not filter_:
             raise InputError(f"two of your filters are named {filter_.name!r}. Rename one.")
-    return found
+    return filters
 
 
 def _from_function(function: Callable[..., Any]) -> Filter:

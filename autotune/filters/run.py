@@ -29,11 +29,11 @@ def run_filter(
         return scaled
     step = params["decimate"]
     looks = scene.looks * params.get("looks_scale", 1.0)
-    told = replace(scene, speckle=scene.speckle.decimated(step).with_looks(looks))
-    own = filter_.own(params)
+    filter_scene = replace(scene, speckle=scene.speckle.decimated(step).with_looks(looks))
+    keywords = filter_.own(params)
 
     def despeckle(part: Image) -> Image:
-        return filter_(part, told, *filter(None, [guides]), **own)
+        return filter_(part, filter_scene, *filter(None, [guides]), **keywords)
 
     ground, targets = lift_targets(scaled) if params["keep_targets"] else (scaled, None)
     filtered = despeckle(ground) if step == 1 else filter_decimated(ground, step, despeckle)

@@ -13,7 +13,7 @@ from autotune.indices.ratio_edges import ratio_edges
 from autotune.indices.undefined import UndefinedIndexError
 from autotune.speckle.flatness import TILE
 from autotune.speckle.model import SpeckleModel
-from autotune.speckle.tiles import cut_tiles, valid_mean
+from autotune.speckle.tiles import cut_tiles, unit_mean
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class AlphaBeta:
         if region is None:
             self.region = flat_ground(self.noisy, model)
             tiles = cut_tiles(self.noisy, TILE)[cut_tiles(self.region, TILE).any(axis=(1, 2))]
-            flat: np.ndarray = (tiles / valid_mean(tiles, (1, 2))[:, None, None]).ravel()
+            flat: np.ndarray = unit_mean(tiles).ravel()
         else:
             self.region = [region] if isinstance(region, np.ndarray) else list(region)
             flat = self._inside(self.noisy)

@@ -1,13 +1,11 @@
 """The error of a filtered date against the other dates of its stack. It needs no speckle model."""
 
-import math
-
 import numpy as np
 
 from autotune.core.arrays import Image
+from autotune.indices.error_db import DB_PER_LOG
 from autotune.speckle.tiles import valid_mean
 
-_DB = 10 / math.log(10)
 # Beyond this a pixel has changed, as when a ship has left, and says nothing of the filter.
 _MOST_RATIO = 30.0
 
@@ -24,4 +22,4 @@ def squared_error_against(others: Image, filtered: Image) -> Image:
     typical = np.median(finite) if finite.size else np.float32(1)
     ratio = np.clip(ratio / typical, 1 / _MOST_RATIO, _MOST_RATIO)
     ratio /= valid_mean(ratio, (0, 1))
-    return np.asarray(2 * _DB**2 * (ratio - np.log(ratio) - 1), np.float32)
+    return np.asarray(2 * DB_PER_LOG**2 * (ratio - np.log(ratio) - 1), np.float32)

@@ -1,11 +1,15 @@
 """The error of a filtered image against a known truth, in decibels."""
 
+import math
+
 import numpy as np
 
 from autotune.core.arrays import Image
 from autotune.indices.ratio import Images, as_crops
 from autotune.indices.undefined import UndefinedIndexError
 
+DB_PER_LOG = 10 / math.log(10)
+"""Turns the natural logarithm of an intensity into decibels."""
 # A filtered zero is infinitely many decibels off. It counts as this many.
 LARGEST_ERROR_DB = 60.0
 

@@ -1,13 +1,12 @@
 """False detail: fine structure that a filter leaves, or draws, on ground that has none."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
-from autotune.core.arrays import Image, Mask
+from autotune.core.arrays import Doubles, Image, Mask
+from autotune.indices.error_db import DB_PER_LOG
 from autotune.indices.undefined import UndefinedIndexError
 
 _BLUR = 2.0
@@ -25,10 +24,10 @@ def false_detail_db(filtered: Sequence[Image], flat: Sequence[Mask]) -> float:
     return float(np.concatenate(details).std())
 
 
-def fine_detail_db(image: Image) -> NDArray[np.float64]:
+def fine_detail_db(image: Image) -> Doubles:
     """The image in dB less its Gaussian blur, and NaN where it is not positive."""
     valid = image > 0
-    decibels = 10 / math.log(10) * np.log(np.where(valid, image, 1), dtype=np.float64)
+    decibels = DB_PER_LOG * np.log(np.where(valid, image, 1), dtype=np.float64)
     blurred, weight = (
         ndimage.gaussian_filter(x, _BLUR, mode="constant") for x in (decibels, 1.0 * valid)
     )

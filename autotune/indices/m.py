@@ -10,12 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from autotune.core.arrays import Image
+from autotune.core.arrays import Doubles, Image
 from autotune.core.compiled import exact_kernel
 from autotune.indices.ratio import Images, as_crops, ratio_crops
+from autotune.indices.tile_moments import tile_moments
 from autotune.indices.undefined import UndefinedIndexError
 from autotune.speckle.flatness import varies
-from autotune.speckle.tiles import cut_tiles, valid_mean
+from autotune.speckle.tiles import block_means, cut_tiles
 
 TILE, LEVELS, DISTANCE = 25, 32, 25
 
@@ -54,17 +55,14 @@ class MIndex:
             raise ValueError("M needs 2 to 254 levels, tiles of 2 or more and a distance from 1")
         self.noisy = as_crops(noisy)
         self.levels, self.distance, self.tile = levels, distance, tile
-        corners = [_corners(crop.shape, tile) for crop in self.noisy]
-        pairs = list(zip(self.noisy, corners, strict=True))
-        _, enl, pixels = np.hstack([_moments(crop, at, tile) for crop, at in pairs])
-        flat = (np.abs(enl - looks) <= tolerance * looks) & (pixels == tile**2)
-        self.is_published = bool(flat.any())
+        tiles = self._cut(self.noisy)
+        _, enl, pixels = _mean_enl_and_count(tiles)
+        self._flat = (np.abs(enl - looks) <= tolerance * looks) & (pixels == tile**2)
+        self.is_published = bool(self._flat.any())
         if not self.is_published:
-            roughness = np.array([_roughness(crop, c, tile) for crop, at in pairs for c in at])
-            flat = _flattest(np.where(np.isfinite(enl), roughness, np.inf))
-        of_crops = np.split(flat, np.cumsum([len(at) for at in corners])[:-1])
-        self._corners = [at[kept] for at, kept in zip(corners, of_crops, strict=True)]
-        self._noisy_enl = enl[flat]
+            roughness = np.array([_roughness(square) for square in tiles])
+            self._flat = _flattest(np.where(np.isfinite(enl), roughness, np.inf))
+        self._noisy_enl = enl[self._flat]
 
     @property
     def tiles(self) -> int:
@@ -78,19 +76,17 @@ class MIndex:
         second_order = delta_h(ratios, self.levels, self.distance)
         return MScore((first_order + second_order) / 2, first_order, second_order, self.tiles)
 
+    def _cut(self, crops: list[Image]) -> Image:
+        """The authors' program leaves out tiles that touch the last row or column."""
+        return cut_tiles([crop[:-1, :-1] for crop in crops], self.tile)
+
     def _first_order(self, ratios: list[Image]) -> float:
         if not self.tiles:
             raise UndefinedIndexError(f"no {self.tile} x {self.tile} tile holds speckle")
-        pairs = zip(ratios, self._corners, strict=True)
-        mean, enl, _ = np.hstack([_moments(ratio, at, self.tile) for ratio, at in pairs])
+        mean, enl, _ = _mean_enl_and_count(self._cut(ratios)[self._flat])
         if not np.isfinite(enl).all():
             raise UndefinedIndexError("the ratio image is constant or undefined on a flat tile")
         return float(50 * np.mean(np.abs(self._noisy_enl - enl) / self._noisy_enl + abs(1 - mean)))
-
-
-def m_index(noisy: Images, filtered: Images, looks: float) -> MScore:
-    """M with the published constants. Lower is better."""
-    return MIndex(noisy, looks)(filtered)
 
 
 def delta_h(ratios: list[Image], levels: int, distance: int) -> float:
@@ -120,46 +116,24 @@ def homogeneity(ratios: list[Image], levels: int, distance: int) -> tuple[float,
     return float(pairs @ closeness[0] / pairs.sum()), float(shuffled)
 
 
-def _corners(shape: tuple[int, ...], tile: int) -> NDArray[np.int64]:
-    """The authors' program leaves out the last row and column of tiles."""
-    rows, cols = (math.ceil(side / tile) - 1 for side in shape)
-    return tile * np.indices((rows, cols)).reshape(2, -1).T.copy()
+def _mean_enl_and_count(tiles: Image) -> tuple[Doubles, Doubles, Doubles]:
+    mean, variance, count = tile_moments(tiles)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return mean, mean**2 / variance, count
 
 
-def _roughness(image: Image, corner: NDArray[np.int64], side: int) -> float:
+def _roughness(tile: Image) -> float:
     """How much a tile's block means vary, and infinity if it holds no speckle."""
-    pixels = image[corner[0] : corner[0] + side, corner[1] : corner[1] + side]
-    if varies(pixels).mean() < 0.5:
+    if varies(tile).mean() < 0.5:
         return math.inf
-    means = valid_mean(cut_tiles([pixels], max(side // _BLOCKS_ACROSS, 1)), (1, 2))
+    means = block_means(tile, max(len(tile) // _BLOCKS_ACROSS, 1))
     return float(np.nanstd(means) / np.nanmean(means))
 
 
-def _flattest(roughness: NDArray[np.float64]) -> NDArray[np.bool_]:
+def _flattest(roughness: Doubles) -> NDArray[np.bool_]:
     ordered = np.sort(roughness[np.isfinite(roughness)])
     kept = ordered[: max(int(_FLATTEST_SHARE * len(ordered)), _LEAST_FLATTEST)]
     return np.asarray(roughness <= kept.max(initial=-1))
-
-
-@exact_kernel
-def _moments(image: Image, corners: NDArray[np.int64], side: int) -> NDArray[np.float64]:
-    """The mean, the ENL and the number of each tile's valid pixels."""
-    found = np.empty((3, len(corners)))
-    for at in range(len(corners)):
-        top, left = corners[at, 0], corners[at, 1]
-        # Sums about the first pixel make the variance of a constant tile exactly zero.
-        origin = total = squares = count = np.float64(0)
-        for row in range(top, top + side):
-            for value in image[row, left : left + side]:
-                if value == value:
-                    origin = origin if count else np.float64(value)
-                    total += value - origin
-                    squares += (value - origin) ** 2
-                    count += 1
-        found[0, at] = origin + total / count
-        found[1, at] = found[0, at] ** 2 * (count - 1) / (squares - total**2 / count)
-        found[2, at] = count
-    return found
 
 
 @exact_kernel

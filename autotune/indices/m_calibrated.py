@@ -10,13 +10,14 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from autotune.core.arrays import Image
+from autotune.core.arrays import Doubles, Image
 from autotune.core.compiled import kernel
 from autotune.indices.ratio import Images, as_crops, ratio_crops
+from autotune.indices.tile_moments import tile_moments
 from autotune.indices.undefined import UndefinedIndexError
 from autotune.speckle.model import SpeckleModel
 from autotune.speckle.simulate import draw_speckle
-from autotune.speckle.tiles import cut_tiles
+from autotune.speckle.tiles import cut_tiles, log_of_positive
 
 TILE = 16
 RADIUS = 3
@@ -27,8 +28,6 @@ LAGS = np.array(
 _UNTOUCHED = 0.02
 _LOG_LIMIT = 12.0
 
-_Floats = NDArray[np.float64]
-
 
 @dataclass(frozen=True)
 class CalibratedScore:
@@ -37,7 +36,7 @@ class CalibratedScore:
     value: float
     first_order: float
     second_order: float
-    tiles: _Floats
+    tiles: Doubles
 
 
 class MCalibrated:
@@ -56,17 +55,14 @@ class MCalibrated:
     def of_ratio(self, ratios: list[Image]) -> CalibratedScore:
         if not self.used.any():
             raise UndefinedIndexError(f"no {TILE} x {TILE} tile is mostly valid and varying")
-        logs = [_log_of_positive(ratio) for ratio in ratios]
+        logs = [log_of_positive(ratio).clip(-_LOG_LIMIT, _LOG_LIMIT) for ratio in ratios]
         centre = sum(np.nansum(log, dtype=np.float64) for log in logs) / max(
             sum(np.count_nonzero(log == log) for log in logs), 1
         )
         pairs = zip(ratios, logs, strict=True)
-        moments = np.vstack([_tile_moments(r, log - np.float32(centre)) for r, log in pairs])
-        mean, variance, products = (
-            moments[self.used, 0],
-            moments[self.used, 1],
-            moments[self.used, 2:],
-        )
+        moments = np.vstack([_tile_statistics(r, log - np.float32(centre)) for r, log in pairs])
+        moments = moments[self.used]
+        mean, variance, products = moments[:, 0], moments[:, 1], moments[:, 2:]
 
         with np.errstate(divide="ignore", invalid="ignore"):
             variance_share = self.model.looks * variance / mean**2
@@ -89,42 +85,20 @@ def calibrated_floor(model: SpeckleModel) -> float:
     return MCalibrated(speckle, model).of_ratio([speckle]).value
 
 
-def _log_of_positive(ratio: Image) -> Image:
-    log = np.log(np.where(ratio > 0, ratio, np.float32(np.nan)))
-    return np.clip(log, -_LOG_LIMIT, _LOG_LIMIT, out=log)
-
-
-def _tile_moments(ratio: Image, log: Image) -> _Floats:
+def _tile_statistics(ratio: Image, log: Image) -> Doubles:
     """For each tile: the ratio's mean and variance, then the log's mean product at each lag."""
     padded = np.pad(log, ((0, RADIUS), (RADIUS, RADIUS)), constant_values=np.nan)
     valid = padded == padded
     lags = np.vstack([(0, 0), LAGS])
     sums = _lagged_sums(np.where(valid, padded, np.float32(0)), lags)
     counts = _lagged_sums(valid.astype(np.float32), lags)
-    tiles = cut_tiles([ratio], TILE).reshape(-1, TILE * TILE)
+    mean, variance, _ = tile_moments(cut_tiles([ratio], TILE))
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.column_stack([_mean_and_variance(tiles), sums / counts])
+        return np.column_stack([mean, variance, sums / counts])
 
 
 @kernel
-def _mean_and_variance(tiles: Image) -> _Floats:
-    found = np.empty((len(tiles), 2))
-    for at in range(len(tiles)):
-        tile = tiles[at]
-        count = total = squares = 0.0
-        for pixel in range(tile.size):
-            valid = tile[pixel] == tile[pixel]
-            value = np.float64(tile[pixel]) if valid else 0.0
-            count += 1.0 if valid else 0.0
-            total += value
-            squares += value * value
-        found[at, 0] = total / count
-        found[at, 1] = (squares - total * total / count) / (count - 1)
-    return found
-
-
-@kernel
-def _lagged_sums(padded: Image, lags: NDArray[np.int64]) -> _Floats:
+def _lagged_sums(padded: Image, lags: NDArray[np.int64]) -> Doubles:
     rows, cols = (padded.shape[0] - RADIUS) // TILE, (padded.shape[1] - 2 * RADIUS) // TILE
     sums = np.zeros((rows * cols, len(lags)))
     columns = np.empty(cols * TILE, np.float32)

@@ -61,10 +61,10 @@ def check_model(
             (), agrees=True, decided=False, reason=reason, expected_left_db=expected_left_db
         )
     row = max(rows, key=lambda row: row.pixels)
-    bare = [each for each in rows if not _is_textured(each)]
-    if fault := _too_strong(bare, model) or _too_weak(bare, model, noise_floor_db):
+    untextured = [row for row in rows if not _is_textured(row)]
+    if fault := _too_strong(untextured, model) or _too_weak(untextured, model, noise_floor_db):
         row, reason = fault
-    elif bare:
+    elif untextured:
         reason = "The image's flat ground has the speckle that the model says."
     else:
         reason = (
@@ -74,7 +74,7 @@ def check_model(
     return ModelCheck(
         tuple(rows),
         agrees=fault is None,
-        decided=bool(bare),
+        decided=bool(untextured),
         reason=reason,
         speckle_left_db=row.speckle_left_db,
         variance_ratio=row.variance_ratio,
@@ -89,14 +89,14 @@ def _is_textured(row: BrightnessRow) -> bool:
 def _too_strong(rows: list[BrightnessRow], model: SpeckleModel) -> tuple[BrightnessRow, str] | None:
     """Too many looks and a floor both show on the darkest ground. Above that, it is texture."""
     for row in rows:
-        doubt = _doubt(row, rows, model)
+        tolerance = _tolerance(row, rows, model)
         balance = row.tail_balance if model.looks > _LEAST_LOOKS_FOR_HOLES else 1.0
-        if row.variance_ratio > MOST_VARIANCE_RATIO * doubt:
+        if row.variance_ratio > MOST_VARIANCE_RATIO * tolerance:
             least = min(other.variance_ratio for other in rows)
             if balance < _DEEP_HOLES or row.variance_ratio > MOST_VARIANCE_RATIO * least:
                 return row, _sentence(row, _FLOOR)
             return row, _sentence(row, _other_looks(row, model))
-        if balance * doubt**3 < _DEEP_HOLES:
+        if balance * tolerance**3 < _DEEP_HOLES:
             return row, (
                 f"On flat ground at {row.brightness_db:.0f} dB the speckle has deeper holes than "
                 f"the model says. The likely cause is {_FLOOR}."
@@ -120,7 +120,7 @@ def _too_weak(
     weak = [
         row
         for row in rows
-        if row.variance_ratio * limit(row) * _doubt(row, rows, model) < 1
+        if row.variance_ratio * limit(row) * _tolerance(row, rows, model) < 1
         and row.bright_tail < _WHOLE_BRIGHT_TAIL
     ]
     if not weak:
@@ -134,8 +134,8 @@ def _too_weak(
     return row, _sentence(row, cause)
 
 
-def _doubt(row: BrightnessRow, rows: list[BrightnessRow], model: SpeckleModel) -> float:
-    """The factor by which a row must pass a limit: its sampling error, or more for a mere speck."""
+def _tolerance(row: BrightnessRow, rows: list[BrightnessRow], model: SpeckleModel) -> float:
+    """The factor by which a row must pass a limit: its sampling error, or more for a tiny area."""
     if row.pixels < min(_SPECK_PIXELS, _SPECK_SHARE * sum(other.pixels for other in rows)):
         return MOST_VARIANCE_RATIO
     return math.exp(math.sqrt(2 * TILE**2 / (row.pixels * model.samples_in(TILE, TILE))))

@@ -7,11 +7,10 @@ import numpy as np
 from scipy import ndimage, special
 
 from autotune.core.arrays import Image, Mask
-from autotune.indices.error_db import difference_db
+from autotune.indices.error_db import DB_PER_LOG, difference_db
 from autotune.speckle.flatness import TILE
 from autotune.speckle.tiles import cut_tiles, valid_mean
 
-_DB = 10 / math.log(10)
 _BLURS = (2.5, 7.0)
 _TILES_PER_UNKNOWN = 2
 
@@ -30,8 +29,8 @@ def blurs_of(noisy: Image) -> list[Image]:
 class MeanShift:
     """How far a filter moves the mean of flat ground.
 
-    Any filter trades brightness between a tile and its surroundings, and in dB a dark tile gains
-    more by that than a bright one loses. Plain blurs show how much there is to trade. So the
+    Any filter leaks brightness between a tile and its surroundings, and in dB a dark tile gains
+    more by that than a bright one loses. Plain blurs show how much can leak. So the
     tiles' shifts are regressed on those under the blurs, and read where the blurs shift nothing.
     """
 
@@ -39,13 +38,13 @@ class MeanShift:
         self, noisy: Sequence[Image], blurs: Sequence[Sequence[Image]], flat: Sequence[Mask]
     ) -> None:
         """`blurs` holds the `blurs_of` each crop, best taken with the crop's margin."""
-        self._chosen = cut_tiles(flat, TILE).any(axis=(1, 2))
+        self._flat_tiles = cut_tiles(flat, TILE).any(axis=(1, 2))
         self._before = self._means(noisy)
-        traded = [self._shifts(blurred) for blurred in zip(*blurs, strict=True)]
+        blur_shifts = [self._shifts(blurred) for blurred in zip(*blurs, strict=True)]
         unknowns = max(self._before.size // _TILES_PER_UNKNOWN, 1)
-        self._design = np.column_stack([np.ones_like(self._before), *traded[::-1]][:unknowns])
-        # An adaptive filter trades little across a strong edge, so tiles beside one count less.
-        contrast = np.linalg.norm(traded, axis=0)
+        self._design = np.column_stack([np.ones_like(self._before), *blur_shifts[::-1]][:unknowns])
+        # An adaptive filter leaks little across a strong edge, so tiles beside one count less.
+        contrast = np.linalg.norm(blur_shifts, axis=0)
         usual = np.quantile(contrast, 0.25) + 1e-6 if contrast.size else 1.0
         self._weights = 1 / np.hypot(usual, contrast)
 
@@ -59,14 +58,14 @@ class MeanShift:
         gain = max(1 + fit[0], 1e-6)
         tiles, unknowns = design.shape
         if unknowns <= len(_BLURS):
-            return _DB * math.log(gain), math.inf
+            return DB_PER_LOG * math.log(gain), math.inf
         scatter = np.linalg.norm(shifts - design @ fit) / math.sqrt(tiles - unknowns)
         widening = special.stdtrit(tiles - unknowns, special.ndtr(2)) / 2
         error = widening * scatter * np.linalg.norm(inverse[0])
-        return _DB * math.log(gain), float(_DB * error / gain)
+        return DB_PER_LOG * math.log(gain), float(DB_PER_LOG * error / gain)
 
     def _means(self, crops: Sequence[Image]) -> np.ndarray:
-        return valid_mean(cut_tiles(crops, TILE)[self._chosen], (1, 2))
+        return valid_mean(cut_tiles(crops, TILE)[self._flat_tiles], (1, 2))
 
     def _shifts(self, crops: Sequence[Image]) -> np.ndarray:
         return np.asarray(self._means(crops) / self._before - 1)

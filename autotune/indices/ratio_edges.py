@@ -29,8 +29,8 @@ def ratio_edges(image: Image, model: SpeckleModel) -> Mask:
     for size in MASKS:
         _mark_edges(image, half_masks(size), thresholds(size, model), edges)
     labels, _ = ndimage.label(edges, structure=np.ones((3, 3)))
-    found = labels[edges]
-    edges[edges.copy()] = np.bincount(found)[found] >= SHORTEST_EDGE
+    edge_labels = labels[edges]
+    edges[edges.copy()] = np.bincount(edge_labels)[edge_labels] >= SHORTEST_EDGE
     return edges
 
 

@@ -19,11 +19,12 @@ import numpy as np
 from scipy import ndimage, special
 
 from autotune.core.arrays import Image
+from autotune.indices.error_db import DB_PER_LOG
 from autotune.speckle.model import SpeckleModel
 from autotune.speckle.simulate import NORMAL_SCORES, draw_scores, hermite_terms, log_quantiles
 
-_DB = 10 / math.log(10)
-_KEPT = 0.85  # the correlation between the Gaussian scores of the speckle and of its nudged copy
+# The correlation between the Gaussian scores of the speckle and of its nudged copy.
+_RHO = 0.85
 _LARGEST_SCORE = 4.0
 _LARGEST_STEP_DB = 40.0
 _SOFT_FLOOR_DB2 = 0.02
@@ -45,12 +46,12 @@ class RiskProbe:
         quantiles = log_quantiles(model.looks)
         pilot = np.where(pilot > 0, pilot, np.float32(np.nan))
         before = _scores(noisy, pilot, quantiles)
-        after = _KEPT * before + math.sqrt(1 - _KEPT**2) * draw_scores(noisy.shape, model, rng)
+        after = _RHO * before + math.sqrt(1 - _RHO**2) * draw_scores(noisy.shape, model, rng)
         log_before, log_after = (np.interp(g, NORMAL_SCORES, quantiles) for g in (before, after))
         change = np.nan_to_num(pilot * (np.exp(log_after) - np.exp(log_before)))
-        # The nudge keeps a share _KEPT ** k of the Hermite term of order k. Allow for that.
+        # The nudge keeps a share _RHO ** k of the Hermite term of order k. Allow for that.
         orders, terms = hermite_terms(model.looks)
-        restored = (1 / (1 - _KEPT**orders)) @ terms
+        restored = (1 / (1 - _RHO**orders)) @ terms
         weight = np.interp(after, NORMAL_SCORES, restored) - np.interp(
             before, NORMAL_SCORES, restored
         )
@@ -58,7 +59,7 @@ class RiskProbe:
             pilot,
             np.maximum(noisy + change, noisy / 1000).astype(np.float32),
             _residual(noisy, pilot, log_before, model.looks),
-            (_DB * weight / 2).astype(np.float32),
+            (DB_PER_LOG * weight / 2).astype(np.float32),
         )
 
     def let_through(self, filtered: Image, filtered_nudged: Image) -> Image:
@@ -72,7 +73,7 @@ class RiskProbe:
 
     def _above_pilot(self, filtered: Image) -> Image:
         with np.errstate(divide="ignore", over="ignore"):
-            step = np.float32(_DB) * np.log(filtered / self.pilot)
+            step = np.float32(DB_PER_LOG) * np.log(filtered / self.pilot)
         return np.clip(step, -_LARGEST_STEP_DB, _LARGEST_STEP_DB)
 
 
@@ -80,25 +81,25 @@ class RiskProbe:
 class FreshProbe(RiskProbe):
     """For oversampled speckle with nulls, which no nudge of its Gaussian scores leaves lifelike.
 
-    Here `nudged` is the pilot under wholly fresh speckle. That makes it a twin, whose error is
-    steadier than the risk on so few independent samples, and errs the other way: each counts half.
+    Here `nudged` is the pilot under wholly fresh speckle. The error on that simulated image is
+    steadier than the risk on so few samples, and biased the other way, so the two are averaged.
     """
 
     @classmethod
     def under(cls, speckle: Image, noisy: Image, pilot: Image, model: SpeckleModel) -> "FreshProbe":
         pilot = np.where(pilot > 0, pilot, np.float32(np.nan))
         quantiles = log_quantiles(model.looks)
-        own = np.interp(_scores(noisy, pilot, quantiles), NORMAL_SCORES, quantiles)
+        log_speckle = np.interp(_scores(noisy, pilot, quantiles), NORMAL_SCORES, quantiles)
         return cls(
             pilot,
             np.where(np.isnan(pilot), noisy, pilot * speckle),
-            _residual(noisy, pilot, own, model.looks),
+            _residual(noisy, pilot, log_speckle, model.looks),
             _centred_db(np.log(speckle), model.looks),
         )
 
     def excess(self, filtered: Image, filtered_nudged: Image) -> Image:
-        on_twin = np.square(self._above_pilot(filtered_nudged))
-        return (super().excess(filtered, filtered_nudged) + on_twin) * np.float32(0.5)
+        simulated_error = np.square(self._above_pilot(filtered_nudged))
+        return (super().excess(filtered, filtered_nudged) + simulated_error) * np.float32(0.5)
 
 
 def root(mean_square: float, of_pilot: float | None = None) -> float:
@@ -121,7 +122,7 @@ def _residual(noisy: Image, pilot: Image, log_speckle: np.ndarray, looks: float)
 
 def _centred_db(log_speckle: np.ndarray, looks: float) -> Image:
     log_mean = special.digamma(looks) - math.log(looks)
-    return np.asarray(_DB * (log_speckle - log_mean), np.float32)
+    return np.asarray(DB_PER_LOG * (log_speckle - log_mean), np.float32)
 
 
 def _scores(noisy: Image, pilot: Image, quantiles: np.ndarray) -> np.ndarray:

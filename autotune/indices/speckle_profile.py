@@ -14,12 +14,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import special
 
-from autotune.core.arrays import Image, Mask
+from autotune.core.arrays import Doubles, Image, Mask
 from autotune.indices.false_detail import fine_detail_db
 from autotune.indices.ratio import Images, as_crops, ratio_image
 from autotune.speckle.flatness import BLOCK, TILE, varies
 from autotune.speckle.model import SpeckleModel, speckle_share
-from autotune.speckle.tiles import valid_mean
+from autotune.speckle.tiles import block_means, valid_mean
 from autotune.speckle.variogram import looks_from_amplitude, mixed_variance
 
 # Roughness is about 1 on pure speckle. Textured tiles that pass by luck crowd just under the limit.
@@ -30,8 +30,6 @@ _BIN_DB, _MOST_BINS = 3.0, 6
 _RANKS = ((0.0, 0.08), (0.5, 0.7), (0.88, 0.98))
 # Speckle's peak lies about 2.6 times as far above the middle as its bright pixels do.
 _TARGET_PEAK = 4.0
-
-_Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
@@ -80,7 +78,7 @@ def speckle_profile(noisy: Images, filtered: Images, model: SpeckleModel) -> lis
 
 
 def _row(medians: dict[str, float], pixels: int, looks: float) -> BrightnessRow:
-    own_dark, own_bright = _spreads_of(max(looks_from_amplitude(medians["variance"]), 1))
+    dark, bright = _spreads_of(max(looks_from_amplitude(medians["variance"]), 1))
     return BrightnessRow(
         brightness_db=medians["brightness_db"],
         pixels=pixels,
@@ -88,7 +86,7 @@ def _row(medians: dict[str, float], pixels: int, looks: float) -> BrightnessRow:
         ratio_variance=medians["ratio_variance"] / speckle_share(looks),
         variance_ratio=medians["variance"] / speckle_share(looks),
         bright_tail=(medians["bright"] / _spreads_of(looks)[1]) ** 2,
-        tail_balance=(medians["bright"] / own_bright * own_dark / max(medians["dark"], 1e-9)) ** 2,
+        tail_balance=(medians["bright"] / bright * dark / max(medians["dark"], 1e-9)) ** 2,
     )
 
 
@@ -102,7 +100,8 @@ class _FlatTiles:
         means = valid_mean(tiles, (1, 2))
         amplitude = np.sqrt(np.maximum(tiles, 0) / means[:, None, None].astype(np.float32))
         variance = np.maximum(mixed_variance(amplitude, down, across), 1e-30)
-        roughness = _block_variance(amplitude) * model.samples_in(BLOCK, BLOCK) / variance
+        block_variance = block_means(amplitude, BLOCK).var(axis=(1, 2), ddof=1)
+        roughness = block_variance * model.samples_in(BLOCK, BLOCK) / variance
         ordered = np.sort(amplitude.reshape(len(tiles), TILE**2))
         dark, middle, bright = _means_by_rank(ordered)
         peak = np.fmax.reduce(ordered, axis=1)
@@ -141,13 +140,7 @@ def _corners_with_speckle(noisy: Image) -> NDArray[np.int64]:
     return BLOCK * np.argwhere(shares > 1 / 3)
 
 
-def _block_variance(tiles: Image) -> _Floats:
-    span = TILE // BLOCK
-    means = valid_mean(tiles.reshape(len(tiles), span, BLOCK, span, BLOCK), (2, 4))
-    return np.asarray(means.var(axis=(1, 2), ddof=1))
-
-
-def _means_by_rank(ordered: NDArray[Any]) -> list[_Floats]:
+def _means_by_rank(ordered: NDArray[Any]) -> list[Doubles]:
     """For each of `_RANKS`, the mean there of each sorted row, whose NaN come last."""
     valid = np.sum(~np.isnan(ordered), axis=1, keepdims=True)
     ranks = (np.arange(ordered.shape[1]) + 0.5) / valid

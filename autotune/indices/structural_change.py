@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from autotune.core.arrays import Image
+from autotune.core.arrays import Doubles, Image
+from autotune.indices.error_db import DB_PER_LOG
 from autotune.indices.undefined import UndefinedIndexError
 from autotune.speckle.model import SpeckleModel, log_deviation
 
@@ -22,8 +23,6 @@ _SPAN_DB = 50.0
 # Each halves the scatter of speckle. Run to rest, they would carry a blurred edge's thin trail of
 # points into the cluster of the ground beside it.
 _SHIFTS = 5
-
-_Points = NDArray[np.float64]
 
 
 class StructuralChange:
@@ -71,11 +70,11 @@ class StructuralChange:
         changes[known] = self._changes(bins)[which]
         return changes
 
-    def _bin_of(self, points: _Points) -> NDArray[np.intp]:
+    def _bin_of(self, points: Doubles) -> NDArray[np.intp]:
         places = np.clip(np.rint((points - self._lowest) / self._step), 0, self._bins - 1)
         return np.asarray(places[0] * self._bins + places[1], np.intp)
 
-    def _changes(self, bins: NDArray[np.intp]) -> _Points:
+    def _changes(self, bins: NDArray[np.intp]) -> Doubles:
         places = np.array(np.divmod(bins, self._bins), float)
         for _ in range(_SHIFTS):
             places = np.array(
@@ -90,10 +89,10 @@ class StructuralChange:
 def bandwidth_db(model: SpeckleModel) -> float:
     """The standard deviation that speckle gives a local mean."""
     looks = model.looks * model.samples_in(WINDOW, WINDOW)
-    return max(10 / math.log(10) * log_deviation(looks), _LEAST_BANDWIDTH_DB)
+    return max(DB_PER_LOG * log_deviation(looks), _LEAST_BANDWIDTH_DB)
 
 
-def scatter_points(noisy: Image, filtered: Image) -> _Points:
+def scatter_points(noisy: Image, filtered: Image) -> Doubles:
     """The two local means in dB. Both are NaN at no data, and where the noisy one is zero."""
     valid = ~np.isnan(noisy + filtered)
     sums = np.where(valid, [noisy, filtered, np.ones_like(noisy)], 0.0).astype(float)

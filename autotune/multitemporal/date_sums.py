@@ -1,4 +1,4 @@
-"""The mean of a stack's dates, less what passes, as sums from which any date can be taken out."""
+"""The mean of a stack's dates, less transients, as sums from which any date can be taken out."""
 
 from collections.abc import Sequence
 
@@ -7,16 +7,16 @@ import scipy
 
 from autotune.core.arrays import Image, Mask
 from autotune.filters.kernels.patch_means import patch_means
-from autotune.multitemporal.transients import PASSING_REACH, Limits, not_brighter
+from autotune.multitemporal.transients import TRANSIENT_REACH, RatioLimits, not_brighter
 
 FEATHER_REACH = 32
-WEIGHT_REACH = max(FEATHER_REACH, PASSING_REACH)
+WEIGHT_REACH = max(FEATHER_REACH, TRANSIENT_REACH)
 MOST_IN_MEDIAN = 7
 _SHARE_OF_A_POINT = np.float32(0.5)
 
 
 def usual_brightness(dates: Sequence[Image]) -> Image:
-    """The median of the dates' patches, or at a lasting point target a part of its own height."""
+    """The median of the dates' patches, or at a permanent point target half its own intensity."""
     patches = _lower_median([np.where(np.isnan(date), date, patch_means(date)) for date in dates])
     return np.maximum(patches, _SHARE_OF_A_POINT * _lower_median(dates))
 
@@ -34,7 +34,7 @@ def _lower_median(images: Sequence[Image]) -> Image:
     return median
 
 
-def weighted(date: Image, usual: Image, limits: Limits, most: float) -> tuple[Image, Image]:
+def weighted(date: Image, usual: Image, limits: RatioLimits, most: float) -> tuple[Image, Image]:
     """A date's share of the sum of the dates, and of the sum of their weights.
 
     Its weight falls from `most` to zero where it is far brighter than `usual`, and towards the edge
@@ -50,14 +50,14 @@ def weighted(date: Image, usual: Image, limits: Limits, most: float) -> tuple[Im
     return weights * date, weights
 
 
-def _feathered(own: Mask, any_date: Mask) -> Image:
-    if np.array_equal(own, any_date):
-        return own.astype(np.float32)
-    covered, coverable = (
-        scipy.ndimage.uniform_filter(
-            each.astype(np.float32), 2 * FEATHER_REACH + 1, mode="constant"
-        )
-        for each in (own, any_date)
-    )
-    share = 2 * covered / np.maximum(coverable, np.float32(1e-6)) - 1
-    return np.asarray(np.clip(share, 0, 1) * own, np.float32)
+def coverage(valid: Mask) -> Image:
+    """The share of the pixels within `FEATHER_REACH` that are valid."""
+    side = 2 * FEATHER_REACH + 1
+    return scipy.ndimage.uniform_filter(valid.astype(np.float32), side, mode="constant")
+
+
+def _feathered(footprint: Mask, any_date: Mask) -> Image:
+    if np.array_equal(footprint, any_date):
+        return footprint.astype(np.float32)
+    share = 2 * coverage(footprint) / np.maximum(coverage(any_date), np.float32(1e-6)) - 1
+    return np.asarray(np.clip(share, 0, 1) * footprint, np.float32)

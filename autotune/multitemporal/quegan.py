@@ -1,11 +1,10 @@
 """Quegan's multi-temporal filter: a date's local mean, times the dates' mean ratio to theirs."""
 
 import numpy as np
-import scipy
 
 from autotune.core.arrays import Image, Mask
 from autotune.filters.kernels.local_mean import mean_gain
-from autotune.multitemporal.date_sums import FEATHER_REACH
+from autotune.multitemporal.date_sums import coverage
 
 _LEAST_WEIGHT = 0.01
 
@@ -13,12 +12,8 @@ _LEAST_WEIGHT = 0.01
 def weighted_ratio(noisy: Image, local_mean: Image) -> tuple[Image, Image]:
     """A date's share of the mean ratio, and its weight, which fades at its footprint's edge."""
     valid = (local_mean > 0) & ~np.isnan(noisy)
-    inside = scipy.ndimage.uniform_filter(
-        valid.astype(np.float32), 2 * FEATHER_REACH + 1, mode="constant"
-    )
-    weights = np.maximum(2 * inside - 1, np.float32(_LEAST_WEIGHT)) * (
-        valid & ~_is_kept(noisy, local_mean)
-    )
+    weights = np.maximum(2 * coverage(valid) - 1, np.float32(_LEAST_WEIGHT))
+    weights *= valid & ~_is_kept(noisy, local_mean)
     return np.divide(weights * noisy, local_mean, out=np.zeros_like(noisy), where=valid), weights
 
 

@@ -1,7 +1,7 @@
 """The ratio method, after RABASAR (Zhao and others, 2019), by which any filter uses guides.
 
 The mean of all the images is filtered as the many-look image that it is. The image is divided by
-that backdrop, which leaves its speckle and its change; that is filtered, and multiplied back.
+that super-image, which leaves its speckle and its change; that is filtered, and multiplied back.
 """
 
 import math
@@ -25,7 +25,7 @@ from autotune.speckle.model import SpeckleModel
 from autotune.speckle.simulate import draw_speckle
 
 _LEVEL_WINDOW, _DETAIL_WINDOW = 31, 7
-# The ratio has little texture, so the filter is told that it has this share of its looks.
+# The ratio has little texture, so it is filtered as if it had this share of its looks.
 _RATIO_LOOKS = 0.6
 # Where dates are missing, the method is run again for this many times fewer, and the results are
 # blended. A pixel with over `_NEARLY_ALL` of a number is treated as having that number.
@@ -41,73 +41,78 @@ def filter_by_ratio(
 ) -> Image:
     """Where the image differs from its guides by more than speckle does, it is filtered alone."""
     image = np.where(np.isfinite(image), np.maximum(image, 0), np.float32(np.nan))
-    others, counts = _pooled(image, guides, scene.speckle)
-    usual = guides.usual_count + (guides.polarisation is not None)
+    others, counts = _mean_of_guides(image, guides, scene.speckle)
+    usual_count = guides.usual_count + (guides.polarisation is not None)
     mean = (image + counts * np.nan_to_num(others)) / (1 + counts)
-    unspent = _alike(image, others, scene.speckle, usual)
-    filtered, left = np.zeros_like(image), np.ones_like(image)
-    images = 1 + usual
-    while images > 1 / _NEARLY_ALL + 0.05 and unspent.any():
+    unassigned = _unchanged_weight(image, others, scene.speckle, usual_count)
+    filtered, single_weight = np.zeros_like(image), np.ones_like(image)
+    images = 1 + usual_count
+    while images > 1 / _NEARLY_ALL + 0.05 and unassigned.any():
         fewer = max(images / _FEWER, 1)
         share = np.log((1 + counts) / np.float32(fewer)) / math.log(_NEARLY_ALL * images / fewer)
-        share = np.clip(share, 0, 1) * unspent
+        share = np.clip(share, 0, 1) * unassigned
         if share.any():
-            backdrop = _backdrop(filter_, mean, 1 + counts, images, scene, params)
-            filtered += share * backdrop * _change(filter_, image, backdrop, scene, params)
-        unspent, left, images = unspent - share, left - share, fewer
-    if (left[~np.isnan(image)] > 0).any():
-        filtered += left * run_filter(filter_, image, scene, params)
-    kept = lift_targets(image)[1] if params["keep_targets"] else False
-    filtered = np.where(kept, image, filtered)
-    return np.where(kept, image, filtered * mean_gain(image, filtered))
+            super_image = _super_image(filter_, mean, 1 + counts, images, scene, params)
+            filtered += share * super_image * _change(filter_, image, super_image, scene, params)
+        unassigned, single_weight, images = unassigned - share, single_weight - share, fewer
+    if (single_weight[~np.isnan(image)] > 0).any():
+        filtered += single_weight * run_filter(filter_, image, scene, params)
+    targets = lift_targets(image)[1] if params["keep_targets"] else False
+    filtered = np.where(targets, image, filtered)
+    return np.where(targets, image, filtered * mean_gain(image, filtered))
 
 
-def _pooled(image: Image, guides: Guides, speckle: SpeckleModel) -> tuple[Image, Image]:
-    """The mean of the guides, and how many images it is worth: none where `image` has no data."""
+def _mean_of_guides(image: Image, guides: Guides, speckle: SpeckleModel) -> tuple[Image, Image]:
+    """The mean of the guides, and its equivalent number of images: 0 where `image` has no data."""
     total, counts = np.zeros_like(image), np.zeros_like(image)
-    worths: list[tuple[Image, Image]] = []
+    weighted_guides: list[tuple[Image, Image]] = []
     if guides.dates is not None and guides.counts is not None:
-        worths.append((guides.dates, guides.counts))
+        weighted_guides.append((guides.dates, guides.counts))
     if guides.polarisation is not None:
         other, limit = _at_level_of(image, guides.polarisation), chance_limits(speckle, 1, 1).pixel
-        worths.append((other, not_brighter(other, usual_brightness([image]), limit)))
-    for guide, worth in worths:
+        weighted_guides.append((other, not_brighter(other, usual_brightness([image]), limit)))
+    for guide, weight in weighted_guides:
         usable = np.isfinite(guide) & ~np.isnan(image)
-        total += np.where(usable, guide * worth, 0)
-        counts += usable * worth
+        total += np.where(usable, guide * weight, 0)
+        counts += usable * weight
     return np.divide(total, counts, out=np.full_like(total, np.nan), where=counts > 0), counts
 
 
 def _at_level_of(image: Image, other: Image) -> Image:
     with np.errstate(divide="ignore", invalid="ignore"):
-        apart = np.log(patch_means(image) / patch_means(other))
-    apart[~np.isfinite(apart)] = np.nan
-    return other * np.exp(window_means(apart, _LEVEL_WINDOW))
+        log_ratio = np.log(patch_means(image) / patch_means(other))
+    log_ratio[~np.isfinite(log_ratio)] = np.nan
+    return other * np.exp(window_means(log_ratio, _LEVEL_WINDOW))
 
 
-def _alike(image: Image, others: Image, speckle: SpeckleModel, count: float) -> Image:
-    own, theirs = patch_means(image), patch_means(others)
-    alike = not_brighter(own, theirs, chance_limits(speckle, 1, count).patch)
-    return np.minimum(alike, not_brighter(theirs, own, chance_limits(speckle, count, 1).patch))
+def _unchanged_weight(image: Image, others: Image, speckle: SpeckleModel, count: float) -> Image:
+    of_image, of_guides = patch_means(image), patch_means(others)
+    weight = not_brighter(of_image, of_guides, chance_limits(speckle, 1, count).patch)
+    return np.minimum(
+        weight, not_brighter(of_guides, of_image, chance_limits(speckle, count, 1).patch)
+    )
 
 
-def _backdrop(
-    filter_: Filter, mean: Image, worth: Image, told: float, scene: Scene, params: Params
+def _super_image(
+    filter_: Filter, mean: Image, counts: Image, nominal_count: float, scene: Scene, params: Params
 ) -> Image:
-    """The filtered mean, with whatever the filter took beyond its speckle given back.
+    """The filtered mean, with whatever the filter removed beyond speckle restored.
 
     A window that suits one date would otherwise blur away all that the others add.
     """
     speckle = scene.speckle
-    many_looks = replace(scene, speckle=speckle.with_looks(speckle.looks * told))
+    many_looks = replace(scene, speckle=speckle.with_looks(speckle.looks * nominal_count))
     smooth = run_filter(filter_, mean, many_looks, params)
-    taken = window_variations(_ratio(mean, smooth), _DETAIL_WINDOW)
-    by_chance = 1 + 2 * math.sqrt(3 / speckle.samples_in(_DETAIL_WINDOW, _DETAIL_WINDOW))
-    excess = np.fmax(taken * worth * np.float32(speckle.looks / by_chance), 1)
+    residual_variance = window_variations(_ratio(mean, smooth), _DETAIL_WINDOW)
+    tolerance = 1 + 2 * math.sqrt(3 / speckle.samples_in(_DETAIL_WINDOW, _DETAIL_WINDOW))
+    excess = np.fmax(residual_variance * counts * np.float32(speckle.looks / tolerance), 1)
     return mean + (smooth - mean) / excess
 
 
-def _change(filter_: Filter, image: Image, backdrop: Image, scene: Scene, params: Params) -> Image:
+def _change(
+    filter_: Filter, image: Image, super_image: Image, scene: Scene, params: Params
+) -> Image:
+    """The filtered ratio of the image to the super-image."""
     speckle = scene.speckle
 
     def of_speckle_alone() -> Scene:
@@ -115,7 +120,7 @@ def _change(filter_: Filter, image: Image, backdrop: Image, scene: Scene, params
         return Scene.from_windows([sample], speckle.with_looks(_RATIO_LOOKS * speckle.looks))
 
     flat = scene.constant(("ratio", speckle), of_speckle_alone)
-    return run_filter(filter_, _ratio(image, backdrop), flat, params)
+    return run_filter(filter_, _ratio(image, super_image), flat, params)
 
 
 def _ratio(image: Image, smooth: Image) -> Image:

@@ -19,7 +19,7 @@ from autotune.filters.targets import TARGET_HALO, lift_targets
 from autotune.polsar.frame import Frame, bases, white_projections
 from autotune.polsar.guides import RestOfMatrix
 from autotune.polsar.positive import make_positive, raise_to
-from autotune.polsar.scenes import evening_gain, of_projection, of_rest, of_span
+from autotune.polsar.scenes import inverse_root_span, projection_scene, rest_scene, span_scene
 from autotune.polsar.terms import blanked, combined, diagonal, trace
 
 # Solving back leaves the weakest eigenvalue least sure. None falls below this share of what the
@@ -55,8 +55,9 @@ def filter_matrix(
         filtered = _on_terms(filter_, valid, np.where(targets, _NAN, power), scene, params)
         filtered = filtered[:, core[0], core[1]]
     else:
-        smooth = run_filter(filter_, np.where(targets, _NAN, span), of_span(scene, frame), params)
-        filtered = _solved(filter_, valid, smooth, frame, scene, params, core)
+        clutter = np.where(targets, _NAN, span)
+        smooth_span = run_filter(filter_, clutter, span_scene(scene, frame), params)
+        filtered = _by_projections(filter_, valid, smooth_span, frame, scene, params, core)
     filtered = np.where(targets[core], valid[:, core[0], core[1]], filtered)
     make_positive(filtered)
     return np.where(np.isnan(span[core]), terms[:, core[0], core[1]], filtered)
@@ -75,21 +76,23 @@ def filter_projection(
     if _takes_terms(filter_, params):
         ground = np.where(targets, _NAN, power)
         return np.where(targets, image, _on_terms(filter_, image[None], ground, scene, params)[0])
-    smooth = run_filter(filter_, np.where(targets, _NAN, span), of_span(scene, frame), params)
-    gain = evening_gain(smooth)
-    own = run_filter(filter_, image * gain, of_projection(scene, frame, rest.direction), params)
-    theirs = run_filter(filter_, rest.mean * gain, of_rest(scene, frame, rest.direction), params)
-    return np.where(targets, image, smooth * _share(own, _mean_of(own, theirs, others)))
+    clutter = np.where(targets, _NAN, span)
+    smooth_span = run_filter(filter_, clutter, span_scene(scene, frame), params)
+    gain, direction = inverse_root_span(smooth_span), rest.direction
+    filtered = run_filter(filter_, image * gain, projection_scene(scene, frame, direction), params)
+    remainder = run_filter(filter_, rest.mean * gain, rest_scene(scene, frame, direction), params)
+    share = _ratio_or_zero(filtered, _mean_of(filtered, remainder, others))
+    return np.where(targets, image, smooth_span * share)
 
 
 def _mean_of(one: Image, rest: Image, others: int) -> Image:
     return np.divide(one + others * rest, 1 + others)
 
 
-def _solved(
+def _by_projections(
     filter_: Filter,
     terms: Terms,
-    smooth: Image,
+    smooth_span: Image,
     frame: Frame,
     scene: Scene,
     params: Params,
@@ -104,23 +107,24 @@ def _solved(
         slice(span.start - outer.start, span.stop - outer.start)
         for span, outer in zip(core, (rows, cols), strict=True)
     )
-    smooth = smooth[rows, cols]
-    evened = terms[:, rows, cols] * evening_gain(smooth)
-    shares = np.empty((len(frame.projections), *smooth[inner].shape), np.float32)
+    smooth_span = smooth_span[rows, cols]
+    normalised = terms[:, rows, cols] * inverse_root_span(smooth_span)
+    shares = np.empty((len(frame.projections), *smooth_span[inner].shape), np.float32)
     for direction in range(len(shares)):
-        projection, told = frame.project(evened, direction), of_projection(scene, frame, direction)
-        shares[direction] = run_filter(filter_, projection, told, params)[inner]
+        projection = frame.project(normalised, direction)
+        filter_scene = projection_scene(scene, frame, direction)
+        shares[direction] = run_filter(filter_, projection, filter_scene, params)[inner]
     # Each basis sums to the span. Scaled to agree on that, none passes its error to a weak channel.
     for basis in bases(frame.size):
-        shares[basis] = _share(shares[basis], shares[basis].mean(axis=0))
+        shares[basis] = _ratio_or_zero(shares[basis], shares[basis].mean(axis=0))
     white = combined(np.linalg.pinv(white_projections(frame.size)), shares)
     del shares
-    around = np.array([window_means(plane, _FLOOR_WINDOW)[inner] for plane in evened])
-    del evened
-    around *= _FLOOR_SHARE * _share(np.float32(1), frame.white_span(around))
+    local_mean = np.array([window_means(plane, _FLOOR_WINDOW)[inner] for plane in normalised])
+    del normalised
+    local_mean *= _FLOOR_SHARE * _ratio_or_zero(np.float32(1), frame.white_span(local_mean))
     powers = diagonal(white).copy()
-    raise_to(white, combined(frame.to_white, around))
-    gains = np.sqrt(_share(np.maximum(powers, 0) * smooth[inner], diagonal(white)))
+    raise_to(white, combined(frame.to_white, local_mean))
+    gains = np.sqrt(_ratio_or_zero(np.maximum(powers, 0) * smooth_span[inner], diagonal(white)))
     for row, col in np.ndindex(frame.size, frame.size):
         white[row * frame.size + col] *= gains[row] * gains[col]
     return combined(frame.from_white, white)
@@ -143,12 +147,12 @@ def _targets(filter_: Filter, span: Image, power: Image, params: Params) -> Mask
 def _on_terms(filter_: Filter, terms: Terms, power: Image, scene: Scene, params: Params) -> Terms:
     assert filter_.on_terms
     level, looks = np.float32(scene.level), scene.looks * params.get("looks_scale", 1.0)
-    told = replace(scene, speckle=scene.speckle.with_looks(looks))
+    filter_scene = replace(scene, speckle=scene.speckle.with_looks(looks))
     ground = np.where(np.isnan(power), _NAN, terms / level)
-    return level * filter_.on_terms(ground, power / level, told, **filter_.own(params))
+    return level * filter_.on_terms(ground, power / level, filter_scene, **filter_.own(params))
 
 
-def _share(part: Image | np.float32, whole: Image) -> Image:
-    """Zero where the whole is."""
+def _ratio_or_zero(part: Image | np.float32, whole: Image) -> Image:
+    """Zero where `whole` is zero."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(whole <= 0, np.float32(0), part / whole)

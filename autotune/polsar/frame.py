@@ -82,8 +82,8 @@ def traces(matrices: Matrices) -> NDArray[np.float64]:
 def directions(size: int) -> Matrices:
     """6, 12 or 20 unit vectors: the axes, and then those whose entries are roots of unity."""
     order = 3 if size == 3 else 4
-    powers = [(0, *own) for own in product(range(order), repeat=size - 1)]
-    powers = [own for own in powers if size < 4 or sum(own) % order == 0]
+    powers = [(0, *exponents) for exponents in product(range(order), repeat=size - 1)]
+    powers = [exponents for exponents in powers if size < 4 or sum(exponents) % order == 0]
     return np.vstack([np.eye(size), np.exp(2j * np.pi * np.array(powers) / order) / size**0.5])
 
 
@@ -92,7 +92,7 @@ def bases(size: int) -> list[list[int]]:
     """The directions, in sets that are at right angles to one another."""
     overlaps = np.abs(directions(size) @ adjoint(directions(size))) ** 2
     sets = {tuple(np.flatnonzero(~np.isclose(row, 1 / size)).tolist()) for row in overlaps}
-    return [list(own) for own in sorted(sets)]
+    return [list(basis) for basis in sorted(sets)]
 
 
 @cache

@@ -39,7 +39,7 @@ class MatrixRatio:
     @classmethod
     def of(cls, noisy: Terms, filtered: Terms) -> "MatrixRatio":
         valid = (trace(noisy) > 0) & (trace(filtered) > 0)
-        before, after = (as_matrices(own[:, valid].astype(float)) for own in (noisy, filtered))
+        before, after = (as_matrices(terms[:, valid].astype(float)) for terms in (noisy, filtered))
         powers, axes = np.linalg.eigh(after)
         counted = powers > _NEGLIGIBLE * powers[:, -1:]
         gains = counted / np.sqrt(np.where(counted, powers, 1))
@@ -59,9 +59,9 @@ class MatrixIndices:
 
     def __init__(self, noisy: Sequence[Terms], speckle: SpeckleModel) -> None:
         self._noisy = noisy
-        shown = [MatrixRatio.of(terms, _local_shapes(terms)) for terms in noisy]
-        self.brightness = [each.image for each in shown]
-        self.model = speckle.with_looks(speckle.looks * max(each.rank for each in shown))
+        ratios = [MatrixRatio.of(terms, _local_shapes(terms)) for terms in noisy]
+        self.brightness = [ratio.image for ratio in ratios]
+        self.model = speckle.with_looks(speckle.looks * max(ratio.rank for ratio in ratios))
 
     def ratios(self, filtered: Sequence[Terms]) -> list[MatrixRatio]:
         return [MatrixRatio.of(*pair) for pair in zip(self._noisy, filtered, strict=True)]
@@ -69,12 +69,12 @@ class MatrixIndices:
     def smooth(self, ratios: Sequence[MatrixRatio]) -> list[Image]:
         """The images by which `brightness` must be divided to give these."""
         pairs = zip(self.brightness, ratios, strict=True)
-        return [np.divide(own, np.maximum(ratio.image, 1e-12)) for own, ratio in pairs]
+        return [np.divide(image, np.maximum(ratio.image, 1e-12)) for image, ratio in pairs]
 
     def figures(self, ratios: Sequence[MatrixRatio]) -> Figures:
         """`matrix_imbalance` is the largest share by which one direction's mean power is off."""
         blind = BlindIndices(self.brightness, self.model)(self.smooth(ratios))
-        excess = sum(own.excess for own in ratios) / max(sum(own.pixels for own in ratios), 1)
+        excess = sum(r.excess for r in ratios) / max(sum(r.pixels for r in ratios), 1)
         values = {f"matrix_{name}": blind.values[name] for name in ("m", "alpha_beta")}
         return Figures(
             values | {"matrix_imbalance": float(np.abs(np.linalg.eigvalsh(excess)).max())},

@@ -35,16 +35,16 @@ class MatrixSample:
             tiles.append(_thinned(cut[:, ~np.isnan(cut[0]).any(axis=(1, 2))], _MOST_TILES))
             pixels.append(_thinned(terms[:, ~np.isnan(terms[0])], _MOST_PIXELS))
         whole, spread = (
-            as_matrices(_thinned(np.concatenate(own, axis=1), most).astype(float))
-            for own, most in ((tiles, _MOST_TILES), (pixels, _MOST_PIXELS))
+            as_matrices(_thinned(np.concatenate(samples, axis=1), most).astype(float))
+            for samples, most in ((tiles, _MOST_TILES), (pixels, _MOST_PIXELS))
         )
         whole = whole.reshape(len(whole), _TILE**2, *whole.shape[-2:])
         whole = whole[(traces(whole) > 0).all(axis=1)]
         frame = Frame.of(spread[traces(spread) > 0])
         looks = _looks(whole[~_is_negative(whole).any(axis=1)])
         shares = (
-            float(own.sum() / max(own.size, 1))
-            for own in (_is_negative(spread), traces(spread) < 0)
+            float(flags.sum() / max(flags.size, 1))
+            for flags in (_is_negative(spread), traces(spread) < 0)
         )
         return cls(frame, looks, *shares)
 

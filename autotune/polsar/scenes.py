@@ -1,6 +1,6 @@
-"""What a filter may know of each image that is made from a matrix.
+"""What a filter may know of each image that is image_of from a matrix.
 
-Each has its own levels. With another's, a filter would take bright ground for targets. All are told
+Each has its derived levels. With another's, a filter would take bright ground for targets. All get
 the looks of one channel: the span has up to D times as many, but no more where one mechanism rules.
 """
 
@@ -18,33 +18,33 @@ from autotune.polsar.frame import Frame
 _WINDOW = 7
 
 
-def evening_gain(smooth_span: Image) -> Image:
+def inverse_root_span(smooth_span: Image) -> Image:
     with np.errstate(divide="ignore"):
         return np.where(smooth_span <= 0, np.float32(0), 1 / np.sqrt(smooth_span))
 
 
-def of_span(scene: Scene, frame: Frame) -> Scene:
+def span_scene(scene: Scene, frame: Frame) -> Scene:
     return _derived(scene, "span", frame.white_span)
 
 
-def of_projection(scene: Scene, frame: Frame, direction: int) -> Scene:
-    def made(terms: Terms) -> Image:
-        return frame.project(_evened(terms, frame), direction)
+def projection_scene(scene: Scene, frame: Frame, direction: int) -> Scene:
+    def image_of(terms: Terms) -> Image:
+        return frame.project(_normalised(terms, frame), direction)
 
-    return _derived(scene, ("projection", direction), made)
-
-
-def of_rest(scene: Scene, frame: Frame, direction: int) -> Scene:
-    def made(terms: Terms) -> Image:
-        return frame.rest_of(_evened(terms, frame), direction)
-
-    return _derived(scene, ("rest", direction), made)
+    return _derived(scene, ("projection", direction), image_of)
 
 
-def _evened(terms: Terms, frame: Frame) -> Terms:
-    return terms * evening_gain(window_means(frame.white_span(terms), _WINDOW))
+def rest_scene(scene: Scene, frame: Frame, direction: int) -> Scene:
+    def image_of(terms: Terms) -> Image:
+        return frame.rest_of(_normalised(terms, frame), direction)
+
+    return _derived(scene, ("rest", direction), image_of)
 
 
-def _derived(scene: Scene, key: Hashable, made: Callable[[Terms], Image]) -> Scene:
-    own = scene.constant(key, lambda: Scene.from_windows([*map(made, scene.matrices)], 1))
-    return replace(own, speckle=scene.speckle, memo=scene.memo)
+def _normalised(terms: Terms, frame: Frame) -> Terms:
+    return terms * inverse_root_span(window_means(frame.white_span(terms), _WINDOW))
+
+
+def _derived(scene: Scene, key: Hashable, image_of: Callable[[Terms], Image]) -> Scene:
+    derived = scene.constant(key, lambda: Scene.from_windows([*map(image_of, scene.matrices)], 1))
+    return replace(derived, speckle=scene.speckle, memo=scene.memo)

@@ -15,23 +15,23 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from autotune.core.arrays import Image
+from autotune.core.arrays import Doubles, Image
 from autotune.errors import InputError
 from autotune.speckle.flatness import TILE, Tiles, expected_roughness, flattest_tiles
 from autotune.speckle.model import SpeckleModel, checked_looks
-from autotune.speckle.sub_swaths import SubSwaths, placed_exactly, rough_parts
-from autotune.speckle.texture.evidence import LEAST_TILES, Evidence, gather
-from autotune.speckle.texture.network import Reading
+from autotune.speckle.sub_swaths import SubSwaths, find_sub_swaths, refine_boundaries
+from autotune.speckle.texture.evidence import LEAST_TILES, EncodedTiles, gather_tiles
+from autotune.speckle.texture.network import Prediction
 from autotune.speckle.texture.skew import with_finest_texture
-from autotune.speckle.tiles import valid_mean
+from autotune.speckle.tiles import unit_mean, valid_mean
 from autotune.speckle.variogram import (
     Interval,
-    correlation,
-    interval,
+    bootstrap_draws,
+    bootstrap_interval,
+    correlation_profile,
     looks_from_amplitude,
     mixed_variance,
-    resamples,
-    typical,
+    trimmed_mean,
 )
 
 _MOST_TILES = 400
@@ -43,13 +43,11 @@ _MOST_LOOKS_LEARNED, _MOST_CORRELATION_LEARNED = 100, 0.92
 _SMOOTHED_LOOKS, _SMOOTHED_CORRELATION = 10, 0.75
 # Within this factor of the network's looks, those of the flattest tiles are the more exact.
 _AGREEMENT = 1.06
-# On real texture the network reads high, and a filter told too many looks draws false detail. So
+# On real texture the network reads high, and a filter given too many looks draws false detail. So
 # its figure is moved this share of the way to the low end of its interval.
-_CAUTION = 0.45
+_LOWERING = 0.45
 _LEAST_CORRELATION, _LONGEST_PROFILE = 0.02, 8
 _LEAST_SPREAD = 1.2
-
-_Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
@@ -113,85 +111,84 @@ def estimate_speckle(
     estimate. It is ignored if it is mostly empty, shares this band's speckle, or has another kind.
     An image that `is_clipped` at a noise floor has lost its dark tail, so its skew is not used.
     """
-    if other is not None and [each.shape for each in other] != [each.shape for each in windows]:
+    if other is not None and [w.shape for w in other] != [w.shape for w in windows]:
         raise InputError("the other polarisation must be given in windows of the same shapes.")
     is_one_scene = bool(corners) or len(windows) == 1
     corners = corners or [(0, 0)] * len(windows)
-    evidence = gather(windows, corners, other)
-    tiles = flattest_tiles(evidence.windows if evidence else windows, corners)
+    encoded = gather_tiles(windows, corners, other)
+    tiles = flattest_tiles(encoded.windows if encoded else windows, corners)
     if len(tiles.pixels) < LEAST_TILES:
         raise InputError(
             f"too little valid, varying ground to measure the speckle: {LEAST_TILES} tiles of "
             f"{TILE} x {TILE} pixels are needed."
         )
-    if evidence and is_one_scene and (found := _by_sub_swath(tiles, evidence, corners, is_clipped)):
-        return found
-    return _of_even_speckle(tiles, evidence, is_clipped)
+    stepped = encoded and is_one_scene and _by_sub_swath(tiles, encoded, corners, is_clipped)
+    return stepped or _of_one_swath(tiles, encoded, is_clipped)
 
 
-def _of_even_speckle(tiles: Tiles, evidence: Evidence | None, is_clipped: bool) -> SpeckleEstimate:
-    found, log = _on_flattest(tiles)
-    if evidence and _is_like_training(found, reading := evidence.reading()):
-        reading = _cautious(reading, found)
-        if not (evidence.is_paired or is_clipped):
-            reading = with_finest_texture(reading, log, found.flat_looks)
-        found = _with_reading(found, reading)
+def _of_one_swath(tiles: Tiles, encoded: EncodedTiles | None, is_clipped: bool) -> SpeckleEstimate:
+    estimate, log = _on_flattest(tiles)
+    if encoded and _is_like_training(estimate, prediction := encoded.prediction()):
+        prediction = _lowered(prediction, estimate)
+        if not (encoded.is_paired or is_clipped):
+            prediction = with_finest_texture(prediction, log, estimate.flat_looks)
+        estimate = _with_prediction(estimate, prediction)
     else:
-        fewest, most = found.looks_interval
-        found = replace(found, looks_interval=(fewest, most * (1 + min(found.texture, 2))))
+        fewest, most = estimate.looks_interval
+        estimate = replace(estimate, looks_interval=(fewest, most * (1 + min(estimate.texture, 2))))
     # No speckle varies more than one look does, so what seems to is the ground.
-    is_possible = found.measured_looks >= _FEWEST_LOOKS
-    return _with_looks(found, max(found.measured_looks, 1.0)) if is_possible else found
+    is_possible = estimate.measured_looks >= _FEWEST_LOOKS
+    return _with_looks(estimate, max(estimate.measured_looks, 1.0)) if is_possible else estimate
 
 
-def _is_like_training(flat: SpeckleEstimate, reading: Reading) -> bool:
+def _is_like_training(flat: SpeckleEstimate, prediction: Prediction) -> bool:
     if flat.flat_looks > _SMOOTHED_LOOKS and min(flat.model.lag_one) > _SMOOTHED_CORRELATION:
         return False
     return (
         flat.flat_looks >= _FEWEST_FLAT_LOOKS
-        and max(flat.flat_looks, reading.looks) <= _MOST_LOOKS_LEARNED
+        and max(flat.flat_looks, prediction.looks) <= _MOST_LOOKS_LEARNED
         and max(flat.model.lag_one) <= _MOST_CORRELATION_LEARNED
     )
 
 
-def _with_looks(found: SpeckleEstimate, looks: float) -> SpeckleEstimate:
+def _with_looks(estimate: SpeckleEstimate, looks: float) -> SpeckleEstimate:
     looks = round(looks, 4)
     return replace(
-        found,
-        model=found.model.with_looks(looks),
+        estimate,
+        model=estimate.model.with_looks(looks),
         measured_looks=looks,
-        looks_interval=_holding(found.looks_interval, looks),
+        looks_interval=_widened_to(estimate.looks_interval, looks),
     )
 
 
-def _holding(plausible: Interval, value: float) -> Interval:
-    return round(min(plausible[0], value), 4), round(max(plausible[1], value), 4)
+def _widened_to(bounds: Interval, value: float) -> Interval:
+    return round(min(bounds[0], value), 4), round(max(bounds[1], value), 4)
 
 
-def _cautious(reading: Reading, flat: SpeckleEstimate) -> Reading:
-    """Texture only adds variance, so caution stops at what the flattest tiles measure."""
-    fewest, most = reading.interval
-    factor = (fewest / reading.looks) ** _CAUTION
+def _lowered(prediction: Prediction, flat: SpeckleEstimate) -> Prediction:
+    """Texture only adds variance, so the flattest tiles' looks are a lower bound."""
+    fewest, most = prediction.interval
+    factor = (fewest / prediction.looks) ** _LOWERING
     return replace(
-        reading,
-        looks=min(reading.looks, max(factor * reading.looks, flat.flat_looks)),
+        prediction,
+        looks=min(prediction.looks, max(factor * prediction.looks, flat.flat_looks)),
         interval=(min(fewest, max(factor * fewest, flat.flat_looks)), most),
     )
 
 
-def _with_reading(flat: SpeckleEstimate, reading: Reading) -> SpeckleEstimate:
-    if 1 / _AGREEMENT < max(reading.looks, 1) / max(flat.flat_looks, 0.9) < _AGREEMENT:
-        fewest, most = zip(flat.looks_interval, reading.interval, strict=True)
+def _with_prediction(flat: SpeckleEstimate, prediction: Prediction) -> SpeckleEstimate:
+    if 1 / _AGREEMENT < max(prediction.looks, 1) / max(flat.flat_looks, 0.9) < _AGREEMENT:
+        fewest, most = zip(flat.looks_interval, prediction.interval, strict=True)
         return replace(flat, looks_interval=(min(fewest), max(most)))
-    model = SpeckleModel(reading.looks, _profile(*reading.rows), _profile(*reading.cols))
+    model = SpeckleModel(prediction.looks, _profile(*prediction.rows), _profile(*prediction.cols))
     return replace(
         flat,
         model=model,
-        measured_looks=reading.looks,
+        measured_looks=prediction.looks,
         amplitude_profiles=None,
-        looks_interval=reading.interval,
-        rows_interval=_holding(flat.rows_interval, model.lag_one[0]),
-        cols_interval=_holding(flat.cols_interval, model.lag_one[1]),
+        looks_interval=prediction.interval,
+        rows_interval=_widened_to(flat.rows_interval, model.lag_one[0]),
+        cols_interval=_widened_to(flat.cols_interval, model.lag_one[1]),
     )
 
 
@@ -207,90 +204,92 @@ def _profile(first: float, second: float) -> tuple[float, ...]:
 def _on_flattest(tiles: Tiles) -> tuple[SpeckleEstimate, Image]:
     pixels, roughness = tiles.pixels, tiles.roughness
     few = max(len(pixels) // 20, min(len(pixels), 5))
-    found, log = _measure(pixels[:few], roughness[:few])
-    # The very flattest tiles are a small and lucky draw. Add all that pass for pure speckle,
-    # or that are not much rougher.
-    # A block of oversampled speckle is hardly a mean, so there the flattest is only the luckiest.
-    chance = 2.2 if found.model.is_oversampled else 1.1
-    limit = max(chance * expected_roughness(found.model), 1.75 * np.median(roughness[:few]))
-    if (flat := int(np.sum(roughness <= limit))) > few:
-        return _measure(pixels[:flat], roughness[:flat])
-    return found, log
+    estimate, log = _measure(pixels[:few], roughness[:few])
+    # The very flattest tiles are a small, biased sample, so add all that are nearly as flat or pass
+    # for pure speckle. Oversampled blocks hold few samples, and their roughness scatters more.
+    tolerance = 2.2 if estimate.model.is_oversampled else 1.1
+    limit = max(tolerance * expected_roughness(estimate.model), 1.75 * np.median(roughness[:few]))
+    if (count := int(np.sum(roughness <= limit))) > few:
+        return _measure(pixels[:count], roughness[:count])
+    return estimate, log
 
 
 def _by_sub_swath(
-    tiles: Tiles, evidence: Evidence, corners: Sequence[tuple[int, int]], is_clipped: bool
+    tiles: Tiles, encoded: EncodedTiles, corners: Sequence[tuple[int, int]], is_clipped: bool
 ) -> SpeckleEstimate | None:
     """Where strips of the scene differ in looks, the speckle of their mean variance."""
-    sub_swaths = rough_parts(evidence.places + TILE / 2, *evidence.tile_looks())
-    if sub_swaths is None or not (sub_swaths := _confirmed(sub_swaths, evidence)).boundaries:
+    sub_swaths = find_sub_swaths(encoded.places + TILE / 2, *encoded.tile_looks())
+    if sub_swaths is None or not (sub_swaths := _confirmed(sub_swaths, encoded)).boundaries:
         return None
-    sub_swaths = placed_exactly(sub_swaths, evidence.windows, corners)
-    flat_index, index = (_part_of(each.places, sub_swaths) for each in (tiles, evidence))
+    sub_swaths = refine_boundaries(sub_swaths, encoded.windows, corners)
+    flat_index, index = (_sub_swath_of(t.places, sub_swaths) for t in (tiles, encoded))
     numbers = range(len(sub_swaths.boundaries) + 1)
-    if any(np.sum(each == part) < LEAST_TILES for each in (flat_index, index) for part in numbers):
+    if any(min(np.sum(flat_index == at), np.sum(index == at)) < LEAST_TILES for at in numbers):
         return None
-    found = [
-        _of_even_speckle(tiles.among(flat_index == part), evidence.among(index == part), is_clipped)
-        for part in numbers
+    estimates = [
+        _of_one_swath(tiles.among(flat_index == at), encoded.among(index == at), is_clipped)
+        for at in numbers
     ]
-    looks, areas = tuple(each.measured_looks for each in found), np.bincount(flat_index)
-    if not all(_are_apart(*pair) for pair in pairwise(found)):
+    looks, areas = tuple(estimate.measured_looks for estimate in estimates), np.bincount(flat_index)
+    if not all(_differ_in_looks(*pair) for pair in pairwise(estimates)):
         return None
     mean_looks = float(1 / np.average(1 / np.array(looks), weights=areas))
-    largest = found[int(np.argmax(areas))]
-    # Each part is told its own looks, so the doubt is that of a part and not their spread.
+    largest = estimates[int(np.argmax(areas))]
+    # Each sub-swath is filtered with its own looks, so the interval is that of one of them.
     fewest, most = (end * mean_looks / largest.measured_looks for end in largest.looks_interval)
     whole = replace(
         largest,
         flat_looks=round(mean_looks, 4),
         looks_interval=(fewest, most),
         looks_spread=(min(looks), max(looks)),
-        flat_tiles=sum(each.flat_tiles for each in found),
+        flat_tiles=sum(estimate.flat_tiles for estimate in estimates),
         sub_swaths=replace(sub_swaths, looks=looks),
     )
     return _with_looks(whole, mean_looks)
 
 
-def _are_apart(one: SpeckleEstimate, other: SpeckleEstimate) -> bool:
-    noisier, quieter = sorted((one, other), key=lambda part: part.measured_looks)
+def _differ_in_looks(one: SpeckleEstimate, other: SpeckleEstimate) -> bool:
+    noisier, quieter = sorted((one, other), key=lambda estimate: estimate.measured_looks)
     least = max(noisier.looks_interval[1], _LEAST_SPREAD * noisier.measured_looks)
     return least < quieter.measured_looks <= _MOST_LOOKS_LEARNED
 
 
-def _confirmed(sub_swaths: SubSwaths, evidence: Evidence) -> SubSwaths:
+def _confirmed(sub_swaths: SubSwaths, encoded: EncodedTiles) -> SubSwaths:
     """Without the lines at which only the ground changes, as at a coast under a noise floor."""
-    index = _part_of(evidence.places, sub_swaths)
-    strips = [evidence.among(index == part) for part in range(index.max() + 1)]
+    index = _sub_swath_of(encoded.places, sub_swaths)
+    strips = [encoded.among(index == number) for number in range(index.max() + 1)]
     for line, (one, other) in enumerate(pairwise(strips)):
         if not one.has_other_looks_than(other, _LEAST_SPREAD):
             rest = sub_swaths.boundaries[:line] + sub_swaths.boundaries[line + 1 :]
-            return _confirmed(replace(sub_swaths, boundaries=rest), evidence)
+            return _confirmed(replace(sub_swaths, boundaries=rest), encoded)
     return sub_swaths
 
 
-def _part_of(places: _Floats, sub_swaths: SubSwaths) -> NDArray[np.intp]:
+def _sub_swath_of(places: Doubles, sub_swaths: SubSwaths) -> NDArray[np.intp]:
     return sub_swaths.index_at(places[:, 0] + TILE / 2, places[:, 1] + TILE / 2)
 
 
-def _measure(flat: list[Image], roughness: _Floats) -> tuple[SpeckleEstimate, Image]:
-    """The estimate were the tiles pure speckle, and the logarithms of those that it rests on."""
-    relative = _relative(_without_outliers(np.stack(flat[:: math.ceil(len(flat) / _MOST_TILES)])))
+def _measure(flat: list[Image], roughness: Doubles) -> tuple[SpeckleEstimate, Image]:
+    """The estimate if the tiles are pure speckle, and the logarithms of the tiles it used."""
+    tiles = _without_outliers(np.stack(flat[:: math.ceil(len(flat) / _MOST_TILES)]))
+    relative = unit_mean(tiles).astype(np.float32)
     with np.errstate(divide="ignore"):
         log_with_zeros = np.log(relative)
     log, amplitude = np.where(relative > 0, log_with_zeros, np.float32(np.nan)), np.sqrt(relative)
-    draws = resamples(len(relative))
+    draws = bootstrap_draws(len(relative))
 
-    rows, rows_interval = correlation(log, amplitude, draws)
-    cols, cols_interval = correlation(log.swapaxes(1, 2), amplitude.swapaxes(1, 2), draws)
-    down, across = (correlation(x, x, draws)[0] for x in (amplitude, amplitude.swapaxes(1, 2)))
+    rows, rows_interval = correlation_profile(log, amplitude, draws)
+    cols, cols_interval = correlation_profile(log.swapaxes(1, 2), amplitude.swapaxes(1, 2), draws)
+    down, across = (
+        correlation_profile(x, x, draws)[0] for x in (amplitude, amplitude.swapaxes(1, 2))
+    )
     variances = _variances(amplitude, rows, cols)
-    looks = looks_from_amplitude(float(typical(variances)))
-    low, high = interval(typical(variances[draws]), len(relative))
+    looks = looks_from_amplitude(float(trimmed_mean(variances)))
+    low, high = bootstrap_interval(trimmed_mean(variances[draws]), len(relative))
 
     model = SpeckleModel(looks, rows, cols)
     excess = max(float(np.median(roughness)) - expected_roughness(model), 0.0)
-    found = SpeckleEstimate(
+    estimate = SpeckleEstimate(
         model,
         measured_looks=looks,
         flat_looks=looks,
@@ -301,14 +300,10 @@ def _measure(flat: list[Image], roughness: _Floats) -> tuple[SpeckleEstimate, Im
         texture=min(5 * excess / float(special.polygamma(1, looks)), 100.0),
         amplitude_profiles=(down, across),
     )
-    return found, log_with_zeros
+    return estimate, log_with_zeros
 
 
-def _relative(tiles: Image) -> Image:
-    return (tiles / valid_mean(tiles, (1, 2))[:, None, None]).astype(np.float32)
-
-
-def _variances(amplitude: Image, rows: Sequence[float], cols: Sequence[float]) -> _Floats:
+def _variances(amplitude: Image, rows: Sequence[float], cols: Sequence[float]) -> Doubles:
     """Each tile's variance, from lags just beyond the correlation."""
     lags = [(len(rows) + 1 + i, len(cols) + 1 + j) for i in (0, 1) for j in (0, 1)]
     return np.asarray(np.mean([mixed_variance(amplitude, *lag) for lag in lags], axis=0))

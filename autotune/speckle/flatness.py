@@ -9,18 +9,15 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 from scipy import special
 
-from autotune.core.arrays import Image, Mask
+from autotune.core.arrays import Doubles, Image, Mask
 from autotune.speckle.model import SpeckleModel
-from autotune.speckle.tiles import valid_mean
+from autotune.speckle.tiles import block_means
 
 TILE = 32
 BLOCK = 8
 _SPAN = TILE // BLOCK
-
-_Floats = NDArray[np.float64]
 
 
 def varies(image: Image) -> Mask:
@@ -28,21 +25,18 @@ def varies(image: Image) -> Mask:
     return np.asarray((image != np.roll(image, -BLOCK, axis=0)) & (image > 0))
 
 
-def roughness_map(image: Image) -> tuple[_Floats, _Floats]:
+def roughness_map(image: Image) -> tuple[Doubles, Doubles]:
     """For the tile that starts at each block: its roughness, and the share of it that varies.
 
     Roughness is the variance of the logarithms of the block means. Saturated, filled and
     undeclared no-data areas repeat one value, so they do not vary and hold no speckle.
     """
-    rows, cols = image.shape[0] // BLOCK, image.shape[1] // BLOCK
-    if min(rows, cols) < _SPAN:
+    if min(image.shape) < TILE:
         return np.empty((0, 0)), np.empty((0, 0))
-    blocks = image[: rows * BLOCK, : cols * BLOCK].reshape(rows, BLOCK, cols, BLOCK)
-    varying = varies(image)[: rows * BLOCK, : cols * BLOCK].reshape(blocks.shape).mean(axis=(1, 3))
     with np.errstate(divide="ignore", invalid="ignore"):
-        logs = np.log(valid_mean(blocks, (1, 3)))
+        logs = np.log(block_means(image, BLOCK))
         roughness = sliding_window_view(logs, (_SPAN, _SPAN)).var(axis=(2, 3), ddof=1)
-    share = sliding_window_view(varying, (_SPAN, _SPAN)).mean(axis=(2, 3))
+    share = sliding_window_view(block_means(varies(image), BLOCK), (_SPAN, _SPAN)).mean(axis=(2, 3))
     return np.where(np.isfinite(roughness), roughness, np.inf), share
 
 
@@ -56,8 +50,8 @@ class Tiles:
     """Disjoint tiles that hold speckle, from the flattest up. `places` are (row, col)."""
 
     pixels: list[Image]
-    roughness: _Floats
-    places: _Floats
+    roughness: Doubles
+    places: Doubles
 
     def among(self, chosen: Mask) -> "Tiles":
         pixels = [tile for tile, kept in zip(self.pixels, chosen, strict=True) if kept]
@@ -70,18 +64,18 @@ def flattest_tiles(windows: Sequence[Image], corners: Sequence[tuple[int, int]])
     # Dark, coarsely quantised ground varies less, and serves only where there is little else.
     enough = 0.1 * np.sum(shares >= 0.3)
     least_share = next(least for least in (0.9, 0.6, 0.3) if np.sum(shares >= least) >= enough)
-    found = []
+    minima = []
     for window, corner, (roughness, share) in zip(windows, corners, maps, strict=True):
         roughness = np.where(share >= least_share, roughness, np.inf)
         for row, col in _disjoint_minima(roughness):
             tile = window[row * BLOCK : row * BLOCK + TILE, col * BLOCK : col * BLOCK + TILE]
-            found.append((roughness[row, col], tile, np.add(corner, (row * BLOCK, col * BLOCK))))
-    found.sort(key=lambda entry: entry[0])
-    values, tiles, places = ([entry[part] for entry in found] for part in range(3))
+            minima.append((roughness[row, col], tile, np.add(corner, (row * BLOCK, col * BLOCK))))
+    minima.sort(key=lambda entry: entry[0])
+    values, tiles, places = ([entry[at] for entry in minima] for at in range(3))
     return Tiles(tiles, np.array(values), np.array(places, float))
 
 
-def _disjoint_minima(roughness: _Floats) -> list[tuple[int, int]]:
+def _disjoint_minima(roughness: Doubles) -> list[tuple[int, int]]:
     free = np.isfinite(roughness)
     order = np.argsort(roughness, axis=None, kind="stable")[: np.count_nonzero(free)]
     taken = []

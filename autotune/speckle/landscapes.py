@@ -4,12 +4,9 @@ Each function returns linear intensity of size x size, built up in decibels.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage, spatial
 
-from autotune.core.arrays import Image
-
-_Decibels = NDArray[np.float64]
+from autotune.core.arrays import Doubles, Image
 
 
 def fields(size: int, rng: np.random.Generator) -> Image:
@@ -61,12 +58,12 @@ def coast(size: int, rng: np.random.Generator) -> Image:
     return _intensity(_with_targets(ground, size * size // 8000, rng))
 
 
-def _smooth_noise(size: int, scale: float, rng: np.random.Generator) -> _Decibels:
+def _smooth_noise(size: int, scale: float, rng: np.random.Generator) -> Doubles:
     noise = ndimage.gaussian_filter(rng.standard_normal((size, size)), scale, mode="wrap")
     return (noise - noise.mean()) / noise.std()
 
 
-def _with_targets(ground: _Decibels, count: int, rng: np.random.Generator) -> _Decibels:
+def _with_targets(ground: Doubles, count: int, rng: np.random.Generator) -> Doubles:
     marked = ground.copy()
     for row, col in rng.integers(4, len(ground) - 4, (count, 2)):
         width = rng.integers(1, 3)
@@ -74,5 +71,5 @@ def _with_targets(ground: _Decibels, count: int, rng: np.random.Generator) -> _D
     return marked
 
 
-def _intensity(decibels: _Decibels) -> Image:
+def _intensity(decibels: Doubles) -> Image:
     return (10 ** (decibels / 10)).astype(np.float32)

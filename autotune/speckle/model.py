@@ -9,6 +9,7 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
+from autotune.core.arrays import Doubles
 from autotune.core.notices import looks_text
 from autotune.errors import InputError
 
@@ -51,7 +52,7 @@ class SpeckleModel:
 
     @property
     def redundancy(self) -> float:
-        """How many pixels of a typical window, 7 x 7, are worth one independent sample."""
+        """The pixels per independent sample in a typical window, 7 x 7."""
         return 49 / self.samples_in(7, 7)
 
     @property
@@ -72,18 +73,18 @@ class SpeckleModel:
 
     def is_unlike(self, other: "SpeckleModel") -> bool:
         """Whether the two differ by so much that settings tuned on one may not suit the other."""
-        apart = max(abs(a - b) for a, b in zip(self.lag_one, other.lag_one, strict=True))
+        difference = max(abs(a - b) for a, b in zip(self.lag_one, other.lag_one, strict=True))
         ratio = max(self.looks / other.looks, other.looks / self.looks)
-        return ratio > _UNLIKE_LOOKS or apart > _UNLIKE_CORRELATION
+        return ratio > _UNLIKE_LOOKS or difference > _UNLIKE_CORRELATION
 
     def __str__(self) -> str:
         return "{}, correlation {:.2f} / {:.2f}".format(looks_text(self.looks), *self.lag_one)
 
     def samples_in(self, rows: int, cols: int) -> float:
-        """How many independent samples the mean of a rectangle of flat ground is worth."""
+        """The equivalent number of independent samples in a rectangle of flat ground."""
         return _samples_along(self.rows, rows) * _samples_along(self.cols, cols)
 
-    def correlation(self, radius: int) -> NDArray[np.float64]:
+    def correlation(self, radius: int) -> Doubles:
         """The correlation at every lag up to `radius`, as a square with lag 0 in the middle."""
         return np.outer(_two_sided(self.rows, radius), _two_sided(self.cols, radius))
 
@@ -134,9 +135,7 @@ def variance_gain(response: NDArray[np.floating], speckle: SpeckleModel) -> floa
     return float(max(coloured, _LEAST_VARIANCE * np.sum(response**2)))
 
 
-def coefficient_variances(
-    bases: NDArray[np.floating], profile: Sequence[float]
-) -> NDArray[np.float64]:
+def coefficient_variances(bases: NDArray[np.floating], profile: Sequence[float]) -> Doubles:
     """For each row of `bases`, its variance under this correlation over that under white noise."""
     column = np.array([1.0, *profile, *[0.0] * bases.shape[1]])
     lags = np.arange(bases.shape[1])
@@ -155,7 +154,7 @@ def _stretched(profile: tuple[float, ...], factor: float) -> tuple[float, ...]:
     return tuple(np.interp(places, range(len(profile) + 2), [1, *profile, 0]).round(4).tolist())
 
 
-def _two_sided(profile: tuple[float, ...], radius: int) -> NDArray[np.float64]:
+def _two_sided(profile: tuple[float, ...], radius: int) -> Doubles:
     one_side = [*profile, *[0.0] * radius][:radius]
     return np.array([*reversed(one_side), 1.0, *one_side])
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, special
 
-from autotune.core.arrays import Image
+from autotune.core.arrays import Doubles, Image
 from autotune.speckle.model import SpeckleModel
 
 NORMAL_SCORES = np.linspace(-7.0, 7.0, 2801)
@@ -25,9 +25,7 @@ def draw_speckle(shape: tuple[int, ...], model: SpeckleModel, rng: np.random.Gen
     return np.exp(log).astype(np.float32)
 
 
-def draw_scores(
-    shape: tuple[int, ...], model: SpeckleModel, rng: np.random.Generator
-) -> NDArray[np.float64]:
+def draw_scores(shape: tuple[int, ...], model: SpeckleModel, rng: np.random.Generator) -> Doubles:
     """The standard Gaussian field that underlies speckle of this model."""
     reach = max(len(model.rows), len(model.cols))
     rows, cols = (fft.next_fast_len(side + 2 * reach + 1, real=True) for side in shape)
@@ -42,14 +40,14 @@ def draw_scores(
 
 
 @lru_cache(maxsize=16)
-def log_quantiles(looks: float) -> NDArray[np.float64]:
+def log_quantiles(looks: float) -> Doubles:
     """The logarithm of the speckle value at each of `NORMAL_SCORES`."""
     lower = special.gammaincinv(looks, special.ndtr(NORMAL_SCORES))
     upper = special.gammainccinv(looks, special.ndtr(-NORMAL_SCORES))
     return np.log(np.maximum(np.where(NORMAL_SCORES < 0, lower, upper) / looks, 1e-30))
 
 
-def hermite_terms(looks: float) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+def hermite_terms(looks: float) -> tuple[NDArray[np.int64], Doubles]:
     """`log_quantiles` less its mean, split into Hermite polynomials: their orders and values."""
     orders = np.arange(1, _HERMITE_ORDERS + 1)
     hermite = special.eval_hermitenorm(orders[:, None], NORMAL_SCORES)
@@ -57,7 +55,7 @@ def hermite_terms(looks: float) -> tuple[NDArray[np.int64], NDArray[np.float64]]
     return orders, coefficients[:, None] * hermite
 
 
-def _gaussian_correlation(wanted: NDArray[np.float64], looks: float) -> NDArray[np.float64]:
+def _gaussian_correlation(wanted: Doubles, looks: float) -> Doubles:
     """The correlation that Gaussian noise needs for the log speckle made from it to have `wanted`.
 
     By Mehler's formula the map is a power series in the variances of the Hermite terms.

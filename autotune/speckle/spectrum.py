@@ -6,6 +6,8 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
+from autotune.core.arrays import Doubles
+
 Samples: TypeAlias = NDArray[np.complex64]
 
 TAP_REACH = 12
@@ -17,18 +19,18 @@ _EDGE_FALL = 4.0
 _WEAKEST_SHARE = 0.01
 
 
-def carrier(speckle: Samples) -> Samples:
+def to_baseband(speckle: Samples) -> Samples:
     """For each row, the factor that moves the spectrum's centre to zero.
 
-    The phase of the product of two adjacent rows is the centre there. It is followed row by row,
-    so a TOPS ramp, and its jump from one burst to the next, need no metadata.
+    The centre (in azimuth, the Doppler centroid) is the phase of the product of adjacent rows.
+    It is followed row by row, so a TOPS ramp and its jumps between bursts need no metadata.
     """
     products = np.sum(speckle[1:] * speckle[:-1].conj(), axis=1, dtype=np.complex128)
     centres = np.angle(scipy.ndimage.gaussian_filter1d(products, _ROWS_FOR_CENTRE, mode="constant"))
     return np.exp(-1j * np.cumsum([0, *centres])).astype(np.complex64)
 
 
-def power_spectrum(speckle: Samples) -> NDArray[np.float64]:
+def power_spectrum(speckle: Samples) -> Doubles:
     """Smoothed by a window on the lags, in the order of the FFT, with a peak of 1."""
     padded = scipy.fft.fft(speckle, scipy.fft.next_fast_len(len(speckle) + _LAGS), axis=0)
     covariance = scipy.fft.ifft(np.sum(padded.real**2 + padded.imag**2, axis=1, dtype=float))
@@ -37,7 +39,7 @@ def power_spectrum(speckle: Samples) -> NDArray[np.float64]:
     return np.asarray(power / power.max())
 
 
-def band_edge(power: NDArray[np.float64]) -> float:
+def band_edge(power: Doubles) -> float:
     """The power just inside the steep fall that ends the band of an oversampled image.
 
     Without one, the band fills the axis, and only what is 20 dB down is left weak.
@@ -48,7 +50,7 @@ def band_edge(power: NDArray[np.float64]) -> float:
     return float(min(tops, default=_WEAKEST_SHARE))
 
 
-def flattening_taps(power: NDArray[np.float64]) -> Samples:
+def flattening_taps(power: Doubles) -> Samples:
     """A short filter that flattens the band. Beyond the band its gain stays that of the edge."""
     response = scipy.fft.ifft(np.maximum(power, band_edge(power)) ** -0.5)
     lags = np.arange(-TAP_REACH, TAP_REACH + 1)

@@ -11,9 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from autotune.core.arrays import Image
+from autotune.core.arrays import Doubles, Image
+from autotune.speckle.variogram import mixed_difference
 
-_FEWEST_TILES_IN_A_PART = 8
+_FEWEST_TILES_IN_A_SUB_SWATH = 8
 _LEAST_SHARE = 0.08
 _DIRECTIONS = np.radians(np.arange(0, 180, 3))
 _LEAST_STEP = 0.18
@@ -23,8 +24,6 @@ _MOST_CELLS_BY_A_LINE = 30_000
 _WIDEST_TURN = math.radians(12)
 _TURNS, _ZOOMS = 17, 3
 _MOST_OFFSETS = 4096
-
-_Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
@@ -39,7 +38,7 @@ class SubSwaths:
     boundaries: tuple[float, ...]
 
     def index(self, rows: slice, cols: slice) -> NDArray[np.intp]:
-        """The part in which each pixel of a window lies. Both slices need a stop."""
+        """The sub-swath in which each pixel of a window lies. Both slices need a stop."""
         down, across = (np.arange(s.start or 0, s.stop, s.step) for s in (rows, cols))
         return self.index_at(down[:, None], across)
 
@@ -47,27 +46,27 @@ class SubSwaths:
         return np.searchsorted(self.boundaries, _across(rows, cols, self.angle))
 
 
-def rough_parts(centres: _Floats, log_looks: Image, errors: Image) -> SubSwaths | None:
+def find_sub_swaths(centres: Doubles, log_looks: Image, errors: Image) -> SubSwaths | None:
     """The strips that best explain the looks of tiles at these (row, col), if any are clear."""
-    fewest = max(_FEWEST_TILES_IN_A_PART, int(_LEAST_SHARE * len(centres)))
+    fewest = max(_FEWEST_TILES_IN_A_SUB_SWATH, int(_LEAST_SHARE * len(centres)))
     values, weights = log_looks.astype(float), errors.astype(float) ** -2
     fits = []
     for angle in _DIRECTIONS:
         across = _across(centres[:, 0], centres[:, 1], angle)
         order = np.argsort(across, kind="stable")
         if steps := _steps(across[order], values[order], weights[order], fewest):
-            parts = SubSwaths((), float(angle), tuple(steps))
+            sub_swaths = SubSwaths((), float(angle), tuple(steps))
             index = np.searchsorted(steps, across)
             means = np.bincount(index, weights * values) / np.bincount(index, weights)
             misfit = math.log(weights @ (values - means[index]) ** 2 + 1e-12)
             cost = len(values) * misfit + len(steps) * _LEAST_SIGNIFICANCE**2
             # A sparse sample fits many angles alike. Most tracks run nearly down the columns.
             cost += math.cos(angle) ** 2
-            fits.append((cost, replace(parts, looks=tuple(np.exp(means).tolist()))))
+            fits.append((cost, replace(sub_swaths, looks=tuple(np.exp(means).tolist()))))
     return min(fits, key=lambda fit: fit[0])[1] if fits else None
 
 
-def _steps(across: _Floats, values: _Floats, weights: _Floats, fewest: int) -> list[float]:
+def _steps(across: Doubles, values: Doubles, weights: Doubles, fewest: int) -> list[float]:
     """Split sorted tiles at their clearest step, and then each side in turn."""
     before = np.arange(fewest, len(values) - fewest + 1)
     before = before[across[before] - across[before - 1] > 1]
@@ -89,42 +88,46 @@ def _steps(across: _Floats, values: _Floats, weights: _Floats, fewest: int) -> l
     return [*low, float(across[at - 1] + across[at]) / 2, *high]
 
 
-def placed_exactly(
-    parts: SubSwaths, windows: Sequence[Image], corners: Sequence[tuple[int, int]]
+def refine_boundaries(
+    sub_swaths: SubSwaths, windows: Sequence[Image], corners: Sequence[tuple[int, int]]
 ) -> SubSwaths:
-    """Each line at the mean of its likely places: midway, where it runs between windows."""
-    cells = np.concatenate([_cells(*each) for each in zip(windows, corners, strict=True)])
-    votes = [_votes(cells, parts, line) for line in range(len(parts.boundaries))]
-    angle, turn = parts.angle, _WIDEST_TURN
+    """Each boundary at its posterior mean, which is midway where it runs between windows."""
+    cells = np.concatenate([_cells(*pair) for pair in zip(windows, corners, strict=True)])
+    by_line = [_log_odds(cells, sub_swaths, line) for line in range(len(sub_swaths.boundaries))]
+    angle, turn = sub_swaths.angle, _WIDEST_TURN
     for _ in range(_ZOOMS):
         angles = angle + np.linspace(-turn, turn, _TURNS)
-        chances = special.softmax([sum(_line(each, a)[0] for each in votes) for a in angles])
-        angle = float(chances @ angles)
-        turn = max(2 * turn / (_TURNS - 1), 2 * math.sqrt(chances @ (angles - angle) ** 2))
-    boundaries = sorted(_line(each, angle)[1] for each in votes)
-    return replace(parts, angle=angle, boundaries=tuple(boundaries))
+        posterior = special.softmax(
+            [sum(_fit_line(odds, a)[0] for odds in by_line) for a in angles]
+        )
+        angle = float(posterior @ angles)
+        turn = max(2 * turn / (_TURNS - 1), 2 * math.sqrt(posterior @ (angles - angle) ** 2))
+    boundaries = sorted(_fit_line(odds, angle)[1] for odds in by_line)
+    return replace(sub_swaths, angle=angle, boundaries=tuple(boundaries))
 
 
-def _cells(window: Image, corner: tuple[int, int]) -> _Floats:
+def _cells(window: Image, corner: tuple[int, int]) -> Doubles:
     """The row, the column and the logarithm of the finest variance of each small cell."""
     rows, cols = ((side - 1) // _CELL for side in window.shape)
     with np.errstate(divide="ignore", invalid="ignore"):
         log = np.log(window[: rows * _CELL + 1, : cols * _CELL + 1])
-        squares = np.diff(np.diff(log, axis=0), axis=1) ** 2
+        squares = mixed_difference(log, 1, 1) ** 2
         variances = np.log(squares.reshape(rows, _CELL, cols, _CELL).sum(axis=1).sum(axis=2))
     valid = np.isfinite(variances)
     return np.column_stack([_CELL * (np.argwhere(valid) + 0.5) + corner, variances[valid]])
 
 
-def _votes(cells: _Floats, parts: SubSwaths, line: int) -> _Floats:
+def _log_odds(cells: Doubles, sub_swaths: SubSwaths, line: int) -> Doubles:
     """For the cells nearest a line: the row, the column, and the log odds of lying before it."""
-    index = parts.index_at(cells[:, 0], cells[:, 1])
-    sides = [cells[index == part] for part in (line, line + 1)]
+    index = sub_swaths.index_at(cells[:, 0], cells[:, 1])
+    sides = [cells[index == number] for number in (line, line + 1)]
     before, after = (np.median(side[:, 2]) for side in sides)
     deviation = np.mean([np.subtract(*np.percentile(side[:, 2], [84, 16])) / 2 for side in sides])
     nearest = []
     for side in sides:
-        distances = np.abs(_across(side[:, 0], side[:, 1], parts.angle) - parts.boundaries[line])
+        distances = np.abs(
+            _across(side[:, 0], side[:, 1], sub_swaths.angle) - sub_swaths.boundaries[line]
+        )
         nearest.append(side[np.argsort(distances, kind="stable")[: _MOST_CELLS_BY_A_LINE // 2]])
     near = np.concatenate(nearest)
     # An edge or a target in a cell raises its variance far more than any sub-swath does.
@@ -134,14 +137,14 @@ def _votes(cells: _Floats, parts: SubSwaths, line: int) -> _Floats:
     return np.column_stack([near[:, :2], excess * (before - after) / deviation**2 / 2])
 
 
-def _line(votes: _Floats, angle: float) -> tuple[float, float]:
+def _fit_line(cell_odds: Doubles, angle: float) -> tuple[float, float]:
     """The log likelihood of a line at this angle, and the mean of its likely places."""
-    across = _across(votes[:, 0], votes[:, 1], angle)
+    across = _across(cell_odds[:, 0], cell_odds[:, 1], angle)
     start, width = across.min(), max(np.ptp(across) / _MOST_OFFSETS, 1.0)
-    odds = np.cumsum(np.bincount(((across - start) / width).astype(int), votes[:, 2]))
+    odds = np.cumsum(np.bincount(((across - start) / width).astype(int), cell_odds[:, 2]))
     places = start + width * np.arange(1, len(odds) + 1)
     return float(special.logsumexp(odds) + math.log(width)), float(special.softmax(odds) @ places)
 
 
-def _across(rows: NDArray[np.number], cols: NDArray[np.number], angle: float) -> _Floats:
+def _across(rows: NDArray[np.number], cols: NDArray[np.number], angle: float) -> Doubles:
     return np.asarray(rows * math.cos(angle) + cols * math.sin(angle), float)

@@ -114,7 +114,7 @@ def test_a_cross_term_is_never_filtered_alone(tmp_path, applied):
     terms = np.stack([VV, PARTS[0], PARTS[1], VH])
     source = write(tmp_path / "a.tif", terms, named("C11", "C12_real", "C12_imag", "C22"))
     for band in ("C12_real", 3):
-        with pytest.raises(InputError, match=r"part of a polarimetric matrix.*Leave --band out"):
+        with pytest.raises(InputError, match=r"part of a polarimetric matrix.*Leave band= out"):
             applied(source, band=band)
     with pytest.raises(InputError, match="part of a polarimetric matrix"):
         applied(write(tmp_path / "C12_real.tif", PARTS[0]), domain="intensity")

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 import autotune
 from autotune.engine.files.maps import write_edge_map
-from autotune.indices.m import m_index
+from autotune.indices.m import MIndex
 from autotune.indices.ratio_edges import ratio_edges
 from autotune.scene.open import open_raster
 from autotune.speckle.model import SpeckleModel
@@ -40,7 +40,7 @@ def names(result):
 
 def test_one_image_has_its_figures_at_the_top_level():
     result = autotune.score(NOISY, GOOD, looks=4)
-    assert result.m == m_index(NOISY, GOOD, 4).value
+    assert result.m == MIndex(NOISY, 4)(GOOD).value
     assert result.m == pytest.approx((result.m_first_order + result.m_delta_h) / 2)
     assert result.m_calibrated > result.m_calibrated_floor > 0
     assert result.tcr is None

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import ndimage
 from skimage.feature import graycomatrix
 
-from autotune.indices.m import MIndex, homogeneity, m_index
+from autotune.indices.m import MIndex, homogeneity
 from autotune.indices.undefined import UndefinedIndexError
 
 
@@ -65,7 +65,7 @@ def test_first_order_equals_its_literal_formula(rng):
             if abs(enl_z - 1) <= 0.05:
                 terms.append((abs(enl_z - enl_r) / enl_z + abs(1 - r.mean())) / 2)
 
-    score = m_index(noisy, filtered, 1)
+    score = MIndex(noisy, 1)(filtered)
 
     assert score.tiles == len(terms)
     assert score.first_order == pytest.approx(100 * np.mean(terms), rel=1e-5)
@@ -76,8 +76,8 @@ def test_first_order_equals_its_literal_formula(rng):
 def test_does_not_depend_on_the_calibration(exponent, seed):
     noisy = np.random.default_rng(seed).gamma(1, 1, (160, 160)).astype(np.float32)
     filtered = ndimage.uniform_filter(noisy, 7)
-    scaled = m_index(noisy * 2.0**exponent, filtered * 2.0**exponent, 1)
-    assert scaled.value == pytest.approx(m_index(noisy, filtered, 1).value)
+    scaled = MIndex(noisy * 2.0**exponent, 1)(filtered * 2.0**exponent)
+    assert scaled.value == pytest.approx(MIndex(noisy, 1)(filtered).value)
 
 
 def test_says_why_it_has_no_value(rng):
@@ -88,9 +88,9 @@ def test_says_why_it_has_no_value(rng):
         (holed, 1, "no data"),
     ]:
         with pytest.raises(UndefinedIndexError, match=reason):
-            m_index(noisy, filtered, looks)
+            MIndex(noisy, looks)(filtered)
     with pytest.raises(UndefinedIndexError, match="no 25 x 25 tile"):
-        m_index(np.ones_like(noisy), noisy, 1)
+        MIndex(np.ones_like(noisy), 1)(noisy)
 
 
 @pytest.mark.parametrize("holes", [False, True], ids=["wrong looks", "no whole tile"])

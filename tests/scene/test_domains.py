@@ -52,7 +52,7 @@ def test_no_form_of_a_real_image_is_guessed_wrong(real_data, name, domain):
 
 def test_unclear_values_ask_unless_a_tag_or_a_name_tells(tmp_path):
     weak = speckle(SHAPE, 16)
-    with pytest.raises(InputError, match="Give --domain"):
+    with pytest.raises(InputError, match="Give domain="):
         open_raster(write(tmp_path / "scene.tif", weak))
     for path in (
         write(tmp_path / "a.tif", weak, lambda file: file.set_band_unit(1, "intensity")),

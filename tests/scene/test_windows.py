@@ -50,7 +50,7 @@ def test_an_unusual_fill_value_is_pointed_out_and_not_taken_for_db():
     image[:, :300] = -1
     raster = open_raster(image)
     assert raster.domain == "intensity"
-    assert "--nodata -1" in raster.warnings[0]
+    assert "nodata=-1" in raster.warnings[0]
 
 
 def test_a_large_array_and_its_file_have_the_same_sample(tmp_path):

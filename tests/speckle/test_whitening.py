@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from autotune.speckle.spectrum import band_edge, carrier, power_spectrum
+from autotune.speckle.spectrum import band_edge, power_spectrum, to_baseband
 from autotune.speckle.whitening import whitened_intensity
 from tests.speckle.slc import focused, hamming, lag_one, scatterers
 
@@ -46,7 +46,7 @@ def test_the_spectrum_and_its_edge_are_those_simulated():
 
 def test_the_ramp_is_followed_across_a_jump_between_bursts():
     bursts = [focused((150, 200), ramp=0.04, centre=-3, seed=seed) for seed in (0, 1)]
-    factors = carrier(np.vstack(bursts))
+    factors = to_baseband(np.vstack(bursts))
     centres = np.tile(-3 + 0.04 * (np.arange(150) + 0.5), 2)[:-1]
     error = np.angle(factors[1:] / factors[:-1] * np.exp(1j * centres))
     assert np.quantile(np.abs(error), 0.9) < 0.1

@@ -25,8 +25,8 @@ _LEAST_NOISE = 1e-4
 # Asked to remove more than the image varies, the weight would grow without end.
 _HEAVIEST_WEIGHT = 8.0
 # The weight and gain are rounded, so that one odd pixel in the sample changes neither.
-_WEIGHT_GRAIN = 2 ** (1 / 8)
-_GAIN_GRAIN = 10 ** (0.04 / 10)
+_WEIGHT_STEP = 2 ** (1 / 8)
+_GAIN_STEP = 10 ** (0.04 / 10)
 
 
 def _halo(params: Params) -> int:
@@ -76,7 +76,7 @@ def weight_and_gain(scene: Scene, noise_scale: float, iterations: int) -> tuple[
         removed = math.sqrt(np.square(smooth - log)[valid].mean())
         weight = min(weight * noise / max(removed, _LEAST_NOISE), _HEAVIEST_WEIGHT)
     gain = _mean_gain(np.exp(log), np.exp(smooth))
-    return _rounded(weight, _WEIGHT_GRAIN), _rounded(gain, _GAIN_GRAIN)
+    return _rounded(weight, _WEIGHT_STEP), _rounded(gain, _GAIN_STEP)
 
 
 def noise_level(log: Image) -> float:
@@ -130,5 +130,5 @@ def _mean_gain(noisy: Image, smooth: Image, block: int = 16) -> float:
     return float(ratios[len(ratios) // 10 : len(ratios) - len(ratios) // 10].mean())
 
 
-def _rounded(value: float, grain: float) -> float:
-    return float(grain ** round(math.log(value, grain)))
+def _rounded(value: float, step: float) -> float:
+    return float(step ** round(math.log(value, step)))

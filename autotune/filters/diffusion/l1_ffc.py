@@ -9,7 +9,7 @@ from autotune.core.compiled import exact_kernel
 from autotune.filters.definition import speckle_filter
 from autotune.filters.diffusion.total_variation import TotalVariationFlows
 from autotune.filters.kernels.logarithm import LOG_REACH, DeepestFade, cell_alignment, homomorphic
-from autotune.filters.kernels.separable import filled, filter_both
+from autotune.filters.kernels.separable import fill_gaps, filter_both
 from autotune.filters.kernels.starlet import (
     SPLINE,
     Levels,
@@ -63,7 +63,7 @@ def l1_ffc(
     step = _PRIMAL_STEP * log_deviation(scene.looks)
 
     def smooth(log: Image) -> Image:
-        *details, rest = starlet_bands(filled(log, starlet_reach(levels)), levels)
+        *details, rest = starlet_bands(fill_gaps(log, starlet_reach(levels)), levels)
         wanted, weights = [], []
         for level, (band, limit) in enumerate(zip(details, limits, strict=True)):
             kept = np.abs(band) > limit

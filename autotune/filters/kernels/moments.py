@@ -179,8 +179,3 @@ def window_means(image: Image, window: int) -> Image:
 @exact_kernel
 def window_variations(image: Image, window: int) -> Image:
     return map_windows(image, window, _variation, None)
-
-
-def window_moments(image: Image, window: int) -> tuple[Image, Image]:
-    """The mean and the variation of every window, as `map_windows` defines them."""
-    return window_means(image, window), window_variations(image, window)

@@ -19,7 +19,7 @@ def box_mean(image: Image, width: int) -> Image:
     return filter_both(image, np.full(width // 2 + 1, 1 / width, np.float32), 1)
 
 
-def filled(image: Image, distance: int) -> Image:
+def fill_gaps(image: Image, distance: int) -> Image:
     """No data takes the mean of the narrowest window that has any, as far as `distance`."""
     whole, width = image.copy(), 7
     while width < 3 * distance and (missing := np.isnan(whole)).any():

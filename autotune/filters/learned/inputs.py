@@ -53,16 +53,16 @@ def guide_images(
     `share` is the number of dates at each pixel, over the number that the network is told of.
     A guide that is not given is zero throughout.
     """
-    shown = np.zeros((3, *image.shape), np.float32)
+    channels = np.zeros((3, *image.shape), np.float32)
     for at, guide in ((0, dates), (2, polarisation)):
         if guide is not None:
-            shown[at] = split_level(np.where(np.isnan(image), image, guide), _TINY)[1]
+            channels[at] = split_level(np.where(np.isnan(image), image, guide), _TINY)[1]
     if share is not None:
-        shown[1] = np.sqrt(np.clip(share, 0, 1.5)) - 1
-    return shown
+        channels[1] = np.sqrt(np.clip(share, 0, 1.5)) - 1
+    return channels
 
 
 def guide_conditions(dates: float, *, has_polarisation: bool) -> NDArray[np.float32]:
-    """`dates` is how many independent ones the guide's mean is worth, or zero without it."""
+    """`dates` is the equivalent number of independent dates in the guide, or zero without it."""
     many = math.log(dates) / 2 if dates else 0
     return np.array([many, 1 if dates else -1, 1 if has_polarisation else -1], np.float32)

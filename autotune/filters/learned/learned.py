@@ -78,10 +78,10 @@ def learned(
     looks = float(np.clip(scene.looks, _FEWEST_LOOKS, network.trained_looks))
     down, across = np.clip(scene.speckle.lag_one, 0, _TRAINED_CORRELATION)
     texture = 0.5 + _DETAIL_SPAN * (detail - 0.5)
-    shown, told = contrast[None], conditions(looks, (down, across), texture)
+    channels, conditioning = contrast[None], conditions(looks, (down, across), texture)
     if guides is not None:
-        shown, told = _with_guides(shown, told, noisy, guides.map(_on_grid))
-    clean = run_network(network, shown, told)
+        channels, conditioning = _with_guides(channels, conditioning, noisy, guides.map(_on_grid))
+    clean = run_network(network, channels, conditioning)
     # Unsure of a target's phase and speckle, the network hedges on its height. An analyst wants
     # the height that was measured.
     _, targets = lift_targets(noisy)
@@ -96,7 +96,7 @@ def _on_grid(image: Image) -> Image:
 
 
 def _with_guides(
-    shown: Image, told: NDArray[np.float32], noisy: Image, guides: Guides
+    channels: Image, conditioning: NDArray[np.float32], noisy: Image, guides: Guides
 ) -> tuple[Image, NDArray[np.float32]]:
     share, dates = None, 0.0
     if guides.counts is not None:
@@ -104,7 +104,7 @@ def _with_guides(
         share = np.divide(np.fmax(guides.counts, 0), max(guides.usual_count, 1), dtype=np.float32)
     of_guides = guide_conditions(dates, has_polarisation=guides.polarisation is not None)
     images = guide_images(noisy, guides.dates, share, guides.polarisation)
-    return np.concatenate([shown, images]), np.append(told, of_guides)
+    return np.concatenate([channels, images]), np.append(conditioning, of_guides)
 
 
 def _within_range(smooth: Image, noisy: Image) -> Image:

@@ -46,10 +46,10 @@ WEIGHTS = {
 _loading = threading.Lock()
 
 
-def run_network(weights: Weights, shown: Image, conditions: NDArray[np.float32]) -> Image:
-    """`shown` is (images, rows, cols): the contrast, and after it any `guide_images`."""
-    file = weights.guided if len(shown) > 1 else weights.alone
-    inputs = {"contrast": shown[None]}
+def run_network(weights: Weights, channels: Image, conditions: NDArray[np.float32]) -> Image:
+    """`channels` is (images, rows, cols): the contrast, and after it any `guide_images`."""
+    file = weights.guided if len(channels) > 1 else weights.alone
+    inputs = {"contrast": channels[None]}
     if not weights.constant:
         inputs["conditions"] = conditions[None, :, None, None]
     with _loading:

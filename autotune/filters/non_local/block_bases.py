@@ -5,16 +5,15 @@ from functools import cache
 import numpy as np
 import pywt
 import scipy
-from numpy.typing import NDArray
+
+from autotune.core.arrays import Doubles
 
 WAVELETS = ("meyer", "dct", "haar", "db2", "db3", "db4", "bior1.3", "bior1.5")
 _UNDECIMATED_LEVELS = 3
 
-Matrix = NDArray[np.float64]
-
 
 @cache
-def basis(name: str, size: int) -> Matrix:
+def basis(name: str, size: int) -> Doubles:
     """The analysis matrix of a fully decomposed periodic wavelet, the DCT or "hartley".
 
     Rows have unit norm, so white noise is equally strong in every coefficient, and the first is
@@ -33,7 +32,7 @@ def basis(name: str, size: int) -> Matrix:
     return matrix / np.linalg.norm(matrix, axis=1, keepdims=True)
 
 
-def _meyer_step(size: int) -> tuple[Matrix, Matrix]:
+def _meyer_step(size: int) -> tuple[Doubles, Doubles]:
     """Meyer's filters from their frequency response: a truncated one is not orthogonal."""
     x = np.clip(6 * np.abs(scipy.fft.fftfreq(size)) - 1, 0, 1)
     ramp = x**4 * (35 - 84 * x + 70 * x**2 - 20 * x**3)
@@ -43,7 +42,7 @@ def _meyer_step(size: int) -> tuple[Matrix, Matrix]:
 
 
 @cache
-def subband_shares(name: str, shape: tuple[int, int, int]) -> Matrix:
+def subband_shares(name: str, shape: tuple[int, int, int]) -> Doubles:
     """The share of each frequency's power that falls in each subband of an undecimated transform.
 
     Indexed (subband, *frequency), the low-pass band first. The shares of a frequency sum to 1.

@@ -29,15 +29,15 @@ from autotune.filters.kernels.lanes import (
     tagged,
     whole_lanes,
 )
-from autotune.filters.non_local.patches import box_sums, completed, padded
+from autotune.filters.non_local.patches import box_sums, mirror_padded, padded
 
 MAX_REACH = 19
 MARGIN = 2 * LANES
 # A match is stored as its place in the widest search area, whose rows are `PLACES_ACROSS` long.
 PLACES_ACROSS = 2 * MAX_REACH + 2
 _PLACES = (2 * MAX_REACH + 2) * PLACES_ACROSS
-_OWN_PLACE = MAX_REACH * PLACES_ACROSS + MAX_REACH
-_NEAREST, _FARTHEST, _BARRED = np.float32(1e-20), np.float32(1e28), np.float32(1e30)
+_REFERENCE_PLACE = MAX_REACH * PLACES_ACROSS + MAX_REACH
+_NEAREST, _FARTHEST, _EXCLUDED = np.float32(1e-20), np.float32(1e28), np.float32(1e30)
 
 Matches = NDArray[np.int16]
 
@@ -75,7 +75,7 @@ class BlockGrid:
 
     def plane(self, image: Image) -> Image:
         """`image` as the kernels read it: padded, and complete in every block that has data."""
-        return completed(image, MARGIN, 0 if self.valid.all() else self.block - 1)
+        return mirror_padded(image, MARGIN, 0 if self.valid.all() else self.block - 1)
 
     def reaches(self, reach: int | NDArray[Any]) -> NDArray[np.int64]:
         """How far each reference searches: `reach`, or -1 for one without data."""
@@ -96,13 +96,13 @@ def match_blocks(
     (p - q)^2 / (p q) over the `pilot` intensities. Both images are positive, and planes of `grid`.
     Distances are compared to 12 bits, and ties go to the earlier place. Too few blocks repeat.
     """
-    barred = np.full(grid.valid.shape, _BARRED)
-    barred[: grid.has_data.shape[0], : grid.has_data.shape[1]][grid.has_data] = 0
+    excluded = np.full(grid.valid.shape, _EXCLUDED)
+    excluded[: grid.has_data.shape[0], : grid.has_data.shape[1]][grid.has_data] = 0
     noisy = (amplitude.ravel(), np.reciprocal(amplitude.ravel()))
     piloted = noisy if pilot is None else (pilot.ravel(), np.reciprocal(pilot.ravel()))
     weights = (np.float32(noisy_weight * math.log(2)), np.float32(pilot is not None))
     matches = np.zeros((*reaches.shape, count), np.int16)
-    planes = (*noisy, *piloted, padded(barred, MARGIN, _BARRED).ravel())
+    planes = (*noisy, *piloted, padded(excluded, MARGIN, _EXCLUDED).ravel())
     _match(planes, amplitude.shape[1], weights, grid.block, grid.tops, grid.lefts, reaches, matches)
     return matches
 
@@ -124,7 +124,7 @@ def _match(
     reaches: NDArray[np.int64],
     matches: Matches,
 ) -> None:
-    barred = planes[4]
+    excluded = planes[4]
     columns = np.zeros(block * _PLACES, np.float32)
     keys = np.empty(_PLACES + 8 * LANES, np.float32)
     scratch, ranks = np.empty(keys.size, np.float32), np.empty(keys.size, np.float32)
@@ -149,7 +149,7 @@ def _match(
             first_down, end_down = _span(top, tops[-1], reaches[i, j])
             first_right, end_right = _span(left, lefts[-1], reaches[i, j])
             for right in range(PLACES_ACROSS):
-                outside[right] = _NEAREST if first_right <= right < end_right else _BARRED
+                outside[right] = _NEAREST if first_right <= right < end_right else _EXCLUDED
             corner = (top + MARGIN - MAX_REACH) * stride + left + MARGIN - MAX_REACH
             first_slot, used = left % block * _PLACES, 0
             for down in range(first_down, end_down):
@@ -160,10 +160,10 @@ def _match(
                     for _ in range(block - 1):
                         slot = slot + _PLACES if slot + _PLACES < columns.size else 0
                         distance += load(columns, slot + place)
-                    least = load(barred, corner + down * stride + right) + load(outside, right)
+                    least = load(excluded, corner + down * stride + right) + load(outside, right)
                     store(keys, used, tagged(greater(lesser(distance, _FARTHEST), least), place))
-                    if place == _OWN_PLACE & -LANES:
-                        keys[used + _OWN_PLACE % LANES] = _BARRED
+                    if place == _REFERENCE_PLACE & -LANES:
+                        keys[used + _REFERENCE_PLACE % LANES] = _EXCLUDED
                     used += LANES
             _keep_nearest(keys, used, scratch, ranks, matches[i, j])
 
@@ -191,10 +191,10 @@ def _compare_column(
             value, inverse_value = load(amplitude, first), load(inverse, first)
             for row in range(block):
                 s, t = start + row * stride, first + (row + 1) * stride
-                own, inverse_own = load_one(amplitude, s), load_one(inverse, s)
-                upper *= multiply_add(own, inverse_value, inverse_own * value)
+                reference, inverse_reference = load_one(amplitude, s), load_one(inverse, s)
+                upper *= multiply_add(reference, inverse_value, inverse_reference * value)
                 value, inverse_value = load(amplitude, t), load(inverse, t)
-                lower *= multiply_add(own, inverse_value, inverse_own * value)
+                lower *= multiply_add(reference, inverse_value, inverse_reference * value)
             upper, lower = (
                 scaled_log2(upper * halves, weights[0], 0),
                 scaled_log2(lower * halves, weights[0], 0),
@@ -205,12 +205,12 @@ def _compare_column(
                 upper_rest = lower_rest = spread(-block)
                 for row in range(block):
                     s, t = start + row * stride, first + (row + 1) * stride
-                    own, inverse_own = load_one(pilot, s), load_one(inverse_pilot, s)
-                    upper_sum = multiply_add(own, inverse_value, upper_sum)
-                    upper_rest = multiply_add(inverse_own, value, upper_rest)
+                    reference, inverse_reference = load_one(pilot, s), load_one(inverse_pilot, s)
+                    upper_sum = multiply_add(reference, inverse_value, upper_sum)
+                    upper_rest = multiply_add(inverse_reference, value, upper_rest)
                     value, inverse_value = load(pilot, t), load(inverse_pilot, t)
-                    lower_sum = multiply_add(own, inverse_value, lower_sum)
-                    lower_rest = multiply_add(inverse_own, value, lower_rest)
+                    lower_sum = multiply_add(reference, inverse_value, lower_sum)
+                    lower_rest = multiply_add(inverse_reference, value, lower_rest)
                 upper += upper_sum + upper_rest
                 lower += lower_sum + lower_rest
             at = slot + down * PLACES_ACROSS + right
@@ -219,15 +219,15 @@ def _compare_column(
 
 
 @exact_kernel
-def _keep_nearest(keys: Floats, used: int, scratch: Floats, ranks: Floats, found: Matches) -> None:
-    """Fill `found` with the reference's own place and then the tags of the least keys, in order.
+def _keep_nearest(keys: Floats, used: int, scratch: Floats, ranks: Floats, out: Matches) -> None:
+    """Fill `out` with the reference's own place and then the tags of the least keys, in order.
 
     The keys are dealt into piles. The wanted-th least of the piles' minima bounds the answer, and
     leaves so few keys that ranking them all against each other beats sorting, which branches.
     """
-    wanted, piles = found.size - 1, whole_lanes(2 * found.size)
+    wanted, piles = out.size - 1, whole_lanes(2 * out.size)
     for at in range(used, used + piles, LANES):
-        store(keys, at, spread(_BARRED))
+        store(keys, at, spread(_EXCLUDED))
     for pile in range(0, piles, LANES):
         least = load(keys, pile)
         for at in range(pile + piles, used, piles):
@@ -248,10 +248,10 @@ def _keep_nearest(keys: Floats, used: int, scratch: Floats, ranks: Floats, found
     _rank(scratch, kept, ranks)
     for at in range(kept):
         rank = np.int64(ranks[at])
-        found[rank + 1 if rank < wanted else 0] = np.float32(scratch[at]).view(np.int32) & TAG_MASK
-    found[0] = _OWN_PLACE
-    for at in range(kept + 1, found.size):
-        found[at] = found[at - kept - 1]
+        out[rank + 1 if rank < wanted else 0] = np.float32(scratch[at]).view(np.int32) & TAG_MASK
+    out[0] = _REFERENCE_PLACE
+    for at in range(kept + 1, out.size):
+        out[at] = out[at - kept - 1]
 
 
 @exact_kernel

@@ -9,7 +9,7 @@ from autotune.core.compiled import exact_kernel
 from autotune.filters.definition import speckle_filter
 from autotune.filters.kernels.lanes import LANES, Floats, load, multiply_add, spread, store, total
 from autotune.filters.kernels.logarithm import positive
-from autotune.filters.non_local.patches import MeanRatio, Search, box_sums, completed, padded
+from autotune.filters.non_local.patches import MeanRatio, Search, box_sums, mirror_padded, padded
 from autotune.filters.parameters import Params, Rule
 from autotune.filters.scene import Scene
 from autotune.speckle.model import speckle_share
@@ -42,7 +42,7 @@ def bnl(
     """
     radius = patch // 2
     margin = search // 2 + 2 * radius
-    intensity = completed(image, margin, 2 * radius)
+    intensity = mirror_padded(image, margin, 2 * radius)
     amplitude = np.sqrt(positive(intensity, scene))
     means = np.ascontiguousarray(box_sums(amplitude, patch)) / np.float32(patch**2)
     valid = padded((~np.isnan(image)).astype(np.float32), margin)
@@ -102,10 +102,10 @@ def _restore(
             scale = within / (1 + weights[:count].sum())
 
             for line in lines:
-                own = here - corner + line
-                estimate = load(intensity, own)
+                target = here - corner + line
+                estimate = load(intensity, target)
                 for at in range(count):
-                    donated = load(intensity, places[at] - corner + line)
-                    estimate = multiply_add(donated, weights[at], estimate)
-                store(sums, own, multiply_add(estimate, scale, load(sums, own)))
-                store(counts, own, load(counts, own) + within)
+                    candidate = load(intensity, places[at] - corner + line)
+                    estimate = multiply_add(candidate, weights[at], estimate)
+                store(sums, target, multiply_add(estimate, scale, load(sums, target)))
+                store(counts, target, load(counts, target) + within)

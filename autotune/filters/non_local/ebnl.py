@@ -28,7 +28,7 @@ from autotune.filters.non_local.patches import (
     Patch,
     Search,
     box_sums,
-    completed,
+    mirror_padded,
     padded,
     sum_shifted,
 )
@@ -82,14 +82,14 @@ def ebnl(
     highest = padded(np.where(bright, np.float32(high) * prior, np.inf), margin)
     patch_mean = padded(positive(_valid_mean(intensity, patch), scene), margin, np.nan)
     selection = (patch_mean.ravel(), lowest.ravel(), highest.ravel())
-    noisy = completed(intensity, margin, radius).ravel()
+    noisy = mirror_padded(intensity, margin, radius).ravel()
     layout = (*image.shape, margin, patch_mean.shape[1])
     rate = scene.looks / (smoothing**2 * math.log(2))
 
     for _pass in range(iterations):
-        model = completed(positive(prior, scene), margin, radius).ravel()
-        donated = padded(np.where(valid, prior, 0), margin).ravel()
-        planes = (noisy, np.reciprocal(model), np.log(model), donated)
+        model = mirror_padded(positive(prior, scene), margin, radius).ravel()
+        priors = padded(np.where(valid, prior, 0), margin).ravel()
+        planes = (noisy, np.reciprocal(model), np.log(model), priors)
         prior = np.empty_like(image)
         _average(planes, selection, layout, search, patch, rate, mean_ratio, prior)
         prior[~valid] = np.nan
@@ -114,7 +114,7 @@ def _average(
     filtered: Image,
 ) -> None:
     """Weights are kept relative to the best candidate so far, at first the pixel itself."""
-    noisy, inverse, logarithm, donated = planes
+    noisy, inverse, logarithm, priors = planes
     patch_mean, lowest, highest = selection
     rows, cols, margin, stride = layout
     reach, radius = search // 2, patch // 2
@@ -129,7 +129,7 @@ def _average(
             weights.fill(1)
             for row in range(height):
                 for col in range(0, width, LANES):
-                    store(weighted, row * span + col, load(donated, origin + row * stride + col))
+                    store(weighted, row * span + col, load(priors, origin + row * stride + col))
 
             for offset in range(search * search):
                 shift = (offset // search - reach) * stride + offset % search - reach
@@ -160,7 +160,7 @@ def _average(
                         weight = exp2(0 - lesser(cost + gain, _FARTHEST)) * chosen
                         store(lead, at, load(lead, at) + gain)
                         store(weights, at, multiply_add(load(weights, at), fade, weight))
-                        share = weight * load(donated, s + shift)
+                        share = weight * load(priors, s + shift)
                         store(weighted, at, multiply_add(load(weighted, at), fade, share))
 
             for row in range(height):

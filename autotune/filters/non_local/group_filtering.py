@@ -192,7 +192,9 @@ def _filter_groups(
         multiply(scratch, forward_t, group, in_plane, count, from_right)
         if rule == _SUBBANDS:
             multiply(along_stack, group, guide, across, 1, from_left)
-            passed = shrink_subbands(guide, shares, sizes, share * mean_power, variances, scratch)
+            noise_left = shrink_subbands(
+                guide, shares, sizes, share * mean_power, variances, scratch
+            )
             multiply(along_stack, guide, group, across, 1, from_left)
         else:
             haar_along_stack(group, count, False)
@@ -200,18 +202,21 @@ def _filter_groups(
                 multiply(forward, guide, scratch, in_plane, count, from_left)
                 multiply(scratch, forward_t, guide, in_plane, count, from_right)
                 haar_along_stack(guide, count, False)
-                passed = wiener(group, guide, mean_power, variances)
+                noise_left = wiener(group, guide, mean_power, variances)
             else:
-                passed = hard_threshold(group, share * mean_power, variances)
+                noise_left = hard_threshold(group, share * mean_power, variances)
             haar_along_stack(group, count, True)
         multiply(inverse, group, scratch, in_plane, count, from_left)
         multiply(scratch, inverse_t, group, in_plane, count, from_right)
 
-        trust = spread(1 / (mean_power * passed))
+        precision = spread(1 / (mean_power * noise_left))
         for col in range(0, width, LANES):
             for member in range(count):
                 for row in range(block):
                     at, cell = starts[member] + row * stride + col, row * width + col
-                    weight, value = load(taper, cell) * trust, load(group, member * area + cell)
+                    weight, value = (
+                        load(taper, cell) * precision,
+                        load(group, member * area + cell),
+                    )
                     store(weighted, at, multiply_add(weight, value, load(weighted, at)))
                     store(weights, at, load(weights, at) + weight)

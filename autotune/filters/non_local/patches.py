@@ -34,7 +34,7 @@ def padded(image: Image, margin: int, value: float | np.float32 = 0) -> Image:
     return plane
 
 
-def completed(image: Image, margin: int, reach: int) -> Image:
+def mirror_padded(image: Image, margin: int, reach: int) -> Image:
     """`image` padded, with its data mirrored `reach` pixels into borders and gaps, and 1 beyond.
 
     A mirror keeps the mean and the law of the speckle. It moves a pixel by less than 2 `reach`.

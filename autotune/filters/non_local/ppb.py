@@ -28,7 +28,7 @@ from autotune.filters.non_local.patches import (
     SUM_SLACK,
     Patch,
     Search,
-    completed,
+    mirror_padded,
     padded,
     sum_shifted,
 )
@@ -106,7 +106,7 @@ def ppb(
     valid = ~np.isnan(image)
     margin = search // 2 + patch // 2
     inside = np.s_[margin : margin + image.shape[0], margin : margin + image.shape[1]]
-    amplitude = completed(np.sqrt(positive(image, scene)), margin, patch // 2).ravel()
+    amplitude = mirror_padded(np.sqrt(positive(image, scene)), margin, patch // 2).ravel()
     usable = padded(valid.astype(np.float32), margin)
     bounded = np.minimum(image, BRIGHTEST)
     intensity = padded(np.where(valid, bounded, 0), margin)
@@ -118,7 +118,7 @@ def ppb(
         if estimate is None:
             prior, prior_rate = amplitude, 0.0
         else:
-            prior = completed(positive(estimate, scene), margin, patch // 2).ravel()
+            prior = mirror_padded(positive(estimate, scene), margin, patch // 2).ravel()
             prior_rate = scene.looks / (temperature * side**2 * math.log(2))
         noisy_rate = 1 / similarity_scale(scene.looks, side, quantile)
         sums = np.zeros((3, *usable.shape), np.float32)
@@ -134,8 +134,8 @@ def ppb(
         )
         # A pixel weighs as much as its best match, and one that matches nothing stays as it is.
         weight, weighted, best = (plane[inside] for plane in sums)
-        own = np.maximum(best, _LEAST_WEIGHT)
-        estimate = (weighted + own * bounded) / (weight + own)
+        self_weight = np.maximum(best, _LEAST_WEIGHT)
+        estimate = (weighted + self_weight * bounded) / (weight + self_weight)
     assert estimate is not None
     return estimate
 
@@ -150,7 +150,7 @@ def _add_pairs(
     patch: int,
     sums: tuple[Floats, ...],
 ) -> None:
-    """Weigh every pair of pixels within reach once, and credit each with the other.
+    """Weigh every pair of pixels within reach once, and add each to the sums of the other.
 
     `sums` are each pixel's total weight, total weighted intensity and largest weight. A row of a
     strip meets one row below it at a time, at all sideways shifts, each of which has a line in
@@ -185,9 +185,9 @@ def _add_pairs(
                     continue
                 sum_shifted(columns, distances, lines * span, 1, patch)
                 _weigh(distances, span, usable, start, width, shift, lines, weights[border:], pitch)
-                _credit(sums, start, width, weights, border, pitch, intensity, shift, 1, lines)
+                _accumulate(sums, start, width, weights, border, pitch, intensity, shift, 1, lines)
                 below, reached = start + shift, width + lines - 1
-                _credit(
+                _accumulate(
                     sums, below, reached, weights, border, pitch - 1, intensity, -shift, -1, lines
                 )
 
@@ -249,7 +249,7 @@ def _weigh(
 
 
 @exact_kernel
-def _credit(
+def _accumulate(
     sums: tuple[Floats, ...],
     start: int,
     width: int,
@@ -261,7 +261,7 @@ def _credit(
     way: int,
     lines: int,
 ) -> None:
-    """Credit `width` pixels with their partners, which lie `shift` away and then `way` apart."""
+    """Add to the sums of `width` pixels their partners, which lie `shift` away, `way` apart."""
     total, weighted, best = sums
     for col in range(0, width, LANES):
         at = start + col

@@ -8,7 +8,13 @@ import numpy as np
 
 from autotune.core.arrays import Image, Mask
 from autotune.filters.kernels.moments import window_means
-from autotune.filters.kernels.separable import Taps, box_mean, filled, filter_across, filter_down
+from autotune.filters.kernels.separable import (
+    Taps,
+    box_mean,
+    fill_gaps,
+    filter_across,
+    filter_down,
+)
 from autotune.filters.parameters import MAX_WINDOW, Params, Rule
 from autotune.filters.scene import Scene
 from autotune.filters.targets import TARGET_HALO, lift_targets
@@ -65,7 +71,7 @@ class Shrinkage:
 
     def despeckle(self, image: Image, estimator_for: Callable[[Subband], Estimator]) -> Image:
         ground, targets = self.without_targets(image)
-        amplitude = filled(np.sqrt(ground), reach(self.levels))
+        amplitude = fill_gaps(np.sqrt(ground), reach(self.levels))
         shrunk = self.shrink(amplitude, estimator_for)
         # Ringing beside a strong edge can cross zero.
         least = np.minimum(amplitude, box_mean(amplitude, 3)) / 2

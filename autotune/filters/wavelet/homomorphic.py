@@ -8,7 +8,7 @@ import numpy as np
 from autotune.core.arrays import Image
 from autotune.filters.definition import Correlated, speckle_filter, when_correlated
 from autotune.filters.kernels.logarithm import LOG_REACH, DeepestFade, cell_alignment, homomorphic
-from autotune.filters.kernels.separable import filled
+from autotune.filters.kernels.separable import fill_gaps
 from autotune.filters.kernels.starlet import Levels, Threshold
 from autotune.filters.parameters import Rule
 from autotune.filters.scene import Scene
@@ -72,4 +72,4 @@ def threshold_wavelets(
 
         return shrink
 
-    return shrink_details(filled(image, reach(levels)), levels, shrinker_at)
+    return shrink_details(fill_gaps(image, reach(levels)), levels, shrinker_at)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from autotune.core.arrays import Image, evenly
 from autotune.filters.definition import Correlated, speckle_filter, when_correlated
-from autotune.filters.kernels.separable import filled
+from autotune.filters.kernels.separable import fill_gaps
 from autotune.filters.kernels.starlet import Levels
 from autotune.filters.parameters import Rule
 from autotune.filters.scene import Scene
@@ -135,7 +135,7 @@ def class_kurtoses(
         return add
 
     for piece in pieces:
-        amplitude = filled(np.sqrt(shrinkage.without_targets(piece)[0]), reach(shrinkage.levels))
+        amplitude = fill_gaps(np.sqrt(shrinkage.without_targets(piece)[0]), reach(shrinkage.levels))
         shrinkage.shrink(amplitude, partial(adder, piece))
     return {subband: fourth / square for subband, (fourth, square) in sums.items()}
 

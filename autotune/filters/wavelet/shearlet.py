@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from autotune.core.arrays import Image
 from autotune.filters.definition import Correlated, speckle_filter, when_correlated
 from autotune.filters.kernels.logarithm import LOG_REACH, DeepestFade, cell_alignment, homomorphic
-from autotune.filters.kernels.separable import filled
+from autotune.filters.kernels.separable import fill_gaps
 from autotune.filters.kernels.starlet import (
     Levels,
     Threshold,
@@ -67,7 +67,7 @@ def shearlet(
     limits = threshold * _noise(levels, directions, scene.speckle_if(correlated))
 
     def smooth(log: Image) -> Image:
-        bands = starlet_bands(filled(log, _reach(levels)), levels)
+        bands = starlet_bands(fill_gaps(log, _reach(levels)), levels)
         kept = np.zeros_like(log)
         for level, band in zip(range(levels), bands, strict=False):
             parts = by_direction(band, directions, _step(level))

@@ -61,8 +61,8 @@ def kurtosis_terms(band: Image, signal: Image, noise: Image) -> tuple[Image, Ima
     """
     squared = band * band
     fourth = squared * squared - noise * (6 * squared - 3 * noise)
-    doubt = noise * noise
-    return fourth + LAPLACIAN_KURTOSIS * doubt, signal * signal + doubt
+    prior_weight = noise * noise
+    return fourth + LAPLACIAN_KURTOSIS * prior_weight, signal * signal + prior_weight
 
 
 def kurtosis_of(shape: NDArray[np.float64]) -> NDArray[np.float64]:

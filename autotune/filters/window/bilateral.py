@@ -75,15 +75,15 @@ def _average(
     filtered: Floats,
 ) -> None:
     """The weight by value is (4 a b / (a + b)²) to the power `rate`."""
-    pixels, valid, guide, falls = planes
+    pixels, valid, guide, spatial_rates = planes
     for at in range(span[0], span[1], LANES):
-        inverse, fall = 1 / load(guide, at), load(falls, at)
+        inverse, spatial_rate = 1 / load(guide, at), load(spatial_rates, at)
         weights, total = spread(1.0), load(pixels, at)
         for step in range(offsets.size):
             there = at + offsets[step]
             ratio = load(guide, there) * inverse
-            unlike = scaled_log2((ratio + 1 / ratio + 2) * 0.25, rate, 0.0)
-            cost = lesser(multiply_add(fall, distances[step], unlike), _FARTHEST)
+            range_cost = scaled_log2((ratio + 1 / ratio + 2) * 0.25, rate, 0.0)
+            cost = lesser(multiply_add(spatial_rate, distances[step], range_cost), _FARTHEST)
             weight = exp2(0 - cost) * load(valid, there)
             weights += weight
             total = multiply_add(weight, load(pixels, there), total)

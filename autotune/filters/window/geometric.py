@@ -39,11 +39,11 @@ def geometric(
     """
     level = np.float32(step * log_deviation(scene.looks))
     return homomorphic(
-        image, scene, lambda log: hulled(log / level, iterations) * level, deepest_fade
+        image, scene, lambda log: complementary_hull(log / level, iterations) * level, deepest_fade
     )
 
 
-def hulled(levels: Image, iterations: int) -> Image:
+def complementary_hull(levels: Image, iterations: int) -> Image:
     """The complementary hull algorithm. A neighbour with no data satisfies no rule."""
     layout = FlatLayout(levels.shape, 3)
     flat, spare = layout.flatten(levels), layout.flatten(levels)

@@ -8,7 +8,7 @@ from autotune.core.arrays import Image
 from autotune.core.compiled import exact_kernel, inlined
 from autotune.filters.definition import half_window, speckle_filter
 from autotune.filters.kernels.lanes import LANES, Floats, is_below, load, store
-from autotune.filters.kernels.moments import window_moments
+from autotune.filters.kernels.moments import window_means, window_variations
 from autotune.filters.parameters import Rule, WindowSide
 from autotune.filters.scene import Scene
 from autotune.filters.window.neighbours import CHUNK, FlatLayout, Offsets, Span, four_starts
@@ -50,7 +50,7 @@ def adaptive_median(
     A reconstruction after Qiu, Berglund, Jensen, Thakkar and Ren (2004).
     """
     for _ in range(iterations):
-        mean, variation = window_moments(image, window)
+        mean, variation = window_means(image, window), window_variations(image, window)
         reach = deviations * mean * np.sqrt(variation)
         low, high = mean - reach, mean + reach
         medians = _median_within(image, window, low, high)

@@ -33,20 +33,20 @@ def meer(
     Meer, Park and Cho (1994), "Multiresolution adaptive image smoothing", Graph. Models Image
     Process. 56(2).
     """
-    filtered, most = mmse(image, 3, 1 / scene.looks), np.float32(tolerance**2 / scene.looks)
+    filtered, limit = mmse(image, 3, 1 / scene.looks), np.float32(tolerance**2 / scene.looks)
     for side in range(3, window + 1, 2):
-        means = _flat_means(image, side, most)
+        means = _flat_means(image, side, limit)
         filtered = np.where(means >= 0, means, filtered)
     return filtered
 
 
 @inlined
 def _mean_if_flat(
-    pixel: np.float32, mean: np.float32, variation: np.float32, most: np.float32
+    pixel: np.float32, mean: np.float32, variation: np.float32, limit: np.float32
 ) -> np.float32:
-    return mean if variation <= most else np.float32(np.nan)
+    return mean if variation <= limit else np.float32(np.nan)
 
 
 @exact_kernel
-def _flat_means(image: Image, window: int, most: np.float32) -> Image:
-    return map_windows(image, window, _mean_if_flat, most)
+def _flat_means(image: Image, window: int, limit: np.float32) -> Image:
+    return map_windows(image, window, _mean_if_flat, limit)

@@ -5,14 +5,13 @@ import numpy as np
 from autotune.core.arrays import Image, Terms
 from autotune.filters.definition import speckle_filter
 from autotune.filters.scene import Scene
+from autotune.filters.window.lee_sigma import snap_looks
 from autotune.filters.window.refined_lee import WINDOW, HalfWindows
-
-_MOST_LOOKS = 4
 
 
 def _on_terms(terms: Terms, span: Image, scene: Scene) -> Terms:
     """The span picks a half window and one weight for all terms, which keeps a matrix positive."""
-    noise, halves = 1 / min(max(round(scene.looks), 1), _MOST_LOOKS), HalfWindows(span)
+    noise, halves = 1 / snap_looks(scene.looks), HalfWindows(span)
     variation = halves.moments(span)[1]
     weight = (1 - np.float32(noise) / np.maximum(variation, noise)) / np.float32(1 + noise)
     return np.array([(1 - weight) * halves.moments(term)[0] + weight * term for term in terms])

@@ -1,10 +1,9 @@
 """The despeckling evaluation index of Zhao, Liu, Zhang, Hong and Wu (2015), equation 5."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
-from autotune.core.arrays import Image
+from autotune.core.arrays import Doubles, Image
 from autotune.indices.classical.windows import amplitude_of, window_mean
 from autotune.indices.ratio import Images, as_crops
 from autotune.indices.undefined import UndefinedIndexError
@@ -25,14 +24,14 @@ def dei(images: Images) -> float:
     return float(shares.mean())
 
 
-def _shares(image: Image) -> NDArray[np.float64]:
+def _shares(image: Image) -> Doubles:
     amplitude = amplitude_of(image)
     small, large = _deviation(amplitude, SMALL), _deviation(amplitude, LARGE)
     least = ndimage.minimum_filter(np.nan_to_num(small, nan=np.inf), LARGE - SMALL + 1)
     return least[large > 0] / large[large > 0]
 
 
-def _deviation(amplitude: NDArray[np.float64], window: int) -> NDArray[np.float64]:
+def _deviation(amplitude: Doubles, window: int) -> Doubles:
     squared_mean = window_mean(amplitude, window) ** 2
     variance = window_mean(amplitude**2, window) - squared_mean
     variance[variance < _ROUNDING * squared_mean] = 0

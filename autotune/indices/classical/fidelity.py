@@ -7,11 +7,10 @@ import math
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 from skimage import feature, metrics
 
-from autotune.core.arrays import Mask
+from autotune.core.arrays import Doubles, Mask
 from autotune.indices.classical.windows import amplitude_of, window_mean
 from autotune.indices.ratio import Images, as_crops
 from autotune.indices.undefined import UndefinedIndexError
@@ -21,8 +20,6 @@ PRATT_ALPHA = 1 / 9
 _CANNY_SIGMA = 2.0
 # What Canny's detector, at that sigma, measures across steps of about 1.5 and 3 dB.
 _CANNY_THRESHOLDS = (2.2, 4.4)
-
-_Floats = NDArray[np.float64]
 
 
 class Fidelity:
@@ -77,19 +74,19 @@ class Fidelity:
         """Pratt's figure of merit of the two edge maps: 1 when they are the same."""
         truth = self._values[1]
         darkest = truth[truth > 0].min(initial=self._peak)
-        merit, found, ideal = 0.0, 0, 0
+        merit, detected, ideal = 0.0, 0, 0
         for pair in self._pairs:
             edges, true_edges = (_edges(amplitude, darkest) for amplitude in pair)
-            found, ideal = found + edges.sum(), ideal + true_edges.sum()
+            detected, ideal = detected + edges.sum(), ideal + true_edges.sum()
             if true_edges.any():
                 distances = ndimage.distance_transform_edt(~true_edges)[edges]
                 merit += np.sum(1 / (1 + PRATT_ALPHA * distances**2))
         if not ideal:
             raise UndefinedIndexError("the reference has no edge of 3 dB or more")
-        return float(merit / max(found, ideal))
+        return float(merit / max(detected, ideal))
 
     @cached_property
-    def _values(self) -> _Floats:
+    def _values(self) -> Doubles:
         return _pooled(self._pairs)
 
     @cached_property
@@ -104,7 +101,7 @@ class Fidelity:
         return 10 * math.log10(power / error)
 
 
-def _pooled(pairs: list[_Floats]) -> _Floats:
+def _pooled(pairs: list[Doubles]) -> Doubles:
     """The valid values of the filtered image and of the reference, as two rows."""
     values = np.hstack([pair[:, ~np.isnan(pair[1])] for pair in pairs])
     if not values.size:
@@ -112,14 +109,14 @@ def _pooled(pairs: list[_Floats]) -> _Floats:
     return values
 
 
-def _cosine(values: _Floats, why_undefined: str) -> float:
+def _cosine(values: Doubles, why_undefined: str) -> float:
     first, second = values
     if not (norms := math.sqrt(first @ first) * math.sqrt(second @ second)):
         raise UndefinedIndexError(why_undefined)
     return float(first @ second / norms)
 
 
-def _laplacian(pair: _Floats) -> _Floats:
+def _laplacian(pair: Doubles) -> Doubles:
     vertical, horizontal = (
         pair[:, :-2, 1:-1] + pair[:, 2:, 1:-1],
         pair[:, 1:-1, :-2] + pair[:, 1:-1, 2:],
@@ -127,7 +124,7 @@ def _laplacian(pair: _Floats) -> _Floats:
     return vertical + horizontal - 4 * pair[:, 1:-1, 1:-1]
 
 
-def _edges(amplitude: _Floats, darkest: float) -> Mask:
+def _edges(amplitude: Doubles, darkest: float) -> Mask:
     """Canny's edges of the image in dB, so that dark ground counts as much as bright."""
     valid = ~np.isnan(amplitude)
     decibels = 20 * np.log10(np.fmax(amplitude, darkest) / darkest)

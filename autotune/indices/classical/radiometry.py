@@ -4,14 +4,14 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from autotune.core.arrays import Image
+from autotune.core.arrays import Doubles, Image
+from autotune.core.options import option
 from autotune.indices.ratio import Images, as_crops
 from autotune.indices.undefined import UndefinedIndexError
 
 
-def valid_values(images: Images) -> NDArray[np.float64]:
+def valid_values(images: Images) -> Doubles:
     """The pixels that are data, of which there must be two."""
     values = np.concatenate([crop[~np.isnan(crop)] for crop in as_crops(images)])
     if values.size < 2:
@@ -22,7 +22,7 @@ def valid_values(images: Images) -> NDArray[np.float64]:
 def enl(patches: Sequence[Image]) -> float:
     """The equivalent number of looks of flat patches, each scaled to its own mean."""
     if not len(patches):
-        raise UndefinedIndexError("no flat ground was found; name some with --roi")
+        raise UndefinedIndexError(f"no flat ground was found; name some with {option('roi')}")
     squared = np.mean([coefficient_of_variation(patch) ** 2 for patch in patches])
     if not squared:
         raise UndefinedIndexError("the flat ground is constant, so its ENL is infinite")

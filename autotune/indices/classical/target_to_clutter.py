@@ -17,15 +17,17 @@ class TargetToClutter:
     """The mean ratio over the noisy image's clearest point targets, in any version of it."""
 
     def __init__(self, noisy: Images) -> None:
-        found = []
+        ranked = []
         for at, crop in enumerate(as_crops(noisy)):
             amplitude = amplitude_of(crop)
             clutter = window_mean(amplitude, PATCH)
             peaks = amplitude == ndimage.maximum_filter(np.nan_to_num(amplitude), PATCH)
             rows, cols = np.nonzero(peaks & (amplitude > clutter * 10 ** (LEAST_RATIO_DB / 20)))
             ratios = amplitude[rows, cols] / clutter[rows, cols]
-            found += [(ratio, at, *place) for ratio, *place in zip(ratios, rows, cols, strict=True)]
-        self.targets = [target[1:] for target in sorted(found, reverse=True)[:MOST_TARGETS]]
+            ranked += [
+                (ratio, at, *place) for ratio, *place in zip(ratios, rows, cols, strict=True)
+            ]
+        self.targets = [target[1:] for target in sorted(ranked, reverse=True)[:MOST_TARGETS]]
 
     def __call__(self, images: Images) -> float:
         if not self.targets:

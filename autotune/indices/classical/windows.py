@@ -1,17 +1,16 @@
 """Means over complete windows, for the indices that compare neighbourhoods."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
-from autotune.core.arrays import Image
+from autotune.core.arrays import Doubles, Image
 
 
-def amplitude_of(image: Image) -> NDArray[np.float64]:
+def amplitude_of(image: Image) -> Doubles:
     return np.sqrt(image, dtype=np.float64)
 
 
-def window_mean(values: NDArray[np.float64], window: int) -> NDArray[np.float64]:
+def window_mean(values: Doubles, window: int) -> Doubles:
     """NaN where the window holds a NaN or overhangs the image."""
     taps = np.full(window, 1 / window)
     for axis in (0, 1):

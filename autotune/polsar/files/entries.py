@@ -20,7 +20,7 @@ def with_entries(source: Source) -> Source:
     """An entry on the diagonal is an intensity, even where it is stored as a complex number."""
     bands = list(source.bands)
     if name_a_matrix([band.title for band in bands]):
-        bands = [replace(b, entry=own) if (own := _named(b)) else b for b in bands]
+        bands = [replace(b, entry=entry) if (entry := _named(b)) else b for b in bands]
     elif (first := next((band.entry for band in bands if band.entry), None)) is None:
         return source
     elif not _is_hermitian([b for b in bands if b.entry and b.entry.matrix == first.matrix]):
@@ -34,9 +34,9 @@ def with_entries(source: Source) -> Source:
 
 
 def _named(band: Band) -> Entry | None:
-    if (found := entry_in(band.title)) is None:
+    if (parsed := entry_in(band.title)) is None:
         return None
-    letter, row, col, part, rest = found
+    letter, row, col, part, rest = parsed
     dates = band.label.removeprefix(band.series) if band.title != band.label else ""
     words = re.sub(r"(?i)\.(bin|img|tiff?)$", "", rest) + dates
     return Entry(f"{letter} {re.sub(r'[^0-9a-zA-Z]+', ' ', words).strip()}", row, col, part)
@@ -51,12 +51,12 @@ def _is_hermitian(bands: list[Band]) -> bool:
         if band.entry
     }
     is_valid = np.isfinite([*values.values()]).all(axis=0)
-    values = {place: own[is_valid] for place, own in values.items()}
-    scale = np.max([np.abs(own) for own in values.values()], axis=0)
-    is_filled = np.ptp([own.real for own in values.values()], axis=0) == 0
+    values = {place: term[is_valid] for place, term in values.items()}
+    scale = np.max([np.abs(term) for term in values.values()], axis=0)
+    is_filled = np.ptp([term.real for term in values.values()], axis=0) == 0
     return all(
-        np.all((np.abs(own - values[col, row].conj()) <= _ROUNDING * scale) | is_filled)
-        for (row, col), own in values.items()
+        np.all((np.abs(term - values[col, row].conj()) <= _ROUNDING * scale) | is_filled)
+        for (row, col), term in values.items()
     )
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from autotune.core.options import option
 from autotune.errors import InputError
 from autotune.io.bands import Source
 from autotune.polsar.files.matrix import Matrix, matrices_in
@@ -26,20 +27,21 @@ def find_matrices(
     if wanted is not None and not any(b.entry and b.entry.row == b.entry.col for b in bands):
         raise InputError(
             f"band {band!r} of {source.name} is part of a polarimetric matrix, which "
-            "filtering its terms apart would spoil. Leave --band out to filter the matrix."
+            "filtering its terms apart would spoil. "
+            f"Leave {option('band')} out to filter the matrix."
         )
     source = replace(source, bands=bands)
-    matrices = [_as_stated(source.name, own, kind) for own in matrices_in(source, nodata)]
+    matrices = [_as_stated(source.name, matrix, kind) for matrix in matrices_in(source, nodata)]
     return source, matrices
 
 
 def _as_stated(name: str, matrix: Matrix, kind: str | None) -> Matrix:
-    """`--matrix` names the basis of an array."""
+    """The option `matrix` names the basis of an array."""
     if kind is None or kind == matrix.kind:
         return replace(matrix, names_its_basis=matrix.names_its_basis or bool(kind))
     if matrix.names_its_basis or int(kind[1]) != matrix.size:
         raise InputError(
-            f"{name} is a {matrix.kind} matrix already, and --matrix {kind} forms one from complex "
-            "channels. Leave it out."
+            f"{name} is a {matrix.kind} matrix already, and {option('matrix', kind)} forms one "
+            "from complex channels. Leave it out."
         )
     return replace(matrix, kind=kind, names_its_basis=True)

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from autotune.core.arrays import Terms
 from autotune.core.notices import listed
+from autotune.core.options import option
 from autotune.errors import InputError
 from autotune.io.bands import Band, Source, check_complete
 from autotune.io.grids import check_same_grid
@@ -44,7 +45,7 @@ class _Channels:
             for band in self.bands
         ]
         vector = [
-            sum(np.complex64(weight) * own for weight, own in zip(row, values, strict=True))
+            sum(np.complex64(weight) * channel for weight, channel in zip(row, values, strict=True))
             for row in _VECTORS[self.kind]
         ]
         column = np.stack(vector, axis=-1)[..., None]
@@ -67,9 +68,9 @@ def acquisitions(sources: Sequence[Source]) -> list[list[Source]]:
             [band] = _complex_bands(source)
             key = without_channel(source.name, band) if by_name else (band.date, band.shape)
             groups.setdefault(key, []).append(source)
-        if all(own[1:] for own in groups.values()):
+        if all(group[1:] for group in groups.values()):
             break
-    alone = [[source] for source in sources if all(source is not own for own in lone)]
+    alone = [[source] for source in sources if all(source is not other for other in lone)]
     return [*alone, *groups.values()]
 
 
@@ -89,7 +90,7 @@ def formed(
     for source in sources:
         for band in _complex_bands(source):
             sets.setdefault("" if sources[1:] else _set_of(band), []).append(band)
-    channels = [band for own in sets.values() for band in own]
+    channels = [band for bands in sets.values() for band in bands]
     name = without_channel(first.name, channels[0]) if sources[1:] else first.name
     cube = None if sources[1:] or first.cube is None else _Cube(first.cube, channels)
     matrices = []
@@ -113,10 +114,10 @@ def formed(
         first,
         name=name,
         bands=[term.band for matrix in matrices for term in matrix.terms],
-        files=[file for own in sources for file in own.files],
+        files=[file for part in sources for file in part.files],
         close=partial(_close, sources),
         cube=cube and cube.with_terms(kind),
-        version=first.version and " ".join(own.version or "" for own in sources),
+        version=first.version and " ".join(part.version or "" for part in sources),
         product=None,
     )
     return source, matrices
@@ -139,15 +140,15 @@ def _ordered(name: str, bands: list[Band], kind: str) -> list[Band]:
     check_complete(bands)
     names = [band.polarisation for band in bands]
     if all(names) and len(set(names)) == len(names):
-        bands = [bands[names.index(own)] for own in in_channel_order(names)]
+        bands = [bands[names.index(channel)] for channel in in_channel_order(names)]
     is_quad = not any(names) or ({"HH", "VV"} <= set(names) <= {"HH", "HV", "VH", "VV"})
     are_distinct = not any(names) or (all(names) and len(set(names)) == len(names))
     counts = {"2": (2,), "3": (3, 4), "4": (4,)}[kind[1]]
     if len(bands) not in counts or not are_distinct or not (is_quad or kind == "C2"):
-        held = listed([own or "one with no name" for own in names]) or "none"
+        held = listed([channel or "one with no name" for channel in names]) or "none"
         raise InputError(
-            f"--matrix {kind} needs {_NEEDS[kind[1]]}, and the complex channels of {name} are: "
-            f"{held}. Give the files of all its channels, or another --matrix."
+            f"{option('matrix', kind)} needs {_NEEDS[kind[1]]}, and the complex channels of {name} "
+            f"are: {held}. Give the files of all its channels, or another {option('matrix')}."
         )
     for band in bands[1:]:
         fix = "Use the channels of one acquisition."
@@ -169,7 +170,7 @@ class _Cube:
         same = [indices for polarisation, indices in named if polarisation == named[0][0]]
         is_named = any(band.polarisation for band in channels)
         dims = self._places[0].indices if channels else {}
-        self._dropped = [d for d in dims if not is_named or len({own[d] for own in same}) == 1]
+        self._dropped = [d for d in dims if not is_named or len({place[d] for place in same}) == 1]
 
     def place(self, place: Any, label: str) -> Any:
         kept = {dim: at for dim, at in place.indices.items() if dim not in self._dropped}
@@ -187,7 +188,7 @@ class _Cube:
             variable = like.variable.copy(data=empty)
             variable = variable.chunk(like.chunksizes) if like.chunks else variable
             variable.attrs = {k: v for k, v in like.attrs.items() if k == "grid_mapping"}
-            channels = {name for own in self._places for name in (own.variable, own.imaginary)}
+            channels = {name for at in self._places for name in (at.variable, at.imaginary)}
             rest = dataset.drop_vars(channels - {""})
             return {"/": rest.assign(dict.fromkeys(term_names(kind), variable))}
         return None

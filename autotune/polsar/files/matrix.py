@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from autotune.core.arrays import Terms
 from autotune.core.notices import listed
+from autotune.core.options import option
 from autotune.errors import InputError
 from autotune.io.bands import Band, Source, check_complete
 from autotune.io.values import Values
@@ -67,7 +68,7 @@ class Matrix:
     @property
     def first(self) -> Band:
         """The first term of the diagonal, which stands for the matrix among its file's bands."""
-        return next(e.band for e in self.terms if e.position.row == e.position.col == 0)
+        return next(term.band for term in self.terms if term.position.row == term.position.col == 0)
 
     @property
     def has_named_terms(self) -> bool:
@@ -128,7 +129,7 @@ def term_names(kind: str) -> dict[str, Position]:
 
 def in_channel_order(channels: Collection[str]) -> list[str]:
     """HH, HV, VH, VV; but of two, the co-polarised one is first."""
-    return sorted(channels, key=lambda own: (len(channels) == 2 and len(set(own)), own))
+    return sorted(channels, key=lambda channel: (len(channels) == 2 and len(set(channel)), channel))
 
 
 def matrices_in(source: Source, nodata: float | None = None) -> list[Matrix]:
@@ -138,28 +139,29 @@ def matrices_in(source: Source, nodata: float | None = None) -> list[Matrix]:
         if band.entry:
             by_key.setdefault(band.entry.matrix, []).append(band)
     whole = {key: bands for key, bands in by_key.items() if any(map(_is_cross_term, bands))}
-    return [_matrix(source.name, *each, nodata) for each in (whole or by_key).items()]
+    return [_matrix(source.name, key, bands, nodata) for key, bands in (whole or by_key).items()]
 
 
 def _is_cross_term(band: Band) -> bool:
-    own = band.entry
-    is_packed = own is not None and not own.is_named
-    return bool(own and own.row != own.col and (own.part or band.dtype.kind == "c" or is_packed))
+    if (cell := band.entry) is None or cell.row == cell.col:
+        return False
+    return bool(cell.part or band.dtype.kind == "c" or not cell.is_named)
 
 
 def _matrix(name: str, key: str, bands: list[Band], nodata: float | None) -> Matrix:
     check_complete(bands)
     entries = [band.entry for band in bands if band.entry]
-    named = {index for own in entries for index in (own.row, own.col)}
+    named = {index for cell in entries for index in (cell.row, cell.col)}
     channels = [] if entries[0].row.isdecimal() else in_channel_order(named)
     indices = channels or [str(number) for number in range(1, max(2, *map(int, named)) + 1)]
     kind = f"{'T' if key.startswith('T') else 'C'}{len(indices)}"
     # NISAR gives the covariance of HH, HV and VV, where a C3 has the root of two times HV.
-    scales = [math.sqrt(2) if len(indices) == 3 and own in ("HV", "VH") else 1 for own in indices]
+    scales = [math.sqrt(2) if len(indices) == 3 and at in ("HV", "VH") else 1 for at in indices]
     terms = []
-    for band, own in zip(bands, entries, strict=True):
-        row, col = indices.index(own.row), indices.index(own.col)
-        part = own.part or (REAL if row != col and band.dtype.kind != "c" and own.is_named else "")
+    for band, cell in zip(bands, entries, strict=True):
+        row, col = indices.index(cell.row), indices.index(cell.col)
+        is_real = row != col and band.dtype.kind != "c" and cell.is_named
+        part = cell.part or (REAL if is_real else "")
         terms.append(Term(band, Position(row, col, part, scales[row] * scales[col])))
     _check_has_every_term(name, kind, terms, channels)
     if len({band.shape for band in bands}) > 1:
@@ -179,17 +181,17 @@ def _matrix(name: str, key: str, bands: list[Band], nodata: float | None) -> Mat
 
 def _check_has_every_term(name: str, kind: str, terms: list[Term], channels: list[str]) -> None:
     positions = [term.position for term in terms]
-    if twice := [e.band.label for at, e in enumerate(terms) if e.position in positions[:at]]:
+    if twice := [t.band.label for at, t in enumerate(terms) if t.position in positions[:at]]:
         raise InputError(f"{name} has the term {twice[0]} twice. Keep one of them.")
-    held = {(*sorted((own.row, own.col)), own.part) for own in positions}
+    held = {(*sorted((p.row, p.col)), p.part) for p in positions}
     lacking = [
-        f"{channels[own.row]}{channels[own.col]}" if channels else label
-        for label, own in term_names(kind).items()
-        if not held & {(own.row, own.col, own.part), (own.row, own.col, "")}
+        f"{channels[p.row]}{channels[p.col]}" if channels else label
+        for label, p in term_names(kind).items()
+        if not held & {(p.row, p.col, p.part), (p.row, p.col, "")}
     ]
     if lacking:
         raise InputError(
             f"{name} is a {kind} polarimetric matrix that lacks "
             f"{listed([*dict.fromkeys(lacking)], 16)}. Add what is missing, or take one intensity "
-            "with --band."
+            f"with {option('band')}."
         )

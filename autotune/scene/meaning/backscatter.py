@@ -7,7 +7,8 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import NDArray
 
-from autotune.core.arrays import evenly
+from autotune.core.arrays import Image, evenly
+from autotune.core.options import option
 from autotune.errors import InputError
 from autotune.io.bands import Band, Source
 from autotune.io.metadata.names import says_backscatter
@@ -15,8 +16,7 @@ from autotune.io.sampling import extremes, sample_windows
 from autotune.io.values import Values
 from autotune.scene.meaning.coherence import is_coherence
 from autotune.scene.meaning.flat_ground import noise_shape
-
-_Windows = list[NDArray[np.float32]]
+from autotune.speckle.tiles import log_of_positive
 
 _FEWEST_LEVELS = 24
 # The variance of the logarithm of an amplitude of 60 looks.
@@ -47,9 +47,9 @@ def sort_bands(
         roles = dict.fromkeys(roles)
     elif not all(roles[key] or key in named for key in variables):
         with source.bounded_cache():
-            shown = {key: _fullest(variables[key], nodata) for key in roles if not roles[key]}
+            fullest = {key: _fullest(variables[key], nodata) for key in roles if not roles[key]}
             roles |= _by_pixels(
-                {k: band for k, band in shown.items() if not band.fault}, named, nodata
+                {k: band for k, band in fullest.items() if not band.fault}, named, nodata
             )
     sorted_: dict[int, str | None] = {
         source.number(band): band.is_not or "not an image of the ground"
@@ -67,14 +67,14 @@ def backscatter_bands(
 
 
 def among_kinds(source: Source, kinds: dict[int, str | None]) -> list[Band]:
-    if found := [source.bands[number - 1] for number, kind in kinds.items() if kind is None]:
-        return found
+    if speckled := [source.bands[number - 1] for number, kind in kinds.items() if kind is None]:
+        return speckled
     listed = "; ".join(
         f"{source.listing([source.bands[n - 1]])} is {kinds[n]}" for n in list(kinds)[:6]
     )
     raise InputError(
         f"no band of {source.name} is speckled backscatter: {listed}. "
-        "To use one all the same, give --band."
+        f"To use one all the same, give {option('band')}."
     )
 
 
@@ -90,7 +90,9 @@ def _fullest(dates: Sequence[Band], nodata: float | None) -> Band:
     for at in evenly(len(dates), _MOST_DATES_TRIED) if len(dates) > 1 else ():
         windows = _sample(dates[at], nodata)
         low, high = extremes(windows)
-        counts[at] = sum(np.count_nonzero(~np.isnan(each)) for each in windows) if low < high else 0
+        counts[at] = (
+            sum(np.count_nonzero(~np.isnan(window)) for window in windows) if low < high else 0
+        )
         if counts[at] >= min(_ENOUGH_PIXELS, windows[0].size / 2):
             break
     return dates[max(counts, key=counts.__getitem__, default=0)]
@@ -101,7 +103,7 @@ def _by_pixels(
 ) -> dict[str | int, str | None]:
     """The roles of those that have no telling name, judged alone and beside the others."""
     roles: dict[str | int, str | None] = {}
-    samples: dict[str | int, _Windows] = {}
+    samples: dict[str | int, list[Image]] = {}
     for key, band in bands.items():
         windows = _sample(band, nodata)
         roles[key] = None if key in named else _by_values(band, windows)
@@ -117,7 +119,7 @@ def _by_pixels(
     return roles
 
 
-def _by_values(band: Band, windows: _Windows) -> str | None:
+def _by_values(band: Band, windows: list[Image]) -> str | None:
     low, high = extremes(windows)
     if not low < high:
         return "empty or constant"
@@ -134,8 +136,7 @@ def _by_values(band: Band, windows: _Windows) -> str | None:
     if signed:
         is_db = as_db and (np.mean(values < 0) > 0.6 or skew < -3)
         return None if is_db or skew > 3 else "signed, and not dB"
-    with np.errstate(divide="ignore", invalid="ignore"):
-        logs = noise_shape([np.log(np.where(w > 0, w, np.nan)) for w in windows])
+    logs = noise_shape([log_of_positive(window) for window in windows])
     if (logs is not None and logs.variance > _WEAKEST_SPECKLE) or (as_db and skew < -3):
         return None
     return None if logs is None and skew > 3 else "smooth, with no speckle"
@@ -145,7 +146,7 @@ def _values(band: Band, nodata: float | None) -> Values:
     return Values(band, band.nodata if nodata is None else nodata, nodata is None)
 
 
-def _sample(band: Band, nodata: float | None) -> _Windows:
+def _sample(band: Band, nodata: float | None) -> list[Image]:
     values = _values(band, nodata)
     return [window for _, window in sample_windows(band.shape, values.read)[::4]]
 

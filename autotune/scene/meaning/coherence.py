@@ -9,7 +9,8 @@ from autotune.io.sampling import extremes
 from autotune.speckle.tiles import cut_tiles
 
 _TILE, _FEWEST_TILES = 8, 12
-# The least growth plus skew in real Sentinel-1 images, but for amplitudes of dark water.
+# The least sum of the noise's skew and its log-log slope against the level, in real Sentinel-1
+# images other than amplitudes of dark water.
 _LEAST_OF_INTENSITY, _LEAST_OF_AMPLITUDE = 1.0, 0.3
 _DARK_AMPLITUDE = 0.2
 _SMOOTHER = 0.8
@@ -26,14 +27,14 @@ def is_coherence(windows: Sequence[Image], beside: Sequence[Sequence[Image]]) ->
         return False
     levels = tiles.mean(axis=(1, 2), dtype=float)
     line, covariance = np.polyfit(np.log(levels), np.log(_steps(tiles)), 1, cov=True)
-    growth = line[0] + 2 * np.sqrt(covariance[0, 0])  # on flat ground it is barely known
+    slope = line[0] + 2 * np.sqrt(covariance[0, 0])  # on flat ground it is barely known
     residuals = tiles - levels[:, None, None]
     skew = np.median((residuals**3).mean(axis=(1, 2)) / residuals.std(axis=(1, 2)) ** 3)
-    if growth + skew < _LEAST_OF_AMPLITUDE and np.median(levels) > _DARK_AMPLITUDE:
+    if slope + skew < _LEAST_OF_AMPLITUDE and np.median(levels) > _DARK_AMPLITUDE:
         return True
-    others = (_roughness(each) for each in map(_noisy_tiles, beside) if len(each))
+    others = (_roughness(other) for other in map(_noisy_tiles, beside) if len(other))
     is_smoother = _roughness(tiles) < _SMOOTHER * max(others, default=0)
-    return bool(growth + skew < _LEAST_OF_INTENSITY and is_smoother)
+    return bool(slope + skew < _LEAST_OF_INTENSITY and is_smoother)
 
 
 def _noisy_tiles(windows: Sequence[Image]) -> Image:

@@ -6,16 +6,15 @@ from dataclasses import dataclass
 from pathlib import PurePath
 
 import numpy as np
-from numpy.typing import NDArray
 
+from autotune.core.arrays import Image
 from autotune.core.notices import Notice
+from autotune.core.options import option
 from autotune.errors import InputError
 from autotune.io.bands import Band
 from autotune.io.domains import DOMAIN_TAG, DOMAINS
 from autotune.io.sampling import extremes
 from autotune.scene.meaning.guess import MOST_AT_ONE_VALUE, Guess, guess_domain
-
-_Windows = Sequence[NDArray[np.float32]]
 
 _WORDS = {
     "db": "db|decibels?",
@@ -48,7 +47,7 @@ class SettledDomain:
 
 
 def settle_domain(
-    name: str, file: str, band: Band, windows: _Windows, stated: str | None
+    name: str, file: str, band: Band, windows: Sequence[Image], stated: str | None
 ) -> SettledDomain:
     """`file` is the path, whose name counts only where nothing else tells."""
     is_stretch = band.dtype == np.uint8 and (band.scale, band.offset) == (1, 0)
@@ -67,24 +66,24 @@ def settle_domain(
 
 
 def _settled(
-    name: str, file: str, band: Band, windows: _Windows, stated: str | None
+    name: str, file: str, band: Band, windows: Sequence[Image], stated: str | None
 ) -> SettledDomain:
     if band.dtype.kind == "c":
-        doubt = f"{name} holds complex samples, so it is read as complex and not as {stated}."
+        warning = f"{name} holds complex samples, so it is read as complex and not as {stated}."
         return SettledDomain(
-            "complex", "complex samples", None if stated in (None, "complex") else doubt
+            "complex", "complex samples", None if stated in (None, "complex") else warning
         )
     if stated == "complex":
         raise InputError(
             f"{name} holds real numbers ({band.dtype}), so it cannot be read as complex. "
-            "Give --domain intensity, amplitude or db."
+            + _give_domain()
         )
     written = band.tags.get(DOMAIN_TAG)
     guess, tagged = guess_domain(windows), tagged_domain(band)
     if written in DOMAINS and guess.allows(written) and stated in (None, written):
         return SettledDomain(written, "its tags")
     if stated:
-        return SettledDomain(stated, "stated", _doubt(name, stated, guess, tagged))
+        return SettledDomain(stated, "stated", _conflict_warning(name, stated, guess, tagged))
     # A name outlives a conversion to dB, so only the sign of the values is held against it.
     if band.domain and (guess.domain is None or (guess.domain == "db") == (band.domain == "db")):
         return SettledDomain(band.domain, "its product")
@@ -104,47 +103,53 @@ def _settled(
     else:
         reason = guess.reason
     fits_one = guess.domain or guess.possible
-    fix = "Give --domain intensity, amplitude or db." if fits_one else "Rescale it for --domain db."
+    fix = _give_domain() if fits_one else f"Rescale it for {option('domain', 'db')}."
     notes = [notice.text for notice in display_notices(name, band, windows)]
     message = " ".join([f"cannot tell the domain of {name}: {reason}.", fix, *notes])
     raise UnclearDomainError(message, () if guess.domain else guess.possible)
 
 
-def display_notices(name: str, band: Band, windows: _Windows) -> list[Notice]:
+def _give_domain() -> str:
+    intensity, amplitude, db = (option("domain", name) for name in ("intensity", "amplitude", "db"))
+    return f"Give {intensity}, {amplitude} or {db}."
+
+
+def display_notices(name: str, band: Band, windows: Sequence[Image]) -> list[Notice]:
     """Signs that the values were stretched or clipped for display."""
-    found = {}
+    texts = {}
     if band.dtype.itemsize == 1 and band.scale == 1:
-        found["8-bit"] = (
+        texts["8-bit"] = (
             f"{name} is an 8-bit picture, probably stretched for display, so its values need not "
             "follow the speckle model. Use the original product if you have it."
         )
     low, high = extremes(windows)
     if low < high and (share := _share_at(high, windows)):
-        found["saturated"] = (
+        texts["saturated"] = (
             f"{name} is saturated: {100 * share:.2g} % of its pixels are clipped at {high:g}, "
             "so its bright ground is too dark and too smooth."
         )
     if low < min(high, 0) and (share := _share_at(low, windows)):
-        found["clipped"] = (
+        nodata = int(low) if low.is_integer() and low > -1e9 else float(f"{low:.9g}")
+        texts["clipped"] = (
             f"{100 * share:.2g} % of the pixels of {name} are exactly {low:g}. Either it is "
-            f"clipped there, or that marks no data: then give --nodata {low:.9g}."
+            f"clipped there, or that marks no data: then give {option('nodata', nodata)}."
         )
-    return [Notice(code, name, text) for code, text in found.items()]
+    return [Notice(code, name, text) for code, text in texts.items()]
 
 
-def _share_at(value: float, windows: _Windows) -> float:
+def _share_at(value: float, windows: Sequence[Image]) -> float:
     """The share of valid pixels that hold `value`, or 0 when it is too small to matter."""
     valid = sum(np.count_nonzero(~np.isnan(window)) for window in windows)
     equal = sum(np.count_nonzero(window == value) for window in windows)
     return float(equal / valid) if equal > max(MOST_AT_ONE_VALUE * valid, 10) else 0.0
 
 
-def _doubt(name: str, stated: str, guess: Guess, tagged: str | None) -> str | None:
+def _conflict_warning(name: str, stated: str, guess: Guess, tagged: str | None) -> str | None:
     if not guess.allows(stated):
         fault = f"it looks like {guess.domain}: {guess.reason}" if guess.domain else guess.reason
-        return f"{name} is read as {stated}, but {fault}. Check --domain."
+        return f"{name} is read as {stated}, but {fault}. Check {option('domain')}."
     if tagged not in (None, stated):
-        return f"{name} is read as {stated}, but its tags say {tagged}. Check --domain."
+        return f"{name} is read as {stated}, but its tags say {tagged}. Check {option('domain')}."
     return None
 
 

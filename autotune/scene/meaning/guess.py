@@ -1,9 +1,9 @@
 """Tell intensity, amplitude and dB apart by their values, or say that the values do not tell.
 
-Speckle in dB leans towards dark values, and in intensity or amplitude towards bright ones. The
-logarithm of Gamma intensity has a third cumulant of about minus its variance squared; taking the
-square root doubles that ratio, called `lean` here, and texture lowers it. So a high lean proves
-amplitude. A low one proves intensity only where the noise is too strong to be an amplitude's.
+Speckle in dB is skewed towards dark values, and in intensity or amplitude towards bright ones. Of
+the log-cumulants k2 and k3, the `skew_ratio` -k3 / k2^2 is about 1 for Gamma intensity. Taking the
+square root doubles it, and texture lowers it. So a high ratio proves amplitude. A low one proves
+intensity only where the noise is too strong to be an amplitude's.
 """
 
 import math
@@ -11,13 +11,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from autotune.core.arrays import Image
 from autotune.io.sampling import extremes
 from autotune.scene.meaning.flat_ground import NoiseShape, noise_shape
 from autotune.speckle.floor import find_noise_floor
-
-_Windows = Sequence[NDArray[np.float32]]
+from autotune.speckle.tiles import log_of_positive
 
 MOST_AT_ONE_VALUE = 0.005
 
@@ -32,7 +31,7 @@ _ONE_LOOK_AMPLITUDE = 2.85
 _ABOVE_ONE_LOOK_AMPLITUDE = 3.5
 _BELOW_TWO_LOOK_AMPLITUDE = 4.7
 _USUAL_INTENSITY = 5.6
-_LEAN_OF_SYMMETRY = 3
+_SKEW_RATIO_OF_SYMMETRY = 3
 
 
 @dataclass(frozen=True)
@@ -51,7 +50,7 @@ _LINEAR = ("intensity", "amplitude")
 _ANY = (*_LINEAR, "db")
 
 
-def guess_domain(windows: _Windows) -> Guess:
+def guess_domain(windows: Sequence[Image]) -> Guess:
     """The domain of real values, NaN where there is no data."""
     values = _thinned(windows)
     if not values.size or values.min() == values.max():
@@ -60,19 +59,18 @@ def guess_domain(windows: _Windows) -> Guess:
     if as_db := _guess_db(values, linear):
         return as_db
     if np.mean(values < 0) > 0.001:
-        if _leans_bright(linear):
+        if _is_skewed_bright(linear):
             return Guess("intensity", "some values are negative, as noise removal leaves", _LINEAR)
         reason = "it has values of both signs, without the skew of dB or of intensity"
         return Guess(None, reason, _ANY)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        logs = noise_shape([np.log(np.where(window > 0, window, np.nan)) for window in windows])
+    logs = noise_shape([log_of_positive(window) for window in windows])
     if logs is None or linear is None:
         return Guess(None, "it is too small, or has too little varying ground", _ANY)
     whole_numbers = bool(np.all(values == np.round(values)))
     if whole_numbers and values.max() > 255 and np.all(np.sqrt(values) % 1 == 0):
         return Guess("intensity", "its values are the squares of whole numbers")
     guess = _guess_linear(logs, counts=whole_numbers and 2**8 <= extremes(windows)[1] < 2**16)
-    # Subtracting noise from an intensity raises its lean as well.
+    # Subtracting noise from an intensity raises its skew ratio as well.
     if (
         guess.domain == "amplitude"
         and not whole_numbers
@@ -82,35 +80,35 @@ def guess_domain(windows: _Windows) -> Guess:
     return guess
 
 
-def _shows_noise_removal(windows: _Windows) -> bool:
+def _shows_noise_removal(windows: Sequence[Image]) -> bool:
     """Whichever the values are. A plain amplitude may seem to, but its square does not."""
     corners, shape = [(0, 0)] * len(windows), (len(windows[0]), windows[0].shape[1])
     return all(find_noise_floor([w**power for w in windows], corners, shape) for power in (2, 1))
 
 
-def is_plainly_db(windows: _Windows) -> bool:
+def is_plainly_db(windows: Sequence[Image]) -> bool:
     """Whether the values cannot be linear. Quick for most of those that are."""
     few = windows[:: 1 + len(windows) // 5]
     values = _thinned(few)
     if not values.size or (values.min() >= 0 and not _may_be_positive_db(values)):
         return False
     noise, negative = noise_shape(few), np.mean(values < 0)
-    if negative > 0.6 or (negative > 0.3 and not _leans_bright(noise)):
+    if negative > 0.6 or (negative > 0.3 and not _is_skewed_bright(noise)):
         return True
     as_db = _guess_db(values, noise)
     return as_db is not None and as_db.domain == "db"
 
 
-def _may_be_positive_db(values: NDArray[np.float32]) -> bool:
+def _may_be_positive_db(values: Image) -> bool:
     """Speckle reaches some dB below its mean, and targets some tens of dB above it."""
     return bool(values.mean() > 3 and values.max() < min(_LOUDEST_DB, values.mean() + 60))
 
 
-def _leans_bright(noise: NoiseShape | None) -> bool:
+def _is_skewed_bright(noise: NoiseShape | None) -> bool:
     return noise is not None and noise.third > 3 * noise.third_error
 
 
-def _thinned(windows: _Windows) -> NDArray[np.float32]:
+def _thinned(windows: Sequence[Image]) -> Image:
     """Some thousands of the valid values, or all where they are few, less any negative fill."""
     for stride in (sum(window.size for window in windows) // _VALUES_KEPT | 1, 1):
         values = np.concatenate([window.ravel()[::stride] for window in windows])
@@ -122,7 +120,7 @@ def _thinned(windows: _Windows) -> NDArray[np.float32]:
     return values[~lowest] if is_fill else values
 
 
-def _guess_db(values: NDArray[np.float32], noise: NoiseShape | None) -> Guess | None:
+def _guess_db(values: Image, noise: NoiseShape | None) -> Guess | None:
     spread = math.sqrt(noise.variance) if noise else 0.0
     low, middle, high = np.percentile(values, (1, 50, 99))
     too_wide = spread > _SPECKLE_IN_DB[1] or high - low > _WIDEST_DB_RANGE
@@ -151,26 +149,26 @@ def _guess_db(values: NDArray[np.float32], noise: NoiseShape | None) -> Guess | 
 def _guess_linear(logs: NoiseShape, *, counts: bool) -> Guess:
     """`counts`: the values are whole numbers that need 16 bits, as a product's counts do."""
     looks = 1 / logs.variance + 0.5 - logs.variance / 12
-    lean, error = -logs.third / logs.variance**2, logs.third_error / logs.variance**2
-    not_db = lean + 2 * error < _LEAN_OF_SYMMETRY
+    skew_ratio, error = -logs.third / logs.variance**2, logs.third_error / logs.variance**2
+    not_db = skew_ratio + 2 * error < _SKEW_RATIO_OF_SYMMETRY
     if looks < _BELOW_ONE_LOOK_AMPLITUDE and not_db:
         return Guess("intensity", "the speckle is too strong for an amplitude")
-    # Correlation can raise an intensity's lean to 1.15, but few intensities have over 6 looks.
-    least_lean = max(1.25, 1 + 1.5 * error) if looks > 6 else 1.15 + 2 * error
-    if lean > least_lean and not_db:
+    # Correlation can raise an intensity's ratio to 1.15, but few intensities have over 6 looks.
+    least_ratio = max(1.25, 1 + 1.5 * error) if looks > 6 else 1.15 + 2 * error
+    if skew_ratio > least_ratio and not_db:
         return Guess("amplitude", "the speckle has the skew of an amplitude")
     flat = logs.texture < 0.06
     as_intensity = "the speckle has the skew of an intensity"
     if looks < _ABOVE_ONE_LOOK_AMPLITUDE:
         margin = error * (1 if looks > _ONE_LOOK_AMPLITUDE else 2.5)
-        if lean + margin < (1.25 if flat else 1.1):
+        if skew_ratio + margin < (1.25 if flat else 1.1):
             return Guess("intensity", as_intensity)
     elif looks < _BELOW_TWO_LOOK_AMPLITUDE:
-        if lean < 1.35 and not_db:
+        if skew_ratio < 1.35 and not_db:
             return Guess("intensity", as_intensity)
     elif looks < _USUAL_INTENSITY - 0.3 * logs.is_white and not counts:
-        pure = flat and abs(lean - 1) < 2 * error + (0 if logs.is_white else 0.1)
-        if (pure or lean + error < 0.7) and not_db:
+        pure = flat and abs(skew_ratio - 1) < 2 * error + (0 if logs.is_white else 0.1)
+        if (pure or skew_ratio + error < 0.7) and not_db:
             return Guess("intensity", as_intensity, ("amplitude",))
     if counts and looks > _USUAL_INTENSITY + 2:
         reason = "it holds whole numbers with weak speckle, as detected products do"

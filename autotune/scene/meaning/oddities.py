@@ -3,26 +3,23 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
 from autotune.core.arrays import Image
 from autotune.speckle.tiles import cut_tiles, valid_mean
 
-_Windows = Sequence[NDArray[np.float32]]
-
 _BORDER_BELOW_DB = 26
 _EDGE_PROBES, _PROBE_WIDTH, _PROBE_DEPTH = 5, 16, 1024
 
 
-def has_stray_zeros(decibels: _Windows) -> bool:
+def has_stray_zeros(decibels: Sequence[Image]) -> bool:
     """Whether exactly 0 dB is far commoner than the values around it, as a fill is."""
     near = np.concatenate([window[np.abs(window) <= 1] for window in decibels])
     zeros = np.count_nonzero(near == 0)
     return bool(zeros > 3 * np.unique(near[near != 0], return_counts=True)[1].max(initial=0) + 1)
 
 
-def has_lost_dark_pixels(intensities: _Windows) -> bool:
+def has_lost_dark_pixels(intensities: Sequence[Image]) -> bool:
     """Whether lone gaps riddle the darkest ground, as when zeros and negatives go to dB."""
     levels, are_lone = [], []
     for window in intensities[:: 1 + len(intensities) // 8]:
@@ -54,15 +51,15 @@ def has_faint_border(shape: tuple[int, int], read: Callable[[slice, slice], Imag
         def read(rows: slice, cols: slice) -> Image:
             return whole[rows, cols]
 
-    found = 0
+    faint = 0
     for axis in (0, 1):
         depth, along = min(shape[axis], _PROBE_DEPTH), shape[1 - axis]
         for inward, span in ((1, slice(0, depth)), (-1, slice(shape[axis] - depth, shape[axis]))):
             starts = np.linspace(0, max(along - _PROBE_WIDTH, 0), _EDGE_PROBES).astype(int)
             across = [slice(start, start + _PROBE_WIDTH) for start in starts.tolist()]
-            probes = (read(span, each) if axis == 0 else read(each, span).T for each in across)
-            found = max(found, sum(_starts_faint(probe[::inward]) for probe in probes))
-    return found >= 3
+            probes = (read(span, strip) if axis == 0 else read(strip, span).T for strip in across)
+            faint = max(faint, sum(_starts_faint(probe[::inward]) for probe in probes))
+    return faint >= 3
 
 
 def _starts_faint(probe: Image) -> bool:

@@ -66,8 +66,8 @@ def _look_like_parts(one: Band, other: Band) -> bool:
         return False
     signs = np.sign(first[both]), np.sign(second[both])
     strength = np.median(np.abs(first[both])) / np.median(np.abs(second[both].astype(float)))
-    leanings = (abs(each.mean()) for each in (*signs, signs[0] * signs[1]))
-    return bool(max(leanings) < 0.03 + 3 / np.sqrt(both.sum()) and 0.8 < strength < 1.25)
+    biases = (abs(sign.mean()) for sign in (*signs, signs[0] * signs[1]))
+    return bool(max(biases) < 0.03 + 3 / np.sqrt(both.sum()) and 0.8 < strength < 1.25)
 
 
 def _joined(real: Band, imaginary: Band) -> Band:

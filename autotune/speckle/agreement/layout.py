@@ -16,11 +16,11 @@ _FEWEST_CELLS = 200
 # The least variance of a pattern: half a dB squared, and a twentieth of what single pixels show.
 _FAINTEST_PATTERN, _PATTERN_OVER_PIXELS = 0.012, 0.05
 # Any one of these correlations shows that two dates are of one place.
-_ALIKE_LEVELS, _ALIKE_BUMPS, _ALIKE_EDGES = 0.7, 0.25, 0.11
+_LEVEL_CORRELATION, _LAPLACIAN_CORRELATION, _EDGE_CORRELATION = 0.7, 0.25, 0.11
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class LandCover:
     """One date's land cover, seen in cells of 4 pixels a side."""
 
     log: Image
@@ -32,34 +32,34 @@ class Layout:
         return _halved(_halved(np.minimum(self.log, below_ships)))
 
     @cached_property
-    def bumps(self) -> Image:
+    def laplacian(self) -> Image:
         """The Laplacian of blocks of 8 pixels, at each cell. Smooth change leaves it alone."""
         rows = self.cells[:, :-1] + self.cells[:, 1:]
         blocks = np.asarray((rows[:, :, :-1] + rows[:, :, 1:]) / 4, np.float32)
-        return _laplacian(blocks, 2)
+        return _scaled_laplacian(blocks, 2)
 
     @cached_property
     def edges(self) -> NDArray[np.complex64]:
-        """Gradients with their angles doubled, so that it is no matter which side is brighter."""
+        """Gradients with their angles doubled, so that either side may be the brighter."""
         down = self.cells[:, 2:, 1:-1] - self.cells[:, :-2, 1:-1]
         across = self.cells[:, 1:-1, 2:] - self.cells[:, 1:-1, :-2]
         return np.asarray((down + 1j * across) ** 2 * (1 / (np.hypot(down, across) + 1e-6)))
 
-    def unrelated_to(self, other: "Layout") -> bool:
+    def unrelated_to(self, other: "LandCover") -> bool:
         """Both have a pattern, and share neither its levels nor, as crops would, its edges."""
-        both = ~np.isnan(self.bumps + other.bumps)
-        if both.sum() < _FEWEST_CELLS or not all(each.has_pattern(both) for each in (self, other)):
+        both = ~np.isnan(self.laplacian + other.laplacian)
+        if both.sum() < _FEWEST_CELLS or not all(date.has_pattern(both) for date in (self, other)):
             return False
-        chance = 1 / math.sqrt(both.sum())
+        standard_error = 1 / math.sqrt(both.sum())
         return (
-            correlation(self.cells, other.cells) < _ALIKE_LEVELS
-            and correlation(self.bumps, other.bumps) < _ALIKE_BUMPS
-            and correlation(self.edges, other.edges) + chance < _ALIKE_EDGES
+            correlation(self.cells, other.cells) < _LEVEL_CORRELATION
+            and correlation(self.laplacian, other.laplacian) < _LAPLACIAN_CORRELATION
+            and correlation(self.edges, other.edges) + standard_error < _EDGE_CORRELATION
         )
 
     def has_pattern(self, where: Mask) -> bool:
         """Blocks vary more than speckle could make them, and by enough to matter."""
-        of_blocks = float(np.mean(self.bumps[where] ** 2))
+        of_blocks = float(np.mean(self.laplacian[where] ** 2))
         of_neighbours, of_pixels, of_cells = self.variances
         lag_one = max(1 - math.sqrt(of_neighbours / max(of_pixels, 1e-30)), 0)
         # An upper bound: white speckle gives 0.25, and a correlation of 0.7 gives 0.45.
@@ -75,7 +75,7 @@ class Layout:
         ]
 
 
-def _laplacian(patches: Image, lag: int) -> Image:
+def _scaled_laplacian(patches: Image, lag: int) -> Image:
     """Scaled to keep the variance of white noise."""
     before, middle, after = slice(-2 * lag), slice(lag, -lag), slice(2 * lag, None)
     around = sum(patches[:, side, middle] + patches[:, middle, side] for side in (before, after))
@@ -84,7 +84,7 @@ def _laplacian(patches: Image, lag: int) -> Image:
 
 def correlation(one: NDArray[Any], other: NDArray[Any]) -> float:
     both = ~np.isnan(one + other)
-    one, other = (each[both] - each[both].mean() for each in (one, other))
+    one, other = (values[both] - values[both].mean() for values in (one, other))
     return float(np.vdot(one, other).real / max(np.linalg.norm(one) * np.linalg.norm(other), 1e-30))
 
 

@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import NDArray
 
-from autotune.core.arrays import Image
+from autotune.core.arrays import Doubles, Image
 from autotune.speckle.agreement.sample import FEWEST_TILES, TILE, DateSet
 from autotune.speckle.tiles import cut_tiles, valid_mean
 from autotune.speckle.variogram import mixed_difference
@@ -15,10 +15,7 @@ from autotune.speckle.variogram import mixed_difference
 _RELIEF_LAG = 5
 # The least variance of relief, as a share of the speckle's and of the ground's that both sets show.
 _RELIEF_OVER_SPECKLE, _RELIEF_OVER_SHARED = 0.15, 0.2
-_DOUBT_OF_SHARED_SPECKLE = 1.5
-
-
-_Floats = NDArray[np.float64]
+_MARGIN_FOR_SHARED_SPECKLE = 1.5
 
 
 class Relief:
@@ -41,8 +38,11 @@ class Relief:
             return False
         first, second = np.transpose(within)
         fine, broad = (
-            valid_mean(_unshared(each, first, second) + _unshared(each, second, first), 1)
-            for each in (self.fine, self.broad)
+            valid_mean(
+                _unshared(products, first, second) + _unshared(products, second, first),
+                1,
+            )
+            for products in (self.fine, self.broad)
         )
         usable = (fine > 0) & (broad > 0)
         if usable.sum() < FEWEST_TILES:
@@ -50,31 +50,31 @@ class Relief:
         broad_per_fine = np.median(broad[usable] / fine[usable])
         first, second = np.transpose([(a, b) for a in one.dates for b in other.dates])
         shared = valid_mean(self.broad[:, first, second], 1)
-        for own, rest in ((first, second), (second, first)):
-            fine_between = valid_mean(_unshared(self.fine, own, rest), 1)
+        for these, those in ((first, second), (second, first)):
+            fine_between = valid_mean(_unshared(self.fine, these, those), 1)
             speckle = broad_per_fine * fine_between
-            texture = valid_mean(_unshared(self.broad, own, rest), 1) - speckle
-            # What is left of shared speckle is a poor guide to the whole of it.
-            unseen = np.clip(1 - fine / np.maximum(2 * fine_between, 1e-30), 0, 1)
-            share = _RELIEF_OVER_SPECKLE + _DOUBT_OF_SHARED_SPECKLE * np.nan_to_num(unseen) ** 3
-            least = np.maximum(share * speckle, _RELIEF_OVER_SHARED * shared)
-            if not _mostly_positive((texture - least)[speckle > 0]):
+            texture = valid_mean(_unshared(self.broad, these, those), 1) - speckle
+            # Where dates share speckle, their difference shows too little of it: allow a margin.
+            hidden = np.clip(1 - fine / np.maximum(2 * fine_between, 1e-30), 0, 1)
+            share = _RELIEF_OVER_SPECKLE + _MARGIN_FOR_SHARED_SPECKLE * np.nan_to_num(hidden) ** 3
+            threshold = np.maximum(share * speckle, _RELIEF_OVER_SHARED * shared)
+            if not _mostly_positive((texture - threshold)[speckle > 0]):
                 return False
         return True
 
 
-def _mostly_positive(values: _Floats) -> bool:
+def _mostly_positive(values: Doubles) -> bool:
     """In two tiles out of three, and in more than chance would give."""
     share = np.mean(values > 0) if len(values) >= FEWEST_TILES else 0.0
     return bool(share > 2 / 3 and (2 * share - 1) * math.sqrt(len(values)) >= 3)
 
 
-def _unshared(products: _Floats, own: NDArray[np.intp], other: NDArray[np.intp]) -> _Floats:
-    """For each tile and pair of dates, the variance of `own` that `other` does not share."""
-    return products[:, own, own] - products[:, own, other]
+def _unshared(products: Doubles, dates: NDArray[np.intp], others: NDArray[np.intp]) -> Doubles:
+    """For each tile and pair of dates, the variance of `dates` that `others` does not share."""
+    return products[:, dates, dates] - products[:, dates, others]
 
 
-def _tile_products(images: list[Image]) -> _Floats:
+def _tile_products(images: list[Image]) -> Doubles:
     """The mean product of each two dates, as (tile, date, date). NaN where either has a gap."""
     tiles = np.stack([cut_tiles(list(image), TILE) for image in images], axis=1)
     tiles = tiles.reshape(len(tiles), len(images), TILE**2)

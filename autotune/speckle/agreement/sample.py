@@ -71,14 +71,14 @@ def _patches(windows: Sequence[Image]) -> Image:
     """Equal patches spread over the windows. Their places depend on the shapes alone."""
     shortest = np.min([window.shape for window in windows], axis=0)
     rows, cols = (int(side) // math.ceil(side / _LONGEST_PATCH_SIDE) for side in shortest)
-    every = [
+    patches = [
         window[top : top + rows, left : left + cols]
         for window in windows
         for top in range(0, window.shape[0] - rows + 1, rows)
         for left in range(0, window.shape[1] - cols + 1, cols)
     ]
     return np.array(
-        [every[at] for at in evenly(len(every), _MOST_PIXELS // (rows * cols))], np.float32
+        [patches[at] for at in evenly(len(patches), _MOST_PIXELS // (rows * cols))], np.float32
     )
 
 

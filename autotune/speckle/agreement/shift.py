@@ -17,15 +17,15 @@ _SHIFT_ERRORS, _PEAK_ERRORS = 4.0, 5.5
 def clear_shift(one: DateSet, other: DateSet) -> tuple[int, int] | None:
     """Where the cross-covariance of the details peaks, if that is clearly not at zero."""
     shape = padded_shape(one.detail)
-    surface = fft.irfft2((one.spectrum.conj() * other.spectrum).sum(axis=0), shape)
-    peak = np.unravel_index(surface.argmax(), shape)
+    covariance = fft.irfft2((one.spectrum.conj() * other.spectrum).sum(axis=0), shape)
+    peak = np.unravel_index(covariance.argmax(), shape)
     rows, cols = (int((at + n // 2) % n - n // 2) for at, n in zip(peak, shape, strict=True))
     # Opposite relief gives a trough at zero, and a ring of small peaks around it.
-    if (rows, cols) == (0, 0) or surface[peak] < -surface[0, 0]:
+    if (rows, cols) == (0, 0) or covariance[peak] < -covariance[0, 0]:
         return None
     if max(abs(rows), abs(cols)) <= _NEAR_SHIFT:
         tile = TILE // 2
-    elif surface[peak] > max(_PEAK_ERRORS * surface.std(), 1.2 * surface[-rows, -cols]):
+    elif covariance[peak] > max(_PEAK_ERRORS * covariance.std(), 1.2 * covariance[-rows, -cols]):
         # Among so many shifts, some would line up a few parcels or ships by chance.
         tile = max(TILE // 2, min(shape) // 5)
     else:
@@ -38,8 +38,8 @@ def clear_shift(one: DateSet, other: DateSet) -> tuple[int, int] | None:
     gains = gains[gains != 0]
     if len(gains) < FEWEST_TILES:
         return None
-    clear = gains.mean() * math.sqrt(len(gains)) > _SHIFT_ERRORS * gains.std(ddof=1)
-    return (rows, cols) if clear else None
+    is_significant = gains.mean() * math.sqrt(len(gains)) > _SHIFT_ERRORS * gains.std(ddof=1)
+    return (rows, cols) if is_significant else None
 
 
 def _overlap(patches: Image, rows: int, cols: int) -> Image:

@@ -11,7 +11,7 @@ from typing import Literal
 
 import numpy as np
 
-from autotune.speckle.agreement.layout import Layout, correlation
+from autotune.speckle.agreement.layout import LandCover, correlation
 from autotune.speckle.agreement.relief import Relief
 from autotune.speckle.agreement.sample import DateSample, DateSet
 from autotune.speckle.agreement.shift import clear_shift
@@ -20,10 +20,10 @@ from autotune.speckle.variogram import mixed_difference
 Fault = Literal["shifted", "other relief", "other ground", "other looks", "no overlap"]
 
 # Detail that is correlated by more than this shows that two dates are of one place.
-_ALIKE_DETAIL = 0.12
-_SAME_COVER = 0.3
+_DETAIL_CORRELATION = 0.12
+_COVER_CORRELATION = 0.3
 # The ground's own texture is part of both variances, so the looks differ by more than this.
-_OTHER_VARIANCE, _GRAIN_LAG, _FEWEST_GRAINS = 2.5, 3, 1500
+_VARIANCE_RATIO, _SPECKLE_LAG, _FEWEST_DIFFERENCES = 2.5, 3, 1500
 
 
 @dataclass(frozen=True)
@@ -42,24 +42,24 @@ def sort_dates(dates: Sequence[DateSample]) -> list[Agreeing]:
     """Every date in one set. The largest set is first, or of equals that with the earliest date."""
     if not dates:
         return []
-    evidence = _Evidence(dates)
+    comparison = _Comparison(dates)
     sets = [DateSet([at], dates) for at in range(len(dates))]
-    apart: dict[tuple[DateSet, DateSet], Agreeing] = {}
-    while untried := [pair for pair in combinations(sets, 2) if pair not in apart]:
-        one, other = max(untried, key=lambda pair: evidence.likeness(*pair))
-        found = evidence.difference(one, other)
-        if found.fault:
-            rows, cols = found.shift
-            apart[one, other] = found
-            apart[other, one] = Agreeing(one.dates, found.fault, (-rows, -cols))
+    disagreeing: dict[tuple[DateSet, DateSet], Agreeing] = {}
+    while untried := [pair for pair in combinations(sets, 2) if pair not in disagreeing]:
+        one, other = max(untried, key=lambda pair: comparison.similarity(*pair))
+        difference = comparison.difference(one, other)
+        if difference.fault:
+            rows, cols = difference.shift
+            disagreeing[one, other] = difference
+            disagreeing[other, one] = Agreeing(one.dates, difference.fault, (-rows, -cols))
         else:
-            sets = [each for each in sets if each not in (one, other)]
+            sets = [date_set for date_set in sets if date_set not in (one, other)]
             sets.append(DateSet(sorted(one.dates + other.dates), dates))
-    first, *others = sorted(sets, key=lambda each: (-len(each.dates), each.dates[0]))
-    return [Agreeing(first.dates, None), *(apart[first, each] for each in others)]
+    first, *others = sorted(sets, key=lambda date_set: (-len(date_set.dates), date_set.dates[0]))
+    return [Agreeing(first.dates, None), *(disagreeing[first, date_set] for date_set in others)]
 
 
-class _Evidence:
+class _Comparison:
     """What is measured once of all the dates, and the tests that two sets are put to."""
 
     def __init__(self, dates: Sequence[DateSample]) -> None:
@@ -68,13 +68,13 @@ class _Evidence:
         products = details @ details.T
         norms = np.sqrt(np.maximum(products.diagonal(), 1e-30))
         self.correlations = products / np.outer(norms, norms)
-        self.layouts = [Layout(log) for log in logs]
+        self.land_covers = [LandCover(log) for log in logs]
         self.relief = Relief(logs)
-        self.grains = [
-            np.abs(mixed_difference(log, _GRAIN_LAG, _GRAIN_LAG))[:, ::2] for log in logs
+        self.differences = [
+            np.abs(mixed_difference(log, _SPECKLE_LAG, _SPECKLE_LAG))[:, ::2] for log in logs
         ]
 
-    def likeness(self, one: DateSet, other: DateSet) -> float:
+    def similarity(self, one: DateSet, other: DateSet) -> float:
         return float(self.correlations[one.dates][:, other.dates].mean())
 
     def difference(self, one: DateSet, other: DateSet) -> Agreeing:
@@ -85,7 +85,7 @@ class _Evidence:
             return Agreeing(other.dates, "shifted", shift)
         if self.relief.differs(one, other):
             first, second = self._closest(one, other)
-            same_cover = correlation(first.cells, second.cells) > _SAME_COVER
+            same_cover = correlation(first.cells, second.cells) > _COVER_CORRELATION
             if same_cover or not self._other_ground(one, other):
                 return Agreeing(other.dates, "other relief")
         if self._other_ground(one, other):
@@ -93,16 +93,16 @@ class _Evidence:
         return Agreeing(other.dates, "other looks" if self._other_looks(one, other) else None)
 
     def _other_looks(self, one: DateSet, other: DateSet) -> bool:
-        grains = np.array([self.grains[at] for at in self._closest_dates(one, other)])
-        both = grains[:, (grains > 0).all(axis=0)]
-        if both.shape[1] < _FEWEST_GRAINS:
+        differences = np.array([self.differences[at] for at in self._closest_dates(one, other)])
+        both = differences[:, (differences > 0).all(axis=0)]
+        if both.shape[1] < _FEWEST_DIFFERENCES:
             return False
         smoother, rougher = np.sort(np.median(both, axis=1))
-        return bool(rougher**2 > _OTHER_VARIANCE * smoother**2)
+        return bool(rougher**2 > _VARIANCE_RATIO * smoother**2)
 
-    def _closest(self, one: DateSet, other: DateSet) -> tuple[Layout, Layout]:
+    def _closest(self, one: DateSet, other: DateSet) -> tuple[LandCover, LandCover]:
         first, second = self._closest_dates(one, other)
-        return self.layouts[first], self.layouts[second]
+        return self.land_covers[first], self.land_covers[second]
 
     def _closest_dates(self, one: DateSet, other: DateSet) -> tuple[int, int]:
         between = self.correlations[one.dates][:, other.dates]
@@ -111,7 +111,7 @@ class _Evidence:
 
     def _other_ground(self, one: DateSet, other: DateSet) -> bool:
         """Not even the two sets' most alike dates have anything in common."""
-        if np.abs(self.correlations[one.dates][:, other.dates]).max() > _ALIKE_DETAIL:
+        if np.abs(self.correlations[one.dates][:, other.dates]).max() > _DETAIL_CORRELATION:
             return False
         first, second = self._closest(one, other)
         return first.unrelated_to(second)

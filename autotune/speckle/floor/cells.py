@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import special
 
-from autotune.core.arrays import Image
+from autotune.core.arrays import Doubles, Image
 from autotune.speckle.tiles import cut_tiles
 
 SIDE = 8
@@ -17,29 +17,27 @@ _FEWEST_VALUES = 10
 _HOLE = 0.05
 _FLATTEST_SHARE = 0.9
 
-Values = NDArray[np.float64]
-
 
 @dataclass(frozen=True)
 class Cells:
     """One entry for each square. Powers are linear, as stored."""
 
-    row: Values
-    col: Values
-    mean: Values
-    level: Values
+    row: Doubles
+    col: Doubles
+    mean: Doubles
+    level: Doubles
     """The root mean square, averaged with like neighbours so that it barely follows speckle."""
-    grain: Values
-    """The mean size of the finest detail. It is proportional to the mean of ground plus noise,
-    whether or not the ground is flat."""
-    detail: Values
+    lag_one_detail: Doubles
+    """The mean absolute mixed difference of adjacent pixels. It is proportional to the mean of
+    backscatter plus noise, whether or not the ground is flat."""
+    lag_two_detail: Doubles
     """Likewise, two pixels apart. Texture adds more to it, but clipping and noise that is whiter
     than the speckle add less."""
-    deviation: Values
+    deviation: Doubles
     """The standard deviation, from pixels too far apart to share their speckle."""
-    skew: Values
-    """Of the cube root, which is symmetric for speckle and leans right for texture."""
-    holes: Values
+    skew: Doubles
+    """Of the cube root, which is symmetric for speckle and skewed right for texture."""
+    holes: Doubles
     """The share of pixels near or under zero, less what speckle of this variance would have."""
     pixels: Image
     """The values of each square, in ascending order."""
@@ -52,21 +50,21 @@ class Cells:
         return len(self.mean)
 
     def __getitem__(self, which: Any) -> "Cells":
-        return Cells(**{each.name: getattr(self, each.name)[which] for each in fields(self)})
+        return Cells(**{field.name: getattr(self, field.name)[which] for field in fields(self)})
 
 
 def measure_cells(windows: Sequence[Image], corners: Sequence[tuple[int, int]]) -> Cells:
     """The squares that hold speckle and no strong edge, darkest first."""
-    measured = [_measure(*each) for each in zip(windows, corners, strict=True)]
+    measured = [_measure(*pair) for pair in zip(windows, corners, strict=True)]
     cells = Cells(
         **{
-            each.name: np.concatenate([getattr(part, each.name) for part in measured])
-            for each in fields(Cells)
+            field.name: np.concatenate([getattr(part, field.name) for part in measured])
+            for field in fields(Cells)
         }
     )
     if not len(cells):
         return cells
-    coarseness = cells.deviation / cells.grain
+    coarseness = cells.deviation / cells.lag_one_detail
     cells = cells[coarseness <= np.quantile(coarseness, _FLATTEST_SHARE)]
     return cells[np.argsort(cells.level, kind="stable")]
 
@@ -84,8 +82,8 @@ def _measure(window: Image, corner: tuple[int, int]) -> Cells:
     scale = scale.astype(np.float64)
     mean, power = _average(pixels), _average(pixels * pixels)
     half = SIDE // 2
-    apart = _average((pixels[half:] - pixels[:-half]) ** 2)
-    apart += _average((pixels[:, half:] - pixels[:, :-half]) ** 2)
+    squared_differences = _average((pixels[half:] - pixels[:-half]) ** 2)
+    squared_differences += _average((pixels[:, half:] - pixels[:, :-half]) ** 2)
     roots = np.cbrt(pixels)
     roots -= _average(roots)
     looks = np.maximum(mean, 0.01) ** 2 / np.maximum(power - mean**2, 1e-9)
@@ -97,14 +95,14 @@ def _measure(window: Image, corner: tuple[int, int]) -> Cells:
         col=corner[1] + (cols + 0.5) * SIDE,
         mean=mean * scale,
         level=_among_like_neighbours(levels.reshape(grid)).ravel()[usable],
-        grain=_cross_difference(pixels, 1) * scale,
-        detail=_cross_difference(pixels, 2) * scale,
-        deviation=np.sqrt(apart / 4) * scale,
+        lag_one_detail=_cross_difference(pixels, 1) * scale,
+        lag_two_detail=_cross_difference(pixels, 2) * scale,
+        deviation=np.sqrt(squared_differences / 4) * scale,
         skew=_average(roots * roots * roots) / (_average(roots * roots) ** 1.5 + 1e-20),
         holes=_average(pixels < _HOLE * mean) - special.gammainc(looks, _HOLE * looks),
         pixels=ordered[usable],
     )
-    return cells[(cells.grain > 0) & (cells.detail > 0)]
+    return cells[(cells.lag_one_detail > 0) & (cells.lag_two_detail > 0)]
 
 
 def _average(pixels: NDArray[Any]) -> Any:
@@ -117,7 +115,7 @@ def _cross_difference(pixels: Image, lag: int) -> Any:
     return _average(np.abs(down[:, lag:] - down[:, :-lag]))
 
 
-def _among_like_neighbours(levels: Values) -> Values:
+def _among_like_neighbours(levels: Doubles) -> Doubles:
     """A sigma filter: open water is smoothed, and a pond keeps its own level."""
     logs = np.log(levels)
     steps = np.abs(np.diff(logs, axis=1))

@@ -1,9 +1,9 @@
 """Whether an image's dark ground shows that noise was subtracted.
 
-Two signs must agree. Dark ground has more grain for its brightness than bright ground, which
-rules out shadows, streaks and a wrong domain. And its values reach further towards zero than any
-speckle's do, which rules out texture and sub-swaths with fewer looks. Negative values, or a
-pile of clipped ones, need no second sign.
+Two signs must agree. Dark ground has more pixel-to-pixel variation (detail) for its brightness than
+bright ground, which rules out shadows, streaks and a wrong domain. And it has more values near zero
+(holes) than any speckle, which rules out texture and sub-swaths with fewer looks. Negative values,
+or a pile of clipped ones, need no second sign.
 """
 
 from collections.abc import Iterator
@@ -11,7 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from autotune.speckle.floor.cells import Cells, Values
+from autotune.core.arrays import Doubles
+from autotune.speckle.floor.cells import Cells
 from autotune.speckle.floor.pile import cells_with_pile
 
 FEWEST_CELLS = 6
@@ -27,28 +28,28 @@ _POND_SHARE = 0.04
 
 
 @dataclass(frozen=True)
-class Grounds:
+class DarkAndBright:
     """Cells that show the floor, and brighter ones that show the speckle: there may be none."""
 
     dark: Cells
     bright: Cells
 
 
-def grounds_with_floor(cells: Cells) -> Grounds | None:
+def cells_with_floor(cells: Cells) -> DarkAndBright | None:
     """The darkest ground that shows a floor, if any does. `cells` are ordered darkest first."""
     is_refuted = False
-    for dark in _dark_grounds(cells):
+    for dark in _dark_selections(cells):
         bright = _brighter_than(dark, cells)
         if len(bright) < FEWEST_CELLS or not _is_speckled(dark):
             continue
-        grain = _Average.of(_relative_grain(dark)) - _Average.of(_relative_grain(bright))
+        excess = _TrimmedMean.of(_relative_detail(dark)) - _TrimmedMean.of(_relative_detail(bright))
         darker = cells[: np.searchsorted(cells.level, max(dark.level[0], dark.level[-1] / 4))]
         if len(darker) and not _could_share_floor(darker, dark):
             continue
         is_scarce = np.mean(cells.level <= dark.level[-1]) < _POND_SHARE
-        if _shows_floor(Grounds(dark, bright), grain, is_scarce=bool(is_scarce)):
-            return Grounds(dark, bright)
-        is_refuted = is_refuted or grain.is_below(0.05, errors=2)
+        if _shows_floor(DarkAndBright(dark, bright), excess, is_scarce=bool(is_scarce)):
+            return DarkAndBright(dark, bright)
+        is_refuted = is_refuted or excess.is_below(0.05, errors=2)
     one_ground = None if is_refuted else _one_ground_with_floor(cells)
     return one_ground or _clipped_ground(cells)
 
@@ -58,7 +59,7 @@ def _brighter_than(dark: Cells, cells: Cells) -> Cells:
     return cells[np.searchsorted(cells.level, level, "right") :]
 
 
-def _dark_grounds(cells: Cells) -> Iterator[Cells]:
+def _dark_selections(cells: Cells) -> Iterator[Cells]:
     """Ever more of the darkest cells; then each brightness alone, since ground far under the
     floor may be clipped out of all shape. No limit cuts off the darkest speckle of one ground."""
     ends = []
@@ -80,66 +81,66 @@ def _dark_grounds(cells: Cells) -> Iterator[Cells]:
 
 
 def _could_share_floor(darker: Cells, dark: Cells) -> bool:
-    """Under a floor, darker ground has more grain, and its noise keeps it from being black.
+    """Under a floor, darker ground has more fine detail, and its noise keeps it from being black.
 
-    Cells that straddle the edge of a shadow have holes and grain, but the shadow has neither.
+    Cells that straddle the edge of a shadow have holes and fine detail, but the shadow has neither.
     """
-    has_more_grain = np.median(_relative_grain(darker)) > np.median(_relative_grain(dark)) - 0.05
-    return bool(has_more_grain and np.quantile(darker.level, 0.1) > np.median(dark.level) / 10)
+    has_more_detail = np.median(_relative_detail(darker)) > np.median(_relative_detail(dark)) - 0.05
+    return bool(has_more_detail and np.quantile(darker.level, 0.1) > np.median(dark.level) / 10)
 
 
-def _shows_floor(grounds: Grounds, grain: "_Average", *, is_scarce: bool) -> bool:
-    """`grain` is the logarithm of how much more the dark ground has."""
-    dark, bright = grounds.dark, grounds.bright
+def _shows_floor(selection: DarkAndBright, excess: "_TrimmedMean", *, is_scarce: bool) -> bool:
+    """`excess` is the log ratio of the dark cells' relative detail to the bright ones'."""
+    dark, bright = selection.dark, selection.bright
     if _has_negatives(dark) and dark.negative_share > 1.5 * bright.negative_share:
         return True
-    if grain.value < 0:
+    if excess.value < 0:
         return False
-    skew, holes = _Average.of(dark.skew), _Average.of(dark.holes)
+    skew, holes = _TrimmedMean.of(dark.skew), _TrimmedMean.of(dark.holes)
     if holes.is_above(_HOLES_ALONE, errors=3):
-        return grain.is_above(0.02, errors=0)
+        return excess.is_above(0.02, errors=0)
     if holes.is_above(_HOLES, errors=3):
-        return grain.is_above(0.1, errors=2)
-    # Islands hide the skew of the water around them, but few holes are enough beside such grain.
-    if holes.is_above(_FEW_HOLES, errors=2) and grain.is_above(_TWICE_THE_VARIANCE, errors=2):
+        return excess.is_above(0.1, errors=2)
+    # Islands hide the skew of the water around them, but with such an excess few holes will do.
+    if holes.is_above(_FEW_HOLES, errors=2) and excess.is_above(_TWICE_THE_VARIANCE, errors=2):
         return True
     if skew.is_below(_SKEW, errors=1.5):
-        return grain.is_above(0.05, errors=2.5)
-    if not grain.is_above(0.15, errors=2.5):
+        return excess.is_above(0.05, errors=2.5)
+    if not excess.is_above(0.15, errors=2.5):
         return False
-    # Few looks lean right once they are resampled, so bright ground sets the standard.
+    # Few looks are skewed right once resampled, so bright ground sets the standard.
     has_few_looks = _variation(dark) > _FEW_LOOKS_VARIATION
     is_multilooked = _variation(bright) < _SINGLE_LOOK_VARIATION
-    leaning = skew - _Average.of(bright.skew)
-    if has_few_looks and is_multilooked and leaning.is_below(-0.05, errors=2):
+    skew_difference = skew - _TrimmedMean.of(bright.skew)
+    if has_few_looks and is_multilooked and skew_difference.is_below(-0.05, errors=2):
         return True
-    # The shores of ponds hide their skew, but nothing so small has looks of its own.
+    # The shores of ponds hide their skew, but so small an area is no sub-swath.
     return is_scarce and skew.value < 0.1
 
 
-def _one_ground_with_floor(cells: Cells) -> Grounds | None:
+def _one_ground_with_floor(cells: Cells) -> DarkAndBright | None:
     """Where nothing is much brighter than the rest, the second sign must do alone."""
     if len(cells) < FEWEST_CELLS:
         return None
     ground = cells[np.abs(np.log(cells.level / np.median(cells.level))) < np.log(_CONTRAST)]
     if len(ground) < max(0.8 * len(cells), FEWEST_CELLS) or not _is_speckled(ground):
         return None
-    leans_left = _Average.of(ground.skew).is_below(_SKEW_ALONE, errors=3)
-    has_holes = _Average.of(ground.holes).is_above(_HOLES_ALONE, errors=3)
+    is_skewed_left = _TrimmedMean.of(ground.skew).is_below(_SKEW_ALONE, errors=3)
+    has_holes = _TrimmedMean.of(ground.holes).is_above(_HOLES_ALONE, errors=3)
     # Small shadows do the same, but only to the cells that hold one, and never pass zero.
     is_even = ground.skew.std() < _EVEN_SKEW or ground.negative_share > 0
-    if _has_negatives(ground) or (is_even and (leans_left or has_holes)):
-        return Grounds(ground, cells[:0])
+    if _has_negatives(ground) or (is_even and (is_skewed_left or has_holes)):
+        return DarkAndBright(ground, cells[:0])
     return None
 
 
-def _clipped_ground(cells: Cells) -> Grounds | None:
+def _clipped_ground(cells: Cells) -> DarkAndBright | None:
     piled = cells_with_pile(cells)
     if piled is None:
         return None
     dark = piled[: max(len(piled) // 2, FEWEST_CELLS)]
     bright = _brighter_than(dark, cells)
-    return Grounds(dark, bright if len(bright) >= FEWEST_CELLS else cells[:0])
+    return DarkAndBright(dark, bright if len(bright) >= FEWEST_CELLS else cells[:0])
 
 
 def _has_negatives(cells: Cells) -> bool:
@@ -155,23 +156,23 @@ def _variation(cells: Cells) -> float:
     return float(np.median(cells.deviation) / np.median(_positive_mean(cells)))
 
 
-def _positive_mean(cells: Cells) -> Values:
+def _positive_mean(cells: Cells) -> Doubles:
     return np.maximum(cells.mean, cells.level / 10)
 
 
-def _relative_grain(cells: Cells) -> Values:
-    return np.log(cells.grain / _positive_mean(cells))
+def _relative_detail(cells: Cells) -> Doubles:
+    return np.log(cells.lag_one_detail / _positive_mean(cells))
 
 
 @dataclass(frozen=True)
-class _Average:
+class _TrimmedMean:
     """A mean that outliers do not move, and its standard error."""
 
     value: float
     error: float
 
     @classmethod
-    def of(cls, values: Values) -> "_Average":
+    def of(cls, values: Doubles) -> "_TrimmedMean":
         ordered = np.sort(values)
         cut = len(ordered) // 6
         kept = ordered[cut : len(ordered) - cut]
@@ -180,8 +181,8 @@ class _Average:
         widening = 1 + 4 / len(kept)
         return cls(float(kept.mean()), widening * deviation * np.sqrt(len(ordered)) / len(kept))
 
-    def __sub__(self, other: "_Average") -> "_Average":
-        return _Average(self.value - other.value, float(np.hypot(self.error, other.error)))
+    def __sub__(self, other: "_TrimmedMean") -> "_TrimmedMean":
+        return _TrimmedMean(self.value - other.value, float(np.hypot(self.error, other.error)))
 
     def is_above(self, limit: float, *, errors: float) -> bool:
         return self.value - errors * self.error > limit

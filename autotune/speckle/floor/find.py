@@ -6,7 +6,7 @@ import numpy as np
 
 from autotune.core.arrays import Image
 from autotune.speckle.floor.cells import measure_cells
-from autotune.speckle.floor.evidence import grounds_with_floor
+from autotune.speckle.floor.evidence import cells_with_floor
 from autotune.speckle.floor.noise_floor import NoiseFloor
 from autotune.speckle.floor.power import fit_floor
 from autotune.speckle.floor.variation import floor_over_image
@@ -39,10 +39,10 @@ def find_noise_floor(
     if not len(windows):
         return None
     cells = measure_cells(windows, corners)
-    grounds = grounds_with_floor(cells)
-    if grounds is None:
+    selection = cells_with_floor(cells)
+    if selection is None:
         return _under_the_negatives(windows)
-    return floor_over_image(cells, fit_floor(cells, grounds, looks), shape)
+    return floor_over_image(cells, fit_floor(cells, selection, looks), shape)
 
 
 def _under_the_negatives(windows: Sequence[Image]) -> NoiseFloor | None:

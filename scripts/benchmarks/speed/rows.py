@@ -16,7 +16,7 @@ from skimage import data
 
 import autotune
 from autotune.core.arrays import Image
-from autotune.indices.m import m_index
+from autotune.indices.m import MIndex
 
 ORFEO = "otbcli_Despeckle"
 
@@ -161,7 +161,7 @@ def _m_index(side: int, folder: Path) -> list[Comparison]:
     noisy = Picture(side).noisy
     filtered = peers.scipy_lee(noisy)
     quality = "Δh = {:.1f}".format
-    ours = Contender("`m`", lambda: m_index(noisy, filtered, 1).delta_h, quality)
+    ours = Contender("`m`", lambda: MIndex(noisy, 1)(filtered).delta_h, quality)
     label = "`graycomatrix`, 100 shuffles"
     peer = Contender(label, lambda: peers.shuffled_delta_h(noisy, filtered), quality)
     return [Comparison(ours, peer, 100)]

@@ -14,7 +14,7 @@ import numpy as np
 from numba.extending import is_jitted
 
 import autotune
-from autotune.indices.m import m_index
+from autotune.indices.m import MIndex
 
 FILTERS = ("lee", "kuan", "gamma-map", "frost", "srad", "ppb", "fans", "sar-bm3d", "tv", "atv")
 _X86 = r"^\s*v?(?:add|sub|mul|div|sqrt|min|max|cmp\w*?|fn?m(?:add|sub)\d+)"
@@ -33,7 +33,7 @@ def main() -> None:
     noisy = np.random.default_rng(0).exponential(size=(256, 256)).astype(np.float32)
     for name in FILTERS:
         filtered = autotune.despeckle(noisy, name, looks=1)
-    m_index(noisy, filtered, 1)
+    MIndex(noisy, 1)(filtered)
 
     print("Floating-point instructions in each kernel and those it calls.\n")
     print("| kernel | vector | scalar | vectorised |\n|---|--:|--:|---|")

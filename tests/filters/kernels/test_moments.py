@@ -3,8 +3,12 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
 
-from autotune.filters.kernels.moments import window_means, window_moments
+from autotune.filters.kernels.moments import window_means, window_variations
 from tests.filters import literal
+
+
+def window_moments(image, window):
+    return window_means(image, window), window_variations(image, window)
 
 
 @pytest.mark.parametrize("window", [*range(3, 35, 2), 63, 65, 101])
