@@ -15,7 +15,7 @@ from autotune.core.passwords import scrubbed
 from autotune.errors import InputError
 from autotune.tracking.settings import our_settings
 from autotune.tracking.store import DATABASE, Tracking
-from autotune.version import __version__
+from autotune.tracking.wheel import write_wheel
 
 SERVED_PARAMS = ("domain", "looks", "nodata", "noise_floor", "polarisation")
 
@@ -57,7 +57,7 @@ def register(tracking: Tracking, name: str, recipe: Path, source: Provenance) ->
         client, facts = tracking.client(), dict(source.facts)
         experiment = client.get_run(source.run_id).info.experiment_id
         model = client.create_logged_model(experiment, "recipe", source.run_id, params=facts)
-        _save(recipe, Path(folder, "model"), model.model_id, source)
+        _save(recipe, Path(folder, "model"), write_wheel(Path(folder)), model.model_id, source)
         client.log_model_artifacts(model.model_id, str(Path(folder, "model")))
         client.finalize_logged_model(model.model_id, "READY")
         client.log_outputs(source.run_id, [LoggedModelOutput(model.model_id, 0)])
@@ -127,7 +127,7 @@ def _version_of(client: Any, name: str, version: str | None, alias: str | None) 
     return str(client.get_model_version(name, version).version)
 
 
-def _save(recipe: Path, folder: Path, model_id: str, source: Provenance) -> None:
+def _save(recipe: Path, folder: Path, wheel: Path, model_id: str, source: Provenance) -> None:
     import mlflow.pyfunc
     from mlflow.models import Model, ModelSignature
     from mlflow.types import ParamSchema, ParamSpec
@@ -139,9 +139,11 @@ def _save(recipe: Path, folder: Path, model_id: str, source: Provenance) -> None
         data_path=str(recipe),
         mlflow_model=Model(run_id=source.run_id, model_id=model_id),
         signature=ModelSignature(params=ParamSchema(specs)),
-        pip_requirements=[f"sar-autotune>={__version__}"],
+        pip_requirements=[f"wheels/{wheel.name}"],  # MLflow runs pip in the model's folder
         metadata=dict(source.facts),
     )
+    (folder / "wheels").mkdir()
+    wheel.rename(folder / "wheels" / wheel.name)
 
 
 @contextmanager

@@ -1,3 +1,4 @@
+import io
 import json
 import os
 import shutil
@@ -5,17 +6,22 @@ import signal
 import subprocess
 import sys
 import time
+import tomllib
 from contextlib import suppress
+from importlib import metadata
 from pathlib import Path
+from urllib.parse import urlsplit
+from urllib.request import url2pathname
 
 import numpy as np
+import pandas
 import pytest
 import rasterio
 import requests
 from numpy.testing import assert_array_equal
 
 import autotune
-from autotune import InputError
+from autotune import InputError, served
 from autotune.tracking.settings import SETTINGS, our_settings
 from autotune.tracking.store import Tracking
 from autotune.tracking.ui import serving
@@ -139,6 +145,10 @@ def test_a_served_model_answers_and_explains_a_bad_request(study, workspace, tmp
     def post(body):
         return requests.post(f"http://127.0.0.1:{port}/invocations", json=body, timeout=60)
 
+    def post_csv(text):
+        url = f"http://127.0.0.1:{port}/invocations"
+        return requests.post(url, text, headers={"Content-Type": "text/csv"}, timeout=60)
+
     with subprocess.Popen(command, env=environment, cwd=tmp_path, process_group=0) as server:
         try:
             answer = None
@@ -156,6 +166,11 @@ def test_a_served_model_answers_and_explains_a_bad_request(study, workspace, tmp
             ):
                 refusal = post(body)
                 assert (refusal.status_code, words in refusal.json()["message"]) == (400, True)
+            rows = "\n".join(",".join(map(repr, row)) for row in NOISY.tolist())
+            header = ",".join(map(str, range(NOISY.shape[1])))
+            assert post_csv(f"{header}\n{rows}").json() == answer.json()
+            refusal = post_csv(rows)
+            assert (refusal.status_code, "first line of a CSV" in refusal.text) == (400, True)
         finally:
             os.killpg(server.pid, signal.SIGKILL)
     assert (
@@ -167,6 +182,41 @@ def test_a_served_model_answers_and_explains_a_bad_request(study, workspace, tmp
         )
         == []
     )
+
+
+@pytest.mark.parametrize("first_line", ["0.5,0.5", "-12,1e-3", ",", "NaN,nan", "1,0", ",0"])
+def test_a_csv_whose_first_line_is_no_header_is_refused(tmp_path, first_line):
+    table = pandas.read_csv(io.StringIO(f"{first_line}\n1,2\n3,4"))
+    with our_settings(), pytest.raises(Exception, match="first line of a CSV"):
+        served._load_pyfunc(tmp_path / "recipe.json").predict(table)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", [int, str, "column {}".format])
+def test_a_table_with_a_header_keeps_every_row(study, name):
+    model = served._load_pyfunc(study.recipe)
+    with our_settings():
+        table = pandas.DataFrame(NOISY).rename(columns=name)
+        assert_array_equal(model.predict(table), model.predict(NOISY))
+
+
+@pytest.mark.slow
+def test_a_model_installs_our_code_from_its_own_files(study, workspace, tmp_path):
+    version = Tracking(workspace, "").client().get_model_version("s1", 1)
+    model = Path(url2pathname(urlsplit(version.source).path))
+    [ours] = [line for line in (model / "requirements.txt").read_text().split() if "auto" in line]
+    for name in ("conda.yaml", "python_env.yaml"):
+        assert "autotune" not in (model / name).read_text().replace(ours, "")
+
+    pip = [sys.executable, "-m", "pip", "install", "--no-index", "--no-deps", "--no-compile"]
+    subprocess.run([*pip, "--target", tmp_path, ours], cwd=model, check=True, capture_output=True)
+
+    [installed] = metadata.distributions(path=[str(tmp_path)])
+    project = tomllib.loads((Path(autotune.__file__).parents[1] / "pyproject.toml").read_text())
+    assert installed.requires == project["project"]["dependencies"]
+    assert (tmp_path / "autotune/served.py").read_bytes() == Path(served.__file__).read_bytes()
+    assert {".onnx", ".npz", ".toml"} <= {file.suffix for file in installed.files}
+    assert not any("__pycache__" in file.parts for file in installed.files)
 
 
 @pytest.mark.slow
