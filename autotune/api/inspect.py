@@ -53,7 +53,7 @@ def inspect(
     Returns
     -------
     Result
-        ``domain`` and ``domain_basis`` (how it is known); ``looks`` (what filters are told) and
+        ``domain`` and ``domain_basis`` (how it is known); ``looks`` (what filters are given) and
         ``looks_from`` ("stated", "dates", "product", "image" or "matrix"); ``measured_looks``,
         ``looks_interval``, ``sure``, and ``looks_spread`` (where sub-swaths differ; else None);
         ``correlation`` and ``correlation_interval`` (``rows`` and ``cols``: lag 1, of log
@@ -77,9 +77,9 @@ def inspect(
         whiten=bool(whiten),
     )
     bands, notices = {}, []
-    with describe(as_images(image), options) as found:
-        for survey in surveys_of(found, most=_MOST_IMAGES):
-            raster = found.reader.raster(survey.layers[0])
+    with describe(as_images(image), options) as collection:
+        for survey in surveys_of(collection, most=_MOST_IMAGES):
+            raster = collection.reader.raster(survey.layers[0])
             bands[survey.polarisation] = Result(
                 domain=raster.domain,
                 domain_basis=raster.settled.basis,

@@ -1,37 +1,26 @@
 """Score filtered images, from any tool, against the noisy image that they came from."""
 
-import logging
-import math
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from autotune.core.notices import in_words
+from autotune.core.options import option
 from autotune.core.result import Result
 from autotune.engine.files.maps import write_change_map, write_edge_map
+from autotune.engine.scoring import rank_filtered
 from autotune.errors import InputError
-from autotune.indices.blind import BlindIndices
-from autotune.indices.classical.figures import ClassicalIndices, reference_indices
-from autotune.indices.m_additive import additive_indices
 from autotune.indices.m_calibrated import calibrated_floor
 from autotune.indices.structural_change import StructuralChange
 from autotune.io.reading.sources import ImageLike
 from autotune.io.writing.write import check_output
-from autotune.polsar.indices import MatrixIndices
-from autotune.scene.collection import Collection, describe
-from autotune.scene.layers import Layer
+from autotune.scene.collection import describe
 from autotune.scene.open import open_beside
 from autotune.scene.options import ReadOptions
-from autotune.scene.preparation.whitening import was_whitened
 from autotune.scene.raster import Raster
-from autotune.scene.scored_pixels import ScoredPixels, checked_roi, scored_pixels
-from autotune.scene.speckle import border_notices, check_has_speckle, speckle_notices
+from autotune.scene.scored_pixels import checked_roi
 from autotune.scene.telling import log_domains
-from autotune.speckle.model import SpeckleModel
-
-logger = logging.getLogger(__name__)
 
 
 def score(
@@ -118,9 +107,9 @@ def score(
             whiten=whiten,
             assumes_intensity=True,
         )
-        found = files.enter_context(describe([noisy], options))
-        layer = found.only_layer()
-        before = found.reader.raster(layer)
+        collection = files.enter_context(describe([noisy], options))
+        layer = collection.only_layer()
+        before = collection.reader.raster(layer)
         log_domains([before])
         before.name = before.name if _is_path(noisy) else "noisy"
 
@@ -136,35 +125,31 @@ def score(
             for at, source in enumerate(sources)
         ]
         clean = None if reference is None else beside(reference, "reference")
-        others = [*afters, *filter(None, [clean])]
-        _check_maps([edge_map, change_map], [before, *others], overwrite)
+        _check_maps([edge_map, change_map], [before, *afters, *filter(None, [clean])], overwrite)
         if layer.matrix and (additive or edge_map or change_map):
             raise InputError(
-                f"{before.name} is a polarimetric matrix, and --additive and the maps are for one "
-                "intensity. Leave them out, or give --band."
+                f"{before.name} is a polarimetric matrix, and {option('additive', True)} and the "
+                f"maps are for one intensity. Leave them out, or give {option('band')}."
             )
-        flat = None if roi is None else checked_roi(roi, before)
-        model, warnings = _speckle(found, layer)
-        pixels = scored_pixels(before, afters, flat)
-        warnings += [*(note for raster in others for note in raster.warnings), *pixels.warnings]
-        warnings += _whitening_warnings(afters, whiten)
-        for warning in warnings:
-            logger.warning(warning)
-
-        entries = _entries(before, afters, clean, pixels, model, additive, progress)
-        ranked_by = "error_db" if clean else "m_additive" if additive else "m_calibrated"
-        order = _order([entry[ranked_by] for entry in entries], pixels)
-        best = afters[order[0]]
+        ranking = rank_filtered(
+            collection,
+            afters,
+            clean,
+            roi=None if roi is None else checked_roi(roi, before),
+            additive=additive,
+            progress=progress,
+        )
+        best, pixels, model = ranking.best, ranking.pixels, ranking.model
         if edge_map is not None:
             write_edge_map(Path(edge_map), before, best, model, overwrite=overwrite)
         if change_map is not None:
             change = StructuralChange(pixels.read(before), pixels.read(best), model)
             write_change_map(Path(change_map), before, best, change, overwrite=overwrite)
     return Result(
-        entries[order[0]],
+        ranking.entries[0],
         m_calibrated_floor=calibrated_floor(model),
-        ranked_by=ranked_by,
-        ranking=[entries[at] for at in order],
+        ranked_by=ranking.ranked_by,
+        ranking=ranking.entries,
         domain=before.domain,
         matrix=layer.matrix and layer.matrix.kind,
         looks=model.looks,
@@ -174,7 +159,7 @@ def score(
         whitened=bool(whiten),
         edge_map=edge_map,
         change_map=change_map,
-        warnings=warnings,
+        warnings=ranking.warnings,
     )
 
 
@@ -191,72 +176,3 @@ def _check_maps(
     inputs = [file for raster in rasters for file in raster.source.files]
     for path in wanted:
         check_output(path, inputs, overwrite=overwrite)
-
-
-def _whitening_warnings(filtered: list[Raster], whiten: bool) -> list[str]:
-    return [
-        f"{raster.name} was filtered {'without' if whiten else 'after'} whitening, so its ratio "
-        f"image is not the filter's. {'Leave out' if whiten else 'Give'} --whiten."
-        for raster in filtered
-        if was_whitened(raster) not in (None, bool(whiten))
-    ]
-
-
-def _speckle(found: Collection, layer: Layer) -> tuple[SpeckleModel, list[str]]:
-    """With stated looks, an image too small to measure is still scored."""
-    noisy, stated = found.reader.raster(layer), found.options.looks
-    check_has_speckle(noisy)
-    try:
-        speckle = found.speckle(layer)
-    except InputError as error:
-        if stated is None:
-            raise InputError(f"{error} Or give --looks.") from None
-        note = f"{noisy.name} has too little ground to measure, so its speckle is taken as white."
-        return SpeckleModel(stated), [*noisy.warnings, note]
-    notices = [*noisy.notices, *border_notices(noisy), *speckle_notices(noisy, speckle, stated)]
-    return speckle.model, in_words(notices)
-
-
-def _entries(
-    noisy: Raster,
-    filtered: list[Raster],
-    reference: Raster | None,
-    pixels: ScoredPixels,
-    model: SpeckleModel,
-    additive: bool,
-    progress: Callable[..., None] | None,
-) -> list[dict[str, Any]]:
-    pixels = pixels.of_projections(noisy) if noisy.matrix else pixels
-    of_matrices = MatrixIndices(pixels.read_terms(noisy), model) if noisy.matrix else None
-    before = pixels.read(noisy)
-    truth = None if reference is None else pixels.read(reference)
-    blind = BlindIndices(before, model, region=pixels.region)
-    classical = ClassicalIndices(before, model, region=pixels.region)
-    yardsticks = classical.yardsticks()
-    entries = []
-    for raster, missing in zip(filtered, pixels.missing, strict=True):
-        after = pixels.read(raster)
-        parts = [blind(after), classical(after), yardsticks]
-        if truth is not None:
-            parts.append(reference_indices(after, truth))
-        if of_matrices:
-            parts.append(of_matrices.figures(of_matrices.ratios(pixels.read_terms(raster))))
-        if additive:
-            parts.append(additive_indices(*map(pixels.read_as_stored, (noisy, raster))))
-        values = {name: value for part in parts for name, value in part.values.items()}
-        reasons = {name: reason for part in parts for name, reason in part.reasons.items()}
-        entries.append(
-            {"filtered": raster.name, **values, "missing_pixels": missing, "reasons": reasons}
-        )
-        if progress:
-            progress(len(entries), len(filtered))
-    return entries
-
-
-def _order(scores: list[float | None], pixels: ScoredPixels) -> list[int]:
-    """Best first. An image with holes has chosen the pixels, so it cannot beat one without."""
-    known = [math.inf if value is None else value for value in scores]
-    return sorted(
-        range(len(known)),
-        key=lambda at: (known[at] == math.inf, pixels.masked[at], known[at], pixels.missing[at]),
-    )

@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, get_args
 
@@ -86,3 +87,13 @@ def lag_one(correlation: str) -> list[float]:
         return [float(part) for part in correlation.split(",")]
     except ValueError:
         raise InputError(f"--correlation is written 0.3 or 0.3,0.2, got {correlation!r}.") from None
+
+
+def for_api(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """A command's ``locals()``, before it has any others, as the arguments of its Python function.
+
+    They have the same names. One that was left out takes the function's default.
+    """
+    return {
+        name: value for name, value in parameters.items() if value is not None and name != "json"
+    }

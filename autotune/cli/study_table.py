@@ -19,10 +19,10 @@ _COLUMNS = {
 
 def print_comparison(result: Result) -> None:
     """Each polarisation in turn."""
-    for turn, (band, own) in enumerate((result.bands or {None: result}).items()):
+    for turn, (band, of_band) in enumerate((result.bands or {None: result}).items()):
         if band:
             print(f"\n{band}" if turn else band)
-        _print_band(own)
+        _print_band(of_band)
 
 
 def _print_band(result: Result) -> None:
@@ -30,13 +30,13 @@ def _print_band(result: Result) -> None:
     from autotune.report.wording import settings_text, trials_text
 
     judged = {name: entry for name, entry in result.filters.items() if entry.params is not None}
-    known = [k for k in _COLUMNS if any(entry.tuned[k] is not None for entry in judged.values())]
-    known = [key for key in _COLUMNS if key in (*known, "m", "alpha_beta")]
-    if {"stack", "objective"} & set(known):
-        known.remove("estimated_error_db")
+    columns = [k for k in _COLUMNS if any(entry.tuned[k] is not None for entry in judged.values())]
+    columns = [key for key in _COLUMNS if key in (*columns, "m", "alpha_beta")]
+    if {"stack", "objective"} & set(columns):
+        columns.remove("estimated_error_db")
 
     def cells(figures: Result) -> list[str | None]:
-        return [_figure(figures[key]) for key in known]
+        return [_figure(figures[key]) for key in columns]
 
     rows = [["baseline", "", *cells(result.baseline.figures), "", ""]] if result.baseline else []
     for name, entry in judged.items():
@@ -46,7 +46,7 @@ def _print_band(result: Result) -> None:
     print(f"On {result.judged_on}:")
     gains = "gain over\nbaseline", "over default\n(90 % interval)"
     print_table(
-        ["filter", "setting", *(_COLUMNS[key] for key in known), *gains], rows, widest=WIDTH
+        ["filter", "setting", *(_COLUMNS[key] for key in columns), *gains], rows, widest=WIDTH
     )
     print("\nTuned settings:")
     for name, entry in result.filters.items():
@@ -70,8 +70,8 @@ def print_study(result: Result) -> None:
         print(f"Registered as: {result.registered.uri}")
     if result.best_classical:
         print(f"Recipe without a network: {result.best_classical.recipe}")
-    offers = (own.together for own in (result.bands or {None: result}).values())
-    offer = next((each for each in offers if each and each.worthwhile), None)
+    bands = (result.bands or {None: result}).values()
+    offer = next((b.together for b in bands if b.together and b.together.worthwhile), None)
     if offer and offer.recipe != result.recipe:
         print(f"Recipe for filtering together: {offer.recipe}")
     if result.mlflow_link:
@@ -82,8 +82,7 @@ def print_study(result: Result) -> None:
         print("\nNext, tune by the same index without harming the image:")
         print(f"  {result.guarded_command} {shlex.join(workspace)}".rstrip())
     else:
-        baselines = (own.baseline for own in (result.bands or {None: result}).values())
-        is_beaten = any(each is None or each.beaten for each in baselines)
+        is_beaten = any(band.baseline is None or band.baseline.beaten for band in bands)
         print(
             "\nNext:" if is_beaten else "\nThe recipe does not beat the baseline. To use it anyway:"
         )

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from typing import TYPE_CHECKING, Any
 
+from autotune.core.options import option
 from autotune.errors import InputError
 from autotune.version import __version__
 
@@ -26,23 +27,26 @@ def connect(address: str) -> Iterator["Client"]:
         from distributed import Client
     except ImportError:
         raise InputError(
-            "--scheduler needs Dask, which is not installed: pip install 'sar-autotune[cluster]'."
+            f"{option('scheduler')} needs Dask, which is not installed: "
+            "pip install 'sar-autotune[cluster]'."
         ) from None
-    shown = re.sub(r"[^/@]*@", "", address)
+    public_address = re.sub(r"[^/@]*@", "", address)
     # Given no address, Dask would start a cluster of its own.
     if not re.fullmatch(r"(\w+://)?[^\s/@]+:\d{1,5}", address):
-        raise InputError(f"a scheduler's address is written tcp://HOST:PORT, got {shown!r}.")
+        raise InputError(
+            f"a scheduler's address is written tcp://HOST:PORT, got {public_address!r}."
+        )
     try:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError, OverflowError) as error:
         raise InputError(
-            f"cannot reach the Dask scheduler at {shown} ({error}). "
+            f"cannot reach the Dask scheduler at {public_address} ({error}). "
             "Check the address, and that `dask scheduler` runs there."
         ) from None
     try:
         # The scheduler unpacks every task too, so it needs the package as the workers do.
-        _check_version(f"the Dask scheduler at {shown}", _schedulers_version(client))
-        _wait_for_a_worker(client, shown)
+        _check_version(f"the Dask scheduler at {public_address}", _schedulers_version(client))
+        _wait_for_a_worker(client, public_address)
         for worker, answer in client.run(*_ASK_VERSION, on_error="return").items():
             _check_version(f"the Dask worker at {worker}", answer)
         yield client
@@ -64,7 +68,7 @@ def submit_whole(
     """
     from distributed import Future
 
-    sealed = [each if isinstance(each, Future) else _Sealed(each) for each in arguments]
+    sealed = [value if isinstance(value, Future) else _Sealed(value) for value in arguments]
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
         return client.submit(_call_unsealed, function, *sealed, key=key, pure=False)
@@ -86,7 +90,9 @@ class _Sealed:
 
 
 def _call_unsealed(function: Callable[..., Any], *arguments: Any) -> Any:
-    return function(*(each.content if isinstance(each, _Sealed) else each for each in arguments))
+    return function(
+        *(value.content if isinstance(value, _Sealed) else value for value in arguments)
+    )
 
 
 def _same(value: Any) -> Any:

@@ -21,9 +21,11 @@ def redacted(url: str) -> str:
 def scrubbed(error: BaseException, url: str) -> str:
     """The first line of what a library said about `url`, without the passwords in it."""
     text = (str(error).strip().splitlines() or [type(error).__name__])[0]
-    found = [match[2] for pattern in _SECRETS for match in pattern.finditer(url)]
+    secrets = [match[2] for pattern in _SECRETS for match in pattern.finditer(url)]
     # A password with an unescaped separator is cut there by URL parsers, and echoed in pieces.
-    pieces = {piece for secret in found for piece in re.split(r"[/@#?:]", secret) if len(piece) > 2}
-    for secret in sorted({*found, *map(unquote, found), *pieces}, key=len, reverse=True):
+    pieces = {
+        piece for secret in secrets for piece in re.split(r"[/@#?:]", secret) if len(piece) > 2
+    }
+    for secret in sorted({*secrets, *map(unquote, secrets), *pieces}, key=len, reverse=True):
         text = text.replace(secret, "***")
     return text[:300]

@@ -63,8 +63,8 @@ def validated(model: type[_Model], content: Any, source: str) -> _Model:
         # A misspelt key is also a missing one, and the misspelling is the more useful to hear of.
         fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
     *parents, key = [str(part) for part in fault["loc"]] or ["the content"]
-    if isinstance(own := fault.get("ctx", {}).get("error"), InputError):
-        raise InputError(f"{source}: {own}")
+    if isinstance(cause := fault.get("ctx", {}).get("error"), InputError):
+        raise InputError(f"{source}: {cause}")
     if fault["type"] == "extra_forbidden":
         raise unknown_name("key", key, _keys_at(model, parents), where=f"in {source}")
     name = ".".join([*parents, key])

@@ -1,1 +1,1 @@
-"""A recipe in the terms of another tool: what each accepts, and how it is told."""
+"""A recipe in the terms of another tool: what each accepts, and under which names."""

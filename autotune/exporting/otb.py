@@ -15,14 +15,14 @@ REMINDER = (
 
 
 def translate(name: str, params: Params, looks: float) -> Translation:
-    """`looks` is what the filter is told, after `looks_scale`."""
-    theirs = _NAMES[name]
-    parameters = {"filter": theirs, f"filter.{theirs}.rad": str(params["window"] // 2)}
+    """`looks` is what the filter is given, after `looks_scale`."""
+    otb_name = _NAMES[name]
+    parameters = {"filter": otb_name, f"filter.{otb_name}.rad": str(params["window"] // 2)}
     if name == "frost":
         TOOL.check_distance(params, "euclidean")
         parameters["filter.frost.deramp"] = number(params["damping"])
     else:
-        parameters[f"filter.{theirs}.nblooks"] = number(looks)
+        parameters[f"filter.{otb_name}.nblooks"] = number(looks)
     return Translation(parameters, TOOL.border_warnings(params))
 
 

@@ -41,7 +41,7 @@ _SWATH = re.compile(r"[IE]W\d_")
 
 
 def translate(name: str, params: Params, looks: float) -> Translation:
-    """`looks` is what the filter is told, after `looks_scale`."""
+    """`looks` is what the filter is given, after `looks_scale`."""
     parameters = {"filter": _NAMES[name], "estimateENL": "false"}
     warnings = TOOL.border_warnings(params)
     if name == "lee-sigma":
@@ -81,14 +81,16 @@ def source_bands(image: str) -> list[str]:
         return [BANDS_VARIABLE]
     sent = product["sent"]
     received = [sent, *("HV".replace(sent, "") if product["count"] == "D" else "")]
-    return [f"Intensity_{sent}{each}" for each in received]
+    return [f"Intensity_{sent}{letter}" for letter in received]
 
 
 def has_bursts(image: str) -> bool:
     """Whether it is a TOPS SLC that is not yet deburst, which Speckle-Filter refuses."""
     if (document := _dim(image)) is not None:
         bursts = document.find(".//MDElem[@name='burstList']/MDElem[@name='burst']")
-        operators = {each.text for each in document.iterfind(".//MDATTR[@name='operator']")}
+        operators = {
+            attribute.text for attribute in document.iterfind(".//MDATTR[@name='operator']")
+        }
         return bursts is not None and "TOPSAR-Deburst" not in operators
     product = _sentinel(image)
     return product is not None and product["kind"] == "SLC" and product["mode"] in ("IW", "EW")

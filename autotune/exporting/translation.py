@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
+from autotune.core.options import option
 from autotune.errors import InputError
 from autotune.filters.parameters import Params
 
@@ -19,7 +20,7 @@ class Tool:
     def refusal(self, reason: str) -> InputError:
         return InputError(
             f"{self.title} cannot run this recipe: {reason}. "
-            f"Tune with --for {self.key} to search only what it accepts."
+            f"Tune with {option('for_tool', self.key)} to search only what it accepts."
         )
 
     def check_filter(self, name: str) -> None:
@@ -32,7 +33,6 @@ class Tool:
             raise self.refusal(f"it cannot filter sub-images (decimate={params['decimate']})")
         if params["keep_targets"]:
             raise self.refusal("it cannot lift point targets out first (keep_targets=true)")
-
         if params["undo_repeats"]:
             raise self.refusal("it cannot leave out repeated rows and columns (undo_repeats=true)")
 

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from autotune.core.arrays import Image, Mask, Terms, evenly
+from autotune.core.options import option
 from autotune.errors import InputError
 from autotune.io.bands import Reader, Window
 from autotune.scene.matrices import projected
@@ -44,8 +45,8 @@ class ScoredPixels:
         return _count(self.valid)
 
     def read(self, raster: Raster) -> list[Image]:
-        rasters = [projected(raster, raster.frame, own) for own in self.directions] or [raster]
-        return [window for each in rasters for window in self._read(each.read)]
+        rasters = [projected(raster, raster.frame, at) for at in self.directions] or [raster]
+        return [window for plane in rasters for window in self._read(plane.read)]
 
     def of_projections(self, matrix: Raster) -> "ScoredPixels":
         """In as many directions as the limit on pixels allows."""
@@ -58,9 +59,11 @@ class ScoredPixels:
         """The middles of a few windows, since each matrix must be decomposed."""
         terms = []
         for at in evenly(len(self.windows), _MATRIX_WINDOWS):
-            own = np.where(self.valid[at], matrix.read_terms(*self.windows[at]), np.float32(np.nan))
-            top, left = (max(side - _MATRIX_SIDE, 0) // 2 for side in own.shape[1:])
-            terms.append(own[:, top : top + _MATRIX_SIDE, left : left + _MATRIX_SIDE])
+            whole = np.where(
+                self.valid[at], matrix.read_terms(*self.windows[at]), np.float32(np.nan)
+            )
+            top, left = (max(side - _MATRIX_SIDE, 0) // 2 for side in whole.shape[1:])
+            terms.append(whole[:, top : top + _MATRIX_SIDE, left : left + _MATRIX_SIDE])
         return terms
 
     def read_as_stored(self, raster: Raster) -> list[Image]:
@@ -77,28 +80,28 @@ def scored_pixels(noisy: Raster, filtered: Sequence[Raster], roi: Window | None)
     windows = (
         _sample(noisy, roi) if sampled else [(slice(0, noisy.shape[0]), slice(0, noisy.shape[1]))]
     )
-    own = _validity(noisy, windows)
-    inner = [ndimage.minimum_filter(valid, 2 * _RIM + 1, mode="constant") for valid in own]
-    common, missing, masked, warnings = own, [], [], []
+    in_noisy = _validity(noisy, windows)
+    inner = [ndimage.minimum_filter(valid, 2 * _RIM + 1, mode="constant") for valid in in_noisy]
+    common, missing, masked, warnings = in_noisy, [], [], []
     for raster in filtered:
         valid = _validity(raster, windows)
         common = _both(common, valid)
         if not _count(common):
             raise InputError(
                 f"{raster.name} shares no valid pixel with {noisy.name} and the images before it. "
-                "Check --band and --nodata, or leave it out."
+                f"Check {option('band')} and {option('nodata')}, or leave it out."
             )
-        missing.append(_count(own) - _count(_both(own, valid)))
+        missing.append(_count(in_noisy) - _count(_both(in_noisy, valid)))
         masked.append(_count(_both(inner, valid)) < (1 - _MOST_HOLES) * _count(inner))
         if missing[-1]:
             demoted = masked[-1] and len(filtered) > 1
             warnings.append(
                 f"{raster.name} has no data at {missing[-1]} valid pixels of {noisy.name} "
-                f"({100 * missing[-1] / _count(own):.2g} %), so no image is scored there."
+                f"({100 * missing[-1] / _count(in_noisy):.2g} %), so no image is scored there."
                 + (" It is ranked after those without such holes." if demoted else "")
             )
     if sampled:
-        share = sum(valid.size for valid in own) / math.prod(noisy.shape)
+        share = sum(valid.size for valid in in_noisy) / math.prod(noisy.shape)
         warnings.append(
             f"{noisy.name} is too large to score whole. The figures are for a fixed sample of "
             f"{len(windows)} windows, {100 * share:.2g} % of it."

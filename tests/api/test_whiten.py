@@ -116,7 +116,9 @@ def test_score_takes_the_whitened_ratio_and_warns_of_a_mismatch(study, tmp_path)
     scored = autotune.score(image, filtered, whiten=True)
     assert scored.ratio_variance == pytest.approx(np.var(WHITE / read(filtered)), rel=1e-3)
     assert not any("whiten" in warning for warning in scored.warnings)
-    assert any("Give --whiten" in warning for warning in autotune.score(image, filtered).warnings)
+    assert any(
+        "Give whiten=True" in warning for warning in autotune.score(image, filtered).warnings
+    )
 
 
 @pytest.mark.slow

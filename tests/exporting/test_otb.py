@@ -90,5 +90,5 @@ def test_a_different_border_is_a_warning(recipe):
     ],
 )
 def test_refusals(recipe, name, params, reason):
-    with pytest.raises(InputError, match=f"{reason}.*--for otb"):
+    with pytest.raises(InputError, match=f"{reason}.*for_tool='otb'"):
         export(recipe(name, **params), to="otb")

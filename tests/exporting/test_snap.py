@@ -113,7 +113,7 @@ def test_file_names_are_escaped(recipe):
     ],
 )
 def test_refusals(recipe, name, params, reason):
-    with pytest.raises(InputError, match=f"{reason}.*--for snap"):
+    with pytest.raises(InputError, match=f"{reason}.*for_tool='snap'"):
         export(recipe(name, **params), to="snap")
 
 

@@ -1,3 +1,5 @@
+"""``autotune apply``"""
+
 import os
 import sys
 from collections.abc import Iterator
@@ -27,7 +29,7 @@ def command(
     filter: Annotated[
         str | None, Option(metavar="NAME", help="A filter to use in place of a recipe.")
     ] = None,
-    settings: Annotated[
+    params: Annotated[
         list[str] | None,
         Option("--set", metavar="KEY=VALUE", help="Set a parameter of the filter. Repeatable."),
     ] = None,
@@ -66,36 +68,14 @@ def command(
     json: options.Json = False,
 ) -> None:
     """Filter whole scenes with a recipe or a filter, keeping their domain and georeferencing."""
+    arguments = options.for_api(locals())
     from autotune.api.apply import apply
 
+    arguments["params"] = _parsed(params or [])
+    if correlation is not None:
+        arguments["correlation"] = options.lag_one(correlation)
     with _leaving_at_once_on_ctrl_c(), progress_bar("filtering", timed=True) as progress:
-        result = apply(
-            images,
-            output,
-            recipe=recipe,
-            filter=filter,
-            params=_parsed(settings or []),
-            domain=domain,
-            looks=looks,
-            correlation=None if correlation is None else options.lag_one(correlation),
-            band=band,
-            matrix=matrix,
-            nodata=nodata,
-            noise_floor=noise_floor,
-            stack=stack,
-            together=together,
-            temporal=temporal,
-            whiten=whiten,
-            plugins=plugins or (),
-            workers=workers,
-            scheduler=scheduler,
-            overwrite=overwrite,
-            resume=resume,
-            cog=cog,
-            workspace=workspace,
-            tracking_uri=tracking_uri,
-            progress=progress,
-        )
+        result = apply(arguments.pop("images"), **arguments, progress=progress)
     (print_json if json else _print_written)(result)
     if result.failed:
         print_error(f"{len(result.failed)} of the scenes failed. --resume tries them again.")
@@ -108,15 +88,15 @@ def _print_written(result: Result) -> None:
         print(f"Skipped {count} {outputs} up to date.")
     for image in result.images:
         steps: dict[str, list[str]] = {}
-        for each in image.bands:
-            read_as = f"a {each.matrix} matrix" if each.matrix else each.domain
-            read_as += f", {looks_text(each.looks)}" if each.looks else ""
-            if each.noise_floor_db is not None:
-                read_as += f", noise floor {each.noise_floor_db:.0f} dB"
-            if each.together:
-                read_as += f", together: {each.together}"
-            steps.setdefault(each.filter, []).append(f"{each.polarisation or ''} {read_as}".strip())
-        done = [f"{name} on {'; '.join(dict.fromkeys(own))}" for name, own in steps.items()]
+        for band in image.bands:
+            read_as = f"a {band.matrix} matrix" if band.matrix else band.domain
+            read_as += f", {looks_text(band.looks)}" if band.looks else ""
+            if band.noise_floor_db is not None:
+                read_as += f", noise floor {band.noise_floor_db:.0f} dB"
+            if band.together:
+                read_as += f", together: {band.together}"
+            steps.setdefault(band.filter, []).append(f"{band.polarisation or ''} {read_as}".strip())
+        done = [f"{name} on {'; '.join(dict.fromkeys(bands))}" for name, bands in steps.items()]
         first = "whitening, then " if result.whitened else ""
         print(
             f"Wrote {image.output}: {first + ', and '.join(done) if done else 'nothing to filter'}"

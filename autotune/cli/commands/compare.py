@@ -41,32 +41,11 @@ def command(
     json: options.Json = False,
 ) -> None:
     """Set a study's tuned settings beside a baseline and the defaults."""
+    arguments = options.for_api(locals())
     from autotune.api.compare import compare
 
     with redirect_stdout(sys.stderr):  # a plugin may print
-        result = compare(
-            name,
-            images,
-            reference=reference,
-            labels=labels,
-            baseline=baseline,
-            objective=objective,
-            report=report,
-            csv=csv,
-            overwrite=overwrite,
-            domain=domain,
-            looks=looks,
-            band=band,
-            matrix=matrix,
-            nodata=nodata,
-            noise_floor=noise_floor,
-            stack=stack,
-            together=together,
-            plugins=plugins or (),
-            workers=workers,
-            workspace=workspace,
-            tracking_uri=tracking_uri,
-        )
+        result = compare(**arguments)
     if json:
         print_json(result)
         return

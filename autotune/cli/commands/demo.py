@@ -19,6 +19,7 @@ def command(
     json: options.Json = False,
 ) -> None:
     """Tune on a simulated scene, and show the true error."""
+    arguments = options.for_api(locals())
     from autotune.api.simulate import simulate
     from autotune.api.tune import tune
 
@@ -30,14 +31,9 @@ def command(
             ["lee", "srad", "ppb", "fans", "learned"],
             reference=truth,
             domain="intensity",
-            trials=trials,
             crops=4,
-            name=name,
-            seed=seed,
-            workers=workers,
-            workspace=workspace,
-            tracking_uri=tracking_uri,
             progress=progress,
+            **arguments,
         )
     (print_json if json else print_study)(result)
     if result.stopped:

@@ -25,22 +25,14 @@ def command(
     ] = None,
     workspace: options.Registry = None,
     tracking_uri: options.TrackingUri = None,
-    as_json: options.Json = False,
+    json: options.Json = False,
 ) -> None:
     """Print a recipe as an Orfeo ToolBox command or a SNAP graph."""
+    arguments = options.for_api(locals())
     from autotune.api.export import export
 
-    result = export(
-        recipe,
-        to=to,
-        input=input,
-        output=output,
-        looks=looks,
-        bands=bands or (),
-        workspace=workspace,
-        tracking_uri=tracking_uri,
-    )
-    if as_json:
+    result = export(**arguments)
+    if json:
         print_json(result)
     else:
         print(result.command if result.tool == "otb" else result.graph)

@@ -1,3 +1,5 @@
+"""``autotune inspect``"""
+
 from collections.abc import Sequence
 from typing import Annotated
 
@@ -35,61 +37,55 @@ def command(
     json: options.Json = False,
 ) -> None:
     """Show an image's domain, looks, speckle correlation and valid fraction."""
+    arguments = options.for_api(locals())
     from autotune.api.inspect import inspect
 
-    found = inspect(
-        images,
-        domain=domain,
-        looks=looks,
-        band=band,
-        matrix=matrix,
-        nodata=nodata,
-        noise_floor=noise_floor,
-        stack=stack,
-        whiten=bool(whiten),
-    )
+    result = inspect(arguments.pop("images"), **arguments)
     if json:
-        print_json(found)
+        print_json(result)
         return
-    for turn, own in enumerate((found.bands or {None: found}).values()):
+    for turn, of_band in enumerate((result.bands or {None: result}).values()):
         if turn:
             print()
-        for label, text in _lines(own, images).items():
+        for label, text in _lines(of_band, images).items():
             print(f"{label:<22}{text}")
 
 
-def _lines(found: Result, images: list[str]) -> dict[str, object]:
-    lag_one, intervals = found.correlation, found.correlation_interval
-    floor = found.noise_floor_db
-    is_stated = found.looks_from == "stated"
-    looks = f"{found.looks:.3g}" if is_stated else _with_interval(found.looks, found.looks_interval)
-    doubt = "" if found.sure else ", not sure"
+def _lines(result: Result, images: list[str]) -> dict[str, object]:
+    lag_one, intervals = result.correlation, result.correlation_interval
+    floor = result.noise_floor_db
+    is_stated = result.looks_from == "stated"
+    looks = (
+        f"{result.looks:.3g}" if is_stated else _with_interval(result.looks, result.looks_interval)
+    )
+    whitened = ", whitened" if result.whitened else ""
+    doubt = "" if result.sure else ", not sure"
     lines = {
         "image": f"{images[0]} and {len(images) - 1} more" if images[1:] else images[0],
-        "matrix" if found.matrix else "band": found.polarisation or found.band,
-        "size": "{} rows x {} columns".format(*found.shape),
-        "dates": _dates(found),
-        "domain": f"{found.domain} ({found.domain_basis}){', whitened' if found.whitened else ''}",
-        "looks": f"{looks}, {_SOURCES[found.looks_from]}{doubt}",
+        "matrix" if result.matrix else "band": result.polarisation or result.band,
+        "size": "{} rows x {} columns".format(*result.shape),
+        "dates": _dates(result),
+        "domain": f"{result.domain} ({result.domain_basis}){whitened}",
+        "looks": f"{looks}, {_SOURCES[result.looks_from]}{doubt}",
         "measured looks": None
-        if found.measured_looks == found.looks
-        else f"{found.measured_looks:.3g}",
+        if result.measured_looks == result.looks
+        else f"{result.measured_looks:.3g}",
         "correlation, rows": _with_interval(lag_one.rows, intervals.rows),
         "correlation, columns": _with_interval(lag_one.cols, intervals.cols),
         "noise floor": "none" if floor is None else f"{floor:.1f} dB, put back for filtering",
-        "flat tiles measured": found.flat_tiles,
-        "valid fraction": f"{found.valid_fraction:.3f}",
+        "flat tiles measured": result.flat_tiles,
+        "valid fraction": f"{result.valid_fraction:.3f}",
     }
     return {label: text for label, text in lines.items() if text is not None}
 
 
-def _dates(found: Result) -> str | None:
-    known = sorted(date[:10] for date in found.dates if date)
-    if len(found.dates) == 1:
+def _dates(result: Result) -> str | None:
+    known = sorted(date[:10] for date in result.dates if date)
+    if len(result.dates) == 1:
         return known[0] if known else None
     span = f", from {known[0]} to {known[-1]}" if known else ""
-    sizes = " and ".join(str(len(stack)) for stack in found.stacks)
-    return f"{len(found.dates)}{span}; {f'{sizes} agree as a stack' if sizes else 'no stack'}"
+    sizes = " and ".join(str(len(stack)) for stack in result.stacks)
+    return f"{len(result.dates)}{span}; {f'{sizes} agree as a stack' if sizes else 'no stack'}"
 
 
 def _with_interval(value: float, interval: Sequence[float]) -> str:

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Option
 
-from autotune.cli.options import Json, Plugins, Seed, TrackingUri, Workers, Workspace
+from autotune.cli import options
 from autotune.cli.output import print_json, print_table, progress_bar
 from autotune.core.notices import looks_text
 from autotune.core.result import Result
@@ -31,35 +31,20 @@ def command(
         Option(help="Draw white speckle with these looks. Default: a recipe's speckle, or 1."),
     ] = None,
     name: Annotated[str, Option(help="Names the folder and the MLflow experiment.")] = "protocol",
-    seed: Seed = 0,
-    workers: Workers = None,
-    plugins: Plugins = None,
-    workspace: Workspace = None,
-    tracking_uri: TrackingUri = None,
-    json: Json = False,
+    seed: options.Seed = 0,
+    workers: options.Workers = None,
+    plugins: options.Plugins = None,
+    workspace: options.Workspace = None,
+    tracking_uri: options.TrackingUri = None,
+    json: options.Json = False,
 ) -> None:
     """Assess filters and recipes by Monte Carlo, on a phantom of strips and points."""
+    arguments = options.for_api(locals())
     from autotune.api.protocol import protocol
 
     with progress_bar("replications") as progress:
-        result = protocol(
-            filters or (),
-            recipes=recipes or (),
-            situations=situations or (),
-            replications=replications,
-            looks=looks,
-            name=name,
-            seed=seed,
-            workers=workers,
-            plugins=plugins or (),
-            workspace=workspace,
-            tracking_uri=tracking_uri,
-            progress=progress,
-        )
-    if json:
-        print_json(result)
-    else:
-        _print_medians(result)
+        result = protocol(**arguments, progress=progress)
+    (print_json if json else _print_medians)(result)
 
 
 def _print_medians(result: Result) -> None:

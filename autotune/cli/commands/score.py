@@ -5,17 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from autotune.cli.options import (
-    Band,
-    Domain,
-    Json,
-    Looks,
-    Matrix,
-    Nodata,
-    NoiseFloor,
-    Overwrite,
-    Whiten,
-)
+from autotune.cli import options
 from autotune.cli.output import print_json, print_table, progress_bar
 from autotune.core.notices import looks_text
 from autotune.core.result import Result
@@ -72,42 +62,23 @@ def command(
     additive: Annotated[
         bool, Option("--additive", help="Also test noisy less filtered as Gaussian noise.")
     ] = False,
-    overwrite: Overwrite = False,
-    domain: Domain = None,
-    looks: Looks = None,
-    band: Band = None,
-    matrix: Matrix = None,
-    nodata: Nodata = None,
-    noise_floor: NoiseFloor = None,
-    whiten: Whiten = None,
-    json: Json = False,
+    overwrite: options.Overwrite = False,
+    domain: options.Domain = None,
+    looks: options.Looks = None,
+    band: options.Band = None,
+    matrix: options.Matrix = None,
+    nodata: options.Nodata = None,
+    noise_floor: options.NoiseFloor = None,
+    whiten: options.Whiten = None,
+    json: options.Json = False,
 ) -> None:
     """Compute every quality index for the output of any tool."""
+    arguments = options.for_api(locals())
     from autotune.api.score import score
 
     with progress_bar("scoring") as progress:
-        result = score(
-            noisy,
-            filtered,
-            reference=reference,
-            roi=roi,
-            domain=domain,
-            looks=looks,
-            band=band,
-            matrix=matrix,
-            nodata=nodata,
-            noise_floor=noise_floor,
-            whiten=bool(whiten),
-            additive=additive,
-            edge_map=edge_map,
-            change_map=change_map,
-            overwrite=overwrite,
-            progress=progress if len(filtered) > 1 else None,
-        )
-    if json:
-        print_json(result)
-    else:
-        _print_scores(result)
+        result = score(**arguments, progress=progress if len(filtered) > 1 else None)
+    (print_json if json else _print_scores)(result)
 
 
 def _print_scores(result: Result) -> None:

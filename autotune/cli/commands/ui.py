@@ -21,17 +21,19 @@ def command(
     from autotune.tracking.ui import serving
     from autotune.tracking.workspace import Workspace
 
-    place = Workspace.at(workspace)
-    if not (place.root / DATABASE).exists():
+    folder = Workspace.at(workspace)
+    if not (folder.root / DATABASE).exists():
         raise InputError(
-            f"{place.root} holds no MLflow runs. Run `tune` or `demo` first, or give --workspace."
+            f"{folder.root} holds no MLflow runs. Run `tune` or `demo` first, or give --workspace."
         )
-    for ending in {"SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"} & set(signal.Signals.__members__):
-        signal.signal(signal.Signals[ending], signal.default_int_handler)
+    for signal_name in {"SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"} & set(
+        signal.Signals.__members__
+    ):
+        signal.signal(signal.Signals[signal_name], signal.default_int_handler)
     print("Starting the MLflow UI. Ctrl-C stops it.", file=sys.stderr)
     with (
         suppress(KeyboardInterrupt),
-        serving(Tracking.local(place.root), name, port) as (link, server),
+        serving(Tracking.local(folder.root), name, port) as (link, server),
     ):
         print(link, flush=True)
         raise RuntimeError(f"the MLflow server ended by itself, with status {server.wait()}.")
