@@ -20,9 +20,11 @@ if TYPE_CHECKING:
     from autotune.api.score import score
     from autotune.api.simulate import simulate
     from autotune.api.tune import tune
+    from autotune.recipes.recipe import Recipe
 
 __all__ = [
     "InputError",
+    "Recipe",
     "Result",
     "apply",
     "compare",
@@ -39,7 +41,8 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     # Jobs load on first use, so that `autotune --help` does not wait for numba and MLflow.
     if name in __all__:
-        return getattr(import_module(f"autotune.api.{name}"), name)
+        module = "recipes.recipe" if name == "Recipe" else f"api.{name}"
+        return getattr(import_module(f"autotune.{module}"), name)
     raise AttributeError(f"module 'autotune' has no attribute {name!r}")
 
 

@@ -12,9 +12,9 @@ import numpy as np
 import pytest
 
 import autotune
+from autotune import Recipe
 from autotune.filters.run import run_filter
 from autotune.filters.scene import Scene
-from autotune.recipes.recipe import read_recipe
 from autotune.study.study_file import read_study_file
 from autotune.tuning.search.space_files import read_space_file
 from scripts.manual.reference import commands
@@ -94,7 +94,7 @@ def test_the_command_reference_shows_no_python_types():
 def test_the_example_files_are_read(tmp_path):
     page = "docs/reference/formats.md"
     texts = blocks(page, "json") + blocks(page, "toml")
-    for read, text in zip((read_recipe, read_space_file, read_study_file), texts, strict=True):
+    for read, text in zip((Recipe.load, read_space_file, read_study_file), texts, strict=True):
         (tmp_path / "example").write_text(text)
         assert "lee" in str(read(tmp_path / "example"))
 

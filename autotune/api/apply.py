@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,20 +10,18 @@ from typing import Any
 from autotune.core.arguments import as_images
 from autotune.core.cluster import connect
 from autotune.core.notices import in_words
-from autotune.core.options import ALL, POLARISATIONS, mixes_dates
 from autotune.core.result import Result
 from autotune.core.threads import checked_workers
+from autotune.engine.executors import Executor
 from autotune.engine.files.job import Job
 from autotune.engine.files.job_log import logging_job
 from autotune.engine.files.running import Tally, outputs_of, still_to_write, write_all
 from autotune.engine.files.stamps import Stamps
-from autotune.engine.first_pass import check_can_mix
-from autotune.engine.plan import Workers
-from autotune.errors import InputError
+from autotune.engine.planner import Planner, options_for
 from autotune.filters.registry import FilterLike
 from autotune.io.reading.sources import ImageLike
-from autotune.io.writing.write import VERSION_TAGS
-from autotune.recipes.resolving import prepared_recipe
+from autotune.recipes.recipe import RecipeLike
+from autotune.recipes.resolving import resolve_recipe
 from autotune.scene.collection import describe
 from autotune.scene.options import ReadOptions
 from autotune.speckle.model import Stated
@@ -35,7 +32,7 @@ def apply(
     image: ImageLike | Sequence[str | PathLike[str]],
     output: str | PathLike[str],
     *,
-    recipe: str | PathLike[str] | None = None,
+    recipe: RecipeLike | None = None,
     filter: FilterLike | None = None,
     params: Mapping[str, Any] | None = None,
     domain: str | None = None,
@@ -70,9 +67,9 @@ def apply(
         A file, whose extension names the format: .tif, .img, .npy, .h5 or .mat, or for a cube .nc
         or .zarr. It appears whole or not at all. For several images, a folder. A matrix
         may also go to a PolSARpro folder, or if it came from SNAP to a .dim.
-    recipe : path, optional
-        A recipe written by `tune`, whose settings go to polarisations by name. It may be in
-        MLflow's registry, as ``models:/NAME/3`` or ``models:/NAME@alias``. Or give `filter`.
+    recipe : Recipe, path, dict or the result of `tune`, optional
+        In place of `filter`. Its settings go to polarisations by name. It may be in MLflow's
+        registry, as ``models:/NAME/3`` or ``models:/NAME@alias``.
     filter : str or callable, optional
         A filter's name, or a function of an intensity array and keyword parameters.
     params : mapping, optional
@@ -133,82 +130,70 @@ def apply(
     """
     stated, threads = Stated.checked(looks, correlation), checked_workers(workers)
     store = Store(workspace, tracking_uri)
-    prepared = prepared_recipe(
+    resolved = resolve_recipe(
         recipe,
         filter,
         params=params,
         plugins=plugins,
         whiten=whiten,
         together=together,
-        stated=stated,
-        checks=True,
         store=store,
     )
-    settled, filtering = prepared.recipe, prepared.filtering
-    if temporal and settled.together:
-        raise InputError(
-            f"--temporal and together={settled.together} are two ways to mix images. Leave "
-            "--temporal out, or give --together none."
-        )
-    options = ReadOptions(
+    reading = ReadOptions(
         domain=domain,
         looks=looks,
         band=band,
         matrix=matrix,
         nodata=nodata,
         noise_floor=noise_floor,
-        filters_all=True,
         stack=stack,
-        whiten=settled.whiten,
-        undo_repeats=filtering.undoes_repeats,
-        mixes_dates=temporal or mixes_dates(settled.together),
-        needs_one_grid=temporal,
     )
-    tally = Tally()
-    on_fault = tally.add_unopened if resume else None
+    options, images, tally = (
+        options_for(resolved, reading, temporal=temporal),
+        as_images(image),
+        Tally(),
+    )
     with ExitStack() as held:
-        given = as_images(image)
-        found = held.enter_context(describe(given, options, on_fault))
-        was_listed = found.inputs[0].image is not given[0] and not Path(output).suffix
-        was_listed &= not (options.matrix and len(found.inputs) == 1)
-        parts = outputs_of(found, output, tally, resumes=resume, is_folder=was_listed, cog=cog)
-        check_can_mix(found, found.backscatter, filtering)
-        stamps = Stamps(
-            found,
-            [prepared.effect, asdict(options), asdict(stated), temporal, cog],
-            dates=options.mixes_dates,
-            polarisations=settled.together in (POLARISATIONS, ALL),
+        collection = held.enter_context(
+            describe(images, options, tally.add_unopened if resume else None)
         )
+        planner = Planner(
+            collection=collection, resolved=resolved, stated=stated, checks=True, temporal=temporal
+        )
+        was_listed = collection.inputs[0].image is not images[0] and not Path(output).suffix
+        was_listed &= not (options.matrix and len(collection.inputs) == 1)
+        inputs = outputs_of(
+            collection, output, tally, resumes=resume, is_folder=was_listed, cog=cog
+        )
+        planner.check_can_mix(collection.backscatter)
+        stamps = Stamps(planner, cog=cog)
         job = Job(
-            found=found,
-            parts=parts,
-            stamps={path: stamps.of(part) for path, part in parts.items()},
-            filtering=filtering,
-            tags=VERSION_TAGS | prepared.tags,
-            temporal=temporal,
+            planner=planner,
+            inputs=inputs,
+            stamps={path: stamps.of(given) for path, given in inputs.items()},
             cog=cog,
             overwrite=overwrite,
             resumes=resume,
         )
         wanted = still_to_write(job, tally)
         client = None if scheduler is None else held.enter_context(connect(scheduler))
-        with logging_job(store, prepared, output, tally) as logged:
-            tally.tell([*prepared.notices, *found.notices])
-            write_all(job, wanted, Workers(threads, client), tally, progress or (lambda *_: None))
+        with logging_job(store, resolved, output, tally):
+            tally.warn([*resolved.notices, *collection.notices])
+            write_all(job, wanted, Executor(threads, client), tally, progress or (lambda *_: None))
     records = {each.output: each.record for each in tally.scenes if each.record}
-    written = [records[path] for path in parts if path in records]
+    written = [records[path] for path in inputs if path in records]
     first = next((band for record in written for band in record["bands"]), None)
     return Result(
         output=os.fspath(output),
-        filter=first["filter"] if first else settled.filter,
-        params=first["params"] if first else settled.params,
-        whitened=settled.whiten,
-        together=settled.together,
-        model=prepared.model,
+        filter=first["filter"] if first else resolved.recipe.filter,
+        params=first["params"] if first else resolved.recipe.params,
+        whitened=resolved.recipe.whiten,
+        together=resolved.recipe.together,
+        model=resolved.model,
         images=written,
         skipped=tally.skipped,
         failed=[{"image": each.image, "error": each.error} for each in tally.scenes if each.error],
         by_workers=tally.by_workers,
-        run_id=logged.run_id,
-        warnings=[*in_words(tally.notices), *logged.warnings],
+        run_id=tally.run_id,
+        warnings=[*in_words(tally.notices), *tally.log_warnings],
     )

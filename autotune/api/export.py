@@ -10,14 +10,14 @@ from os import PathLike
 from pathlib import Path
 
 from autotune.core.arguments import as_list
+from autotune.core.options import option
 from autotune.core.result import Result
 from autotune.errors import InputError, unknown_name
 from autotune.exporting import otb, snap
 from autotune.filters.registry import builtin_filters, canonical_name
 from autotune.filters.window.lee import sample_looks
 from autotune.io.metadata.names import polarisation_in
-from autotune.recipes.recipe import Recipe, RecipeSetting
-from autotune.recipes.resolving import load_recipe
+from autotune.recipes.recipe import Recipe, RecipeLike, Setting, load_recipe
 from autotune.scene.collection import describe
 from autotune.scene.options import ReadOptions
 from autotune.speckle.model import checked_looks
@@ -27,7 +27,7 @@ _TOOLS = {module.TOOL.key: module for module in (otb, snap)}
 
 
 def export(
-    recipe: str | PathLike[str],
+    recipe: RecipeLike,
     *,
     to: str,
     input: str | PathLike[str] | None = None,
@@ -41,9 +41,8 @@ def export(
 
     Parameters
     ----------
-    recipe : path
-        A recipe file. One from ``tune --for otb`` or ``tune --for snap`` always exports to that
-        tool.
+    recipe : Recipe, path, dict or the result of `tune`
+        One that was tuned with `for_tool` always exports to that tool.
     to : {"otb", "snap"}
         The tool.
     input : path, optional
@@ -78,28 +77,33 @@ def export(
     if module is None:
         raise unknown_name("tool", to, _TOOLS)
     files = _file_names(input, output, module.DEFAULT_FILES)
-    whole, _ = load_recipe(recipe, Store(workspace, tracking_uri))
+    whole, source = load_recipe(recipe, Store(workspace, tracking_uri))
     if whole.whiten:
         raise InputError(
-            f"recipe {recipe} whitens the image first, which neither Orfeo nor SNAP can do. "
-            f"Use `apply`, or tune with --for {module.TOOL.key}."
+            f"recipe {source} whitens the image first, which neither Orfeo nor SNAP can do. "
+            f"Use `apply`, or tune with {option('for_tool', module.TOOL.key)}."
         )
     if whole.together:
         raise InputError(
-            f"recipe {recipe} filters images together, which neither Orfeo nor SNAP does in this "
-            f"way. Use `apply`, or tune with --for {module.TOOL.key}."
+            f"recipe {source} filters images together, which neither Orfeo nor SNAP does in this "
+            f"way. Use `apply`, or tune with {option('for_tool', module.TOOL.key)}."
         )
     content, warnings = _setting_for(whole, [*as_list(bands)] or [Path(files[0]).stem])
     name = canonical_name(content.filter)
     module.TOOL.check_filter(name)
     filter_ = builtin_filters()[name]
-    params = content.resolved_params(filter_, recipe)
+    try:
+        params = filter_.resolve(content.params)
+    except InputError as error:
+        raise InputError(f"recipe {source}: {error}") from None
     module.TOOL.check_shared(params)
 
     if looks is None:
         looks = content.speckle.looks if content.speckle else 1.0
         if filter_.uses_looks and not content.speckle:
-            warnings.append("The recipe names no looks, so 1 is assumed. Give them with --looks.")
+            warnings.append(
+                f"The recipe names no looks, so 1 is assumed. Give them with {option('looks')}."
+            )
     if "noise_floor_db" in whole.origin or (input is not None and _has_noise_floor(files[0])):
         warnings.append(
             f"{module.TOOL.title} will not put the subtracted noise floor back before filtering, "
@@ -110,10 +114,10 @@ def export(
             f"The recipe was tuned on a {kind} matrix, and this filters single intensities. It "
             "would spoil a matrix: use `apply` for that."
         )
-    told = checked_looks(looks) * params.get("looks_scale", 1.0)
+    assumed_looks = checked_looks(looks) * params.get("looks_scale", 1.0)
     if name == "lee":
-        told = sample_looks(told, params["window"], params["variance"])
-    translation = module.translate(name, params, told)
+        assumed_looks = sample_looks(assumed_looks, params["window"], params["variance"])
+    translation = module.translate(name, params, assumed_looks)
     result = Result(tool=module.TOOL.key, filter=name, parameters=translation.parameters)
     if module is otb:
         arguments = otb.arguments(translation.parameters, *files)
@@ -133,21 +137,21 @@ def export(
     return result
 
 
-def _setting_for(recipe: Recipe, names: list[str]) -> tuple[RecipeSetting, list[str]]:
+def _setting_for(recipe: Recipe, names: list[str]) -> tuple[Setting, list[str]]:
     """The other tool takes one setting: that of the one polarisation that the `names` tell."""
     named = {(polarisation_in(name) or "").upper() for name in names}
     if not recipe.bands or (len(named) == 1 and named <= set(recipe.bands)):
         return recipe.bands.get(named.pop(), recipe), []
     return recipe, [
         f"The recipe has a setting for each of {', '.join(recipe.bands)}, and this is its general "
-        "one. For another, name one polarisation in --band or --input."
+        f"one. For another, name one polarisation in {option('bands')} or {option('input')}."
     ]
 
 
 def _has_noise_floor(image: str) -> bool:
     """False for an image that is not here, or cannot be read."""
-    with suppress(InputError), describe([image], ReadOptions()) as found:
-        return any(found.reader.raster(layer).floor for layer in found.backscatter[:2])
+    with suppress(InputError), describe([image], ReadOptions()) as collection:
+        return any(collection.reader.raster(layer).floor for layer in collection.backscatter[:2])
     return False
 
 

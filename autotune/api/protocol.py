@@ -15,12 +15,14 @@ from autotune.core.arguments import as_list
 from autotune.core.result import Result
 from autotune.core.textfiles import write_whole
 from autotune.core.threads import checked_workers, map_on_threads
+from autotune.engine.plan import FilterPlan
 from autotune.errors import checked_whole
+from autotune.filters.definition import Filter
 from autotune.filters.registry import FilterLike, find_filter
-from autotune.filters.run import run_filter
 from autotune.filters.scene import Scene
 from autotune.indices.classical.lee_protocol import MEASURES, protocol_measures
-from autotune.recipes.resolving import Setting, prepared_recipe
+from autotune.recipes.recipe import RecipeLike, Setting
+from autotune.recipes.resolving import resolve_recipe
 from autotune.report.box_plots import box_plots
 from autotune.report.csv_file import write_csv
 from autotune.speckle.model import SpeckleModel, checked_looks
@@ -41,7 +43,7 @@ logger = logging.getLogger(__name__)
 def protocol(
     filters: FilterLike | Sequence[FilterLike] = (),
     *,
-    recipes: str | PathLike[str] | Sequence[str | PathLike[str]] = (),
+    recipes: RecipeLike | Sequence[RecipeLike] = (),
     situations: int | Sequence[int] = (),
     replications: int = 100,
     looks: float | None = None,
@@ -59,7 +61,7 @@ def protocol(
     ----------
     filters : names or functions
         Filters to run at their defaults. With no recipes either: lee, map-g0 and map-gh.
-    recipes : paths
+    recipes : Recipes, paths, dicts or results of `tune`
         Recipes to run beside them.
     situations : numbers from 0 to 6
         0 is constant ground, and the others are textured. All seven when not given.
@@ -102,7 +104,9 @@ def protocol(
     workers = checked_workers(workers)
     model, warnings = _speckle(settings, looks)
     warnings += [
-        doubt for each in settings.values() for doubt in each.filter.warnings(model, each.params)
+        doubt
+        for filter_, each in settings.values()
+        for doubt in filter_.warnings(model, each.params)
     ]
     place = Workspace.at(workspace)
     tracking = Tracking(place.root, tracking_uri)
@@ -125,8 +129,8 @@ def protocol(
         write_whole(plot, box_plots(measures, list(settings), chosen))
         result = Result(
             filters={
-                label: _summary(setting, chosen, own)
-                for (label, setting), own in zip(settings.items(), measures, strict=True)
+                label: _summary(setting, chosen, values)
+                for (label, (_, setting)), values in zip(settings.items(), measures, strict=True)
             },
             replications=replications,
             seed=seed,
@@ -146,27 +150,32 @@ def _settings(
     recipes: Sequence[Any],
     plugins: Sequence[FilterLike],
     store: Store,
-) -> dict[str, Setting]:
+) -> dict[str, tuple[Filter, Setting]]:
     """The settings to compare, each under a label of its own."""
     labelled = []
     for wanted in filters if filters or recipes else PAPERS_FILTERS:
         filter_ = find_filter(wanted, plugins)
-        labelled.append((filter_.name, Setting(filter_, filter_.resolve())))
-    for path in recipes:
-        source = "".join(filter(str.isprintable, "/".join(Path(path).parts[-2:])))
-        stored = prepared_recipe(path, None, plugins=plugins, store=store).filtering
-        for band, setting in (stored.by_polarisation or {"": stored.setting}).items():
-            labelled.append((f"{setting.filter.name} ({f'{source} {band}'.strip()})", setting))
-    settings: dict[str, Setting] = {}
-    for at, (label, setting) in enumerate(labelled, 1):
-        settings[f"{label} #{at}" if label in settings else label] = setting
+        labelled.append(
+            (filter_.name, (filter_, Setting(filter=filter_.name, params=filter_.resolve())))
+        )
+    for given in recipes:
+        resolved = resolve_recipe(given, None, plugins=plugins, store=store)
+        source = "".join(filter(str.isprintable, "/".join(Path(resolved.name).parts[-2:])))
+        for band, setting in (resolved.recipe.bands or resolved.settings).items():
+            label = f"{setting.filter} ({f'{source} {band}'.strip()})"
+            labelled.append((label, (resolved.filters[setting.filter], setting)))
+    settings: dict[str, tuple[Filter, Setting]] = {}
+    for at, (label, pair) in enumerate(labelled, 1):
+        settings[f"{label} #{at}" if label in settings else label] = pair
     return settings
 
 
-def _speckle(settings: dict[str, Setting], looks: float | None) -> tuple[SpeckleModel, list[str]]:
+def _speckle(
+    settings: dict[str, tuple[Filter, Setting]], looks: float | None
+) -> tuple[SpeckleModel, list[str]]:
     if looks is not None:
         return SpeckleModel(checked_looks(looks)), []
-    models = {label: each.tuned_on for label, each in settings.items() if each.tuned_on}
+    models = {label: each.speckle.model() for label, (_, each) in settings.items() if each.speckle}
     if len(set(models.values())) > 1:
         first = next(iter(models))
         return models[first], [
@@ -176,7 +185,7 @@ def _speckle(settings: dict[str, Setting], looks: float | None) -> tuple[Speckle
 
 
 def _measure_all(
-    settings: list[Setting],
+    settings: list[tuple[Filter, Setting]],
     draws: list[tuple[int, int]],
     model: SpeckleModel,
     seed: int,
@@ -191,8 +200,8 @@ def _measure_all(
         noisy = situation.draw_backscatter(rng) * draw_speckle(phantom.shape, model, rng)
         scene = Scene.from_windows([noisy], model)
         return [
-            protocol_measures(run_filter(setting.filter, noisy, scene, setting.params), phantom)
-            for setting in settings
+            protocol_measures(FilterPlan(filter_, setting.params, scene).despeckle(noisy), phantom)
+            for filter_, setting in settings
         ]
 
     measured = np.empty((len(settings), len(draws), len(MEASURES)))
@@ -209,4 +218,4 @@ def _summary(setting: Setting, situations: list[int], measures: NDArray[np.float
         str(number): dict(zip(MEASURES, values, strict=True))
         for number, values in zip(situations, np.median(measures, axis=1), strict=True)
     }
-    return Result(filter=setting.filter.name, params=setting.params, situations=medians)
+    return Result(filter=setting.filter, params=setting.params, situations=medians)

@@ -21,7 +21,7 @@ def as_images(given: Any) -> list[Any]:
     """Like `as_list`, but rows of numbers are one image, and a URL becomes an `Address`."""
     listed = as_list(given)
     is_named = bool(listed) and (
-        isinstance(listed[0], str | PathLike) or hasattr(listed[0], "dims")
+        isinstance(listed[0], str | PathLike | Mapping) or hasattr(listed[0], "dims")
     )
     is_one_image = listed and not is_named and np.ndim(listed[0]) < 2
     return [given] if is_one_image else [addressed(each) for each in listed]

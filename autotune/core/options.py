@@ -12,6 +12,7 @@ _FURTHEST_FLOOR_DB = 200
 
 # The flags that are not their Python argument with hyphens.
 _FLAGS = {
+    "bands": "band",
     "filters": "filter",
     "for_tool": "for",
     "params": "set",

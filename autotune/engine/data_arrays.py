@@ -4,76 +4,35 @@ from typing import Any
 
 import numpy as np
 
-from autotune.engine.arrays import filtered_pixels
-from autotune.engine.files.outputs import CopiedBand
-from autotune.engine.first_pass import check_can_mix, find_helpers, sum_dates
-from autotune.engine.lazy import LazyPlanner
-from autotune.engine.planner import filtered_band
+from autotune.engine.executors import Executor
+from autotune.engine.in_memory import filtered_pixels, plan_layers
+from autotune.engine.lazy import filtered_layer, filtered_layers
+from autotune.engine.lazy_planner import LazyPlanner
+from autotune.engine.planner import Planner
 from autotune.errors import InputError
+from autotune.io.bands import Band
+from autotune.io.reading.cubes import Place, is_xarray
+from autotune.io.values import Values
 from autotune.io.writing.cubes import output_name, with_filtered
-from autotune.recipes.resolving import Filtering
-from autotune.scene.collection import Collection
-from autotune.scene.telling import log_domains, logged
+from autotune.scene.locators import chunk_edges
 
 
-def despeckled(found: Collection, filtering: Filtering, threads: int) -> Any:
-    """Layers that are not backscatter are copied. Of a DataArray, `band` also selects."""
-    [given] = found.inputs
-    if given.source.cube is None or len(given.source.cube) > 1:
+def filtered_dataset(planner: Planner, executor: Executor) -> Any:
+    """Layers that are not backscatter are copied. Of a DataArray, `band` also selects.
+
+    A dictionary of plain arrays gives another.
+    """
+    collection = planner.collection
+    [given], layers = collection.inputs, collection.backscatter
+    if len(given.source.cube) > 1:
         raise InputError("a tree of several groups is not filtered in memory. Give one Dataset.")
-    image, dataset, layers = given.image, given.source.cube["/"], found.backscatter
-    terms = {id(term.band): (e, term) for e in layers if e.matrix for term in e.matrix.terms}
-    written = [term.band for _, term in terms.values()] or [layer.band for layer in layers]
-    places = {band.place.variable: band.place for band in written}
-    names = [output_name(dataset, place) for place in places.values()]
-    check_can_mix(found, layers, filtering)
-    eager = {}
-    for layer in layers:
-        if dataset[layer.band.place.variable].chunks is None:
-            eager[layer.number] = filtered_band(found, layer, filtering)
-            found.reader.release()
-    find_helpers(found, list(eager.values()), filtering)
-    log_domains(band.raster for band in eager.values())
-    of_dates = found.notices_of_dates([band.layer for band in eager.values()])
-    logged([*found.notices, *of_dates, *(n for band in eager.values() for n in band.notices)])
-    sum_dates(list(eager.values()), None, threads)
-
-    planner, filtered = LazyPlanner(found, filtering), []
-    matrices = {
-        layer: filtered_pixels(eager[layer.number], threads, keeps_zeros=True)
-        if layer.number in eager
-        else planner.filtered_matrix(layer)
-        for layer in layers
-        if layer.matrix
-    }
-    for name, place in places.items():
-        bands = [band for band in given.source.distinct_bands if band.place.variable == name]
-        numbers = [given.source.number(band) for band in bands]
-        north_up = {place.axes[0]: slice(None, None, -1)} if place.flipped else {}
-        shown = dataset.variables[name].transpose(..., *place.axes).isel(north_up)
-        if terms:
-            planes = [
-                own[1].position.of(matrices[own[0]])
-                if (own := terms.get(id(band)))
-                else shown.data[at]
-                for at, band in zip(np.ndindex(shown.shape[:-2]), bands, strict=True)
-            ]
-            data = np.stack(planes).reshape(shown.shape)
-            data = data if shown.chunks is None else data.rechunk(shown.chunks)  # type: ignore[attr-defined]
-        elif shown.chunks is None:
-            data = np.empty(shown.shape, np.float32)
-            for at, number, band in zip(np.ndindex(shown.shape[:-2]), numbers, bands, strict=True):
-                if number in eager:
-                    data[at] = filtered_pixels(eager[number], threads, keeps_zeros=True)
-                else:
-                    data[at] = CopiedBand.of(band, "").read(*(slice(0, n) for n in band.shape))
-        elif place.imaginary:
-            imaginary = dataset.variables[place.imaginary].isel(north_up)
-            data = planner.filtered((shown + np.complex64(1j) * imaginary).data, numbers)
-        else:
-            data = planner.filtered(shown.data, numbers)
-        filtered.append((place, shown.copy(data=data).isel(north_up).transpose(*place.dims).data))
-    result = with_filtered(dataset, filtered)
+    planner.check_can_mix(layers)
+    variables, image, dataset = _Variables(planner, executor), given.image, given.source.cube["/"]
+    places = variables.places
+    names = [output_name(dataset, place) for place in places]
+    result = with_filtered(dataset, [(place, variables.filtered(place)) for place in places])
+    if not is_xarray(image):
+        return {name: variable.data for name, variable in result.data_vars.items()}
     if hasattr(image, "data_vars"):
         return result.rename({str(name): name for name in image.data_vars if str(name) in result})
     if given.matrices and given.matrices[0].formed:
@@ -81,4 +40,57 @@ def despeckled(found: Collection, filtering: Filtering, threads: int) -> Any:
     array = result[names[0]].rename(image.name)
     indices = [layer.band.place.indices for layer in layers]
     shared = {dim: at for dim, at in indices[0].items() if all(e[dim] == at for e in indices)}
-    return array if found.options.band is None or terms else array.isel(shared)
+    return array if collection.options.band is None or given.matrices else array.isel(shared)
+
+
+class _Variables:
+    """The new data of each variable that holds backscatter, or terms of a matrix."""
+
+    def __init__(self, planner: Planner, executor: Executor) -> None:
+        self._source, layers = planner.collection.inputs[0].source, planner.collection.backscatter
+        self._executor, self._lazy = executor, LazyPlanner(planner)
+        at_hand = [layer for layer in layers if not chunk_edges(layer.source, layer.band)]
+        planned = plan_layers(planner, at_hand, executor)
+        self._planned = {layer.number: each for layer, each in planned.items()}
+        self._terms: dict[int, Any] = {}
+        written = []
+        for layer in layers:
+            if layer.matrix is None:
+                written.append(layer.band)
+                continue
+            is_lazy = layer not in planned
+            terms = (
+                filtered_layer(self._lazy, layer)
+                if is_lazy
+                else filtered_pixels(planned[layer], executor)
+            )
+            self._terms |= {id(e.band): e.position.of(terms) for e in layer.matrix.terms}
+            written += [term.band for term in layer.matrix.terms]
+        self.places = list({band.place.variable: band.place for band in written}.values())
+
+    def filtered(self, place: Place) -> Any:
+        variables = self._source.cube["/"].variables
+        bands = [e for e in self._source.distinct_bands if e.place.variable == place.variable]
+        north_up = {place.axes[0]: slice(None, None, -1)} if place.flipped else {}
+        shown = variables[place.variable].transpose(..., *place.axes).isel(north_up)
+        planes = zip(np.ndindex(shown.shape[:-2]), bands, strict=True)
+        if self._terms:
+            data = np.stack([self._terms.get(id(band), shown.data[at]) for at, band in planes])
+            data = data.reshape(shown.shape)
+            data = data if shown.chunks is None else data.rechunk(shown.chunks)  # type: ignore[attr-defined]
+        elif shown.chunks is None:
+            data = np.empty(shown.shape, np.float32)
+            for at, band in planes:
+                data[at] = self._plane(band)
+        else:
+            stored = shown
+            if place.imaginary:
+                stored = shown + np.complex64(1j) * variables[place.imaginary].isel(north_up)
+            data = filtered_layers(self._lazy, stored.data, list(map(self._source.number, bands)))
+        return shown.copy(data=data).isel(north_up).transpose(*place.dims).data
+
+    def _plane(self, band: Band) -> Any:
+        if planned := self._planned.get(self._source.number(band)):
+            return filtered_pixels(planned, self._executor)
+        whole = slice(0, band.shape[0]), slice(0, band.shape[1])
+        return Values(band, band.nodata, finds_untagged=False).read_exactly(*whole)

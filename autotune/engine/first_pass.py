@@ -1,64 +1,65 @@
-"""The first pass of `--together dates`: each season is summed once, for all its dates to share."""
+"""The first pass over a stack: its dates are summed once, for all of them to share."""
 
 from collections.abc import Callable, Sequence
+from contextlib import closing
 from dataclasses import replace
-from itertools import product
+from itertools import zip_longest
 from pathlib import Path
 
-from autotune.engine.planner import FilteredBand
+from autotune.engine.executors import Executor
+from autotune.engine.planned_layer import PlannedLayer
+from autotune.engine.quegan import MeanRatio
 from autotune.engine.scratch_grid import ScratchGrid
-from autotune.recipes.resolving import Filtering
-from autotune.scene.collection import Collection
-from autotune.scene.dates.guides import Mixing
-from autotune.scene.dates.super_image import PLANES, SuperImage
-from autotune.scene.layers import Layer
+from autotune.engine.tiles import cut
+from autotune.scene.dates.super_image import DateSums, SuperImage
 
 # Wide, since a file in strips is decoded a full width at a time.
 _ROWS, _COLS = 448, 1536
 
 
-def check_can_mix(found: Collection, layers: Sequence[Layer], filtering: Filtering) -> None:
-    if filtering.together and filtering.needs_helpers:
-        Mixing(found, layers, filtering.together).check_is_possible()
-
-
-def find_helpers(found: Collection, bands: Sequence[FilteredBand], filtering: Filtering) -> None:
-    """Give each band the images that are to help it, and a notice where it lacks any."""
-    if not (filtering.together and bands):
-        return
-    mixing = Mixing(found, [band.layer for band in bands], filtering.together)
-    for band in bands:
-        band.helpers = mixing.helpers(band.layer)
-        band.notices += band.helpers.notices
-        found.reader.release(keeping=band.layer.source)
-
-
 def sum_dates(
-    bands: Sequence[FilteredBand],
-    folder: Path | None,
-    threads: int,
+    layers: Sequence[PlannedLayer],
+    executor: Executor,
+    folder: Path | None = None,
     progress: Callable[..., None] = lambda *progress: None,
 ) -> None:
-    """The sums are kept in `folder`, or without one in memory."""
-    grids: dict[SuperImage, ScratchGrid] = {}
-    for band in bands:
-        if band.helpers and (season := band.helpers.season):
-            if season not in grids:
+    """The guides of the `layers` then read sums that are kept in `folder`, or else in memory."""
+    grids: dict[DateSums, ScratchGrid] = {}
+    for planned in layers:
+        if planned.guides and (dates := planned.guides.dates):
+            if dates not in grids:
                 path = folder and folder / str(len(grids))
-                grids[season] = ScratchGrid(season.shape, PLANES, path)
-                with band.layer.source.bounded_cache():
-                    _fill(grids[season], season, threads, progress)
-            band.helpers = replace(band.helpers, sums=grids[season].read)
+                grids[dates] = grid = ScratchGrid(dates.stack.extent, dates.planes, path)
+                with planned.layer.source.bounded_cache():
+                    if isinstance(dates, SuperImage):
+                        _window_by_window(grid, dates, executor, progress)
+                    elif isinstance(dates, MeanRatio):
+                        _date_by_date(grid, dates, executor, progress)
+            planned.guides = replace(planned.guides, kept_sums=grids[dates].read)
 
 
-def _fill(
-    grid: ScratchGrid, season: SuperImage, threads: int, progress: Callable[..., None]
+def _window_by_window(
+    grid: ScratchGrid, mean: SuperImage, executor: Executor, progress: Callable[..., None]
 ) -> None:
-    spans = [
-        [slice(start, min(start + side, size)) for start in range(0, size, side)]
-        for size, side in zip(grid.shape, (_ROWS, _COLS), strict=True)
-    ]
-    windows = list(product(*spans))
-    for done, (rows, cols) in enumerate(windows, 1):
-        grid.write((rows, cols), season.sums(rows, cols, threads))
-        progress(done, len(windows), f"the mean of {len(season.members)} dates")
+    windows = cut(mean.stack.extent, (_ROWS, _COLS))
+    for done, window in enumerate(windows, 1):
+        grid.write(window, mean.sums(*window, executor.threads))
+        progress(done, len(windows), f"the mean of {len(mean.weights)} dates")
+
+
+def _date_by_date(
+    grid: ScratchGrid, mean: MeanRatio, executor: Executor, progress: Callable[..., None]
+) -> None:
+    """Each date needs its own plan, and only one is held at a time."""
+    layers = mean.stack.layers
+    for done, (layer, following) in enumerate(zip_longest(layers, layers[1:]), 1):
+        plan, raster = mean.plan(layer), mean.prepared[layer]
+        tiles = plan.tiles(layer.band.shape, executor.workers)
+        with closing(executor.map(plan.share_of_ratio, tiles, [raster.read])) as shares:
+            for tile, share in zip(tiles, shares, strict=True):
+                place = mean.stack.place_of(layer, tile.core)
+                grid.write(place, grid.read(*place) + share)
+        raster.forget_sample()
+        if not (following and following.source is layer.source):
+            layer.source.close()
+        progress(done, len(layers), f"first pass over {len(layers)} dates")

@@ -1,253 +1,180 @@
-"""Filter a Dask array block by block. A layer is planned when a block of it is first computed."""
+"""Run plans over Dask arrays. A layer is planned when a block of it is first computed.
 
-import threading
-import uuid
+Dask hands each block its own pixels with a margin, and the sums of its dates. Whatever else a plan
+asks for, the block reads for itself, so every plan can run lazily.
+"""
+
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from autotune.core.arrays import Terms
+from autotune.core.arrays import Image
 from autotune.core.cluster import free_to_compute
-from autotune.core.options import mixes_dates
-from autotune.engine.files.outputs import CopiedBand
-from autotune.engine.lazy_sums import BlockSums, lazy_sums
-from autotune.engine.methods import alignment_together, halo_together
-from autotune.engine.plan import TileWork
-from autotune.engine.planner import filtered_band
-from autotune.engine.tiles import Tile, padded_span
-from autotune.errors import InputError
-from autotune.filters.guides import Guides
+from autotune.engine.in_memory import with_zero_border
+from autotune.engine.lazy_planner import BlockPlan, Fetched, LazyPlanner
+from autotune.engine.planner import Planner
+from autotune.engine.tiles import tile_around
 from autotune.io.bands import Window
-from autotune.io.domains import to_intensity
-from autotune.io.values import Values
 from autotune.io.zero_border import REACH
-from autotune.recipes.resolving import Filtering
-from autotune.scene.collection import Collection, describe
-from autotune.scene.dates.guides import Helpers, Mixing
-from autotune.scene.dates.super_image import SuperImage
+from autotune.scene.dates.super_image import DATES_IN_GROUP
+from autotune.scene.dates.time_stack import in_order
 from autotune.scene.layers import Layer
 from autotune.scene.locators import chunk_edges
-from autotune.scene.raster import as_received
-from autotune.scene.telling import logged
+from autotune.scene.preparation.step import read_prepared
 from autotune.speckle.floor import FLOOR_REACH
 
-_PLANNERS_KEPT = 4
-_LEAST_MATRIX_BLOCK = 512
-_arrived: dict[str, "LazyPlanner"] = {}
+_LEAST_UNFED_BLOCK = 512
 
 
-@dataclass(frozen=True)
-class _LayerPlan:
-    """What a block needs to know of its whole layer. A copied layer has no `work`."""
+def filtered_layers(lazy: LazyPlanner, stored: Any, numbers: list[int]) -> Any:
+    """`stored` has rows and columns last, and `numbers` are those of its layers, in order."""
+    import dask.array
+    from dask.array.overlap import ensure_minimum_chunksize, overlap
 
-    number: int
-    values: Values
-    work: TileWork | None
+    margin, shape, leading = _margin(lazy.planner), stored.shape[-2:], stored.shape[:-2]
+    depths = [min(margin, size) for size in shape]
+    cores = list(map(ensure_minimum_chunksize, depths, stored.chunks[-2:]))
+    blocks = stored.rechunk((*(1 for _ in leading), *cores))
+    planner, objects = _as_task(lazy), np.empty((0,) * stored.ndim, object)
+    each_layer = dask.array.from_array(np.reshape(numbers, (*leading, 1, 1)), 1)
+    edges = [np.cumsum([0, *sizes]).tolist() for sizes in cores]
+    sums = None
+    if lazy.planner.collection.options.mixes_dates:
+        sums = _sums(lazy, numbers, edges, margin)
+        sums = sums.reshape(*leading, *sums.shape[-2:])
+    filtered = dask.array.map_blocks(
+        _filter_block,
+        overlap(blocks, (*(0 for _ in leading), *depths), "none"),
+        dask.array.map_blocks(_plan_layer, each_layer, planner, meta=objects),
+        sums,
+        planner,
+        edges=edges,
+        margin=margin,
+        chunks=blocks.chunks,
+        meta=objects.astype(np.float32),
+    )
+    return filtered.rechunk(stored.chunks)
 
 
-class LazyPlanner:
-    """It remembers what it has measured, and so does its copy in each worker of a cluster."""
+def filtered_layer(lazy: LazyPlanner, layer: Layer) -> Any:
+    """For a layer made of several arrays, which its blocks read. A matrix gives its terms."""
+    import dask.array
+    from dask.array.overlap import ensure_minimum_chunksize
 
-    def __init__(self, found: Collection, filtering: Filtering, token: str | None = None) -> None:
-        self._found, self._filtering, self._token = found, filtering, token or uuid.uuid4().hex
-        self._layers = {layer.number: layer for layer in found.backscatter}
-        self._plans: dict[int, _LayerPlan] = {}
-        self._helpers: dict[int, Helpers] = {}
-        self._mixing = filtering.together and Mixing(found, found.backscatter, filtering.together)
-        self._told: set[str] = set()
-        self._lock = threading.Lock()
+    sizes = (tuple(np.diff(edges).tolist()) for edges in chunk_edges(layer.source, layer.band))
+    chunks = [ensure_minimum_chunksize(min(_LEAST_UNFED_BLOCK, sum(e)), e) for e in sizes]
+    chunks = [(layer.matrix.size**2,), *chunks] if layer.matrix else chunks
+    meta = np.empty((0,) * len(chunks), np.float32)
+    return dask.array.map_blocks(
+        _read_and_filter_block, _as_task(lazy), layer.number, chunks=chunks, meta=meta
+    )
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        found = self._found
-        return _Travelling, (self._token, found.inputs[0].image, found.options, self._filtering)
 
-    def filtered(self, stored: Any, numbers: list[int]) -> Any:
-        """`stored` has rows and columns last, and `numbers` are those of its layers, in order."""
-        import dask
-        import dask.array
-        from dask.array.overlap import ensure_minimum_chunksize
+def _as_task(lazy: LazyPlanner) -> Any:
+    import dask
 
-        self._check_can_be_lazy()
-        depths = [min(self._reach() + FLOOR_REACH + REACH, size) for size in stored.shape[-2:]]
-        cores = [
-            ensure_minimum_chunksize(*each) for each in zip(depths, stored.chunks[-2:], strict=True)
-        ]
-        layers = (1,) * (stored.ndim - 2)
-        blocks = stored.rechunk((*layers, *cores))
-        padded = dask.array.overlap.overlap(blocks, (*(0 for _ in layers), *depths), "none")
-        each_layer = dask.array.from_array(np.reshape(numbers, (*stored.shape[:-2], 1, 1)), 1)
-        planner = dask.delayed(self, name=f"planner-{self._token}", traverse=False)
-        plans = dask.array.map_blocks(
-            _plan, each_layer, planner, meta=np.empty((0,) * stored.ndim, object)
-        )
-        edges = [np.cumsum([0, *sizes]).tolist() for sizes in cores]
-        sums = None
-        if mixes_dates(self._filtering.together):
-            sums = lazy_sums(planner, self._layers, numbers, edges, depths)
-            sums = sums.reshape(*stored.shape[:-2], *sums.shape[-2:])
-        filtered = dask.array.map_blocks(
-            _filter_block,
-            padded,
-            plans,
-            sums,
-            planner if self._mixing else None,
+    return dask.delayed(lazy, name=f"planner-{lazy.token}", traverse=False)
+
+
+def _margin(planner: Planner) -> int:
+    """As much as a block usually needs, known before any layer is planned."""
+    kind, resolved = planner.guided_plan, planner.resolved
+    settings = [(resolved.filters[e.filter], e.params) for e in resolved.settings.values()]
+    reach = max(kind.filter_halo(*each) + kind.filter_alignment(*each) for each in settings)
+    return reach + FLOOR_REACH + REACH
+
+
+def _sums(lazy: LazyPlanner, numbers: Sequence[int], edges: list[list[int]], margin: int) -> Any:
+    """A Dask array with the sums for each block of each layer. A group of dates has one task.
+
+    A task reads its dates itself, in turn. Were they its inputs, Dask would hold them all at once.
+    No pixel has been read yet, so the dates of a group only usually have the same sums.
+    """
+    import dask.array
+
+    group_of: dict[int, tuple[int, ...]] = {}
+    for channel in {layer.channel for layer in lazy.layers.values()}:
+        dates = in_order([layer for layer in lazy.layers.values() if layer.channel == channel])
+        size = len(dates) if lazy.planner.temporal else DATES_IN_GROUP
+        for start in range(0, len(dates), size):
+            group = tuple(layer.number for layer in dates[start : start + size])
+            group_of |= dict.fromkeys(group, group)
+    of_groups = {
+        group: dask.array.map_blocks(
+            _sum_block,
+            _as_task(lazy),
+            numbers=group,
             edges=edges,
-            depths=depths,
-            chunks=blocks.chunks,
-            meta=np.empty((0,) * stored.ndim, np.float32),
+            margin=margin,
+            chunks=[(1,) * (len(along) - 1) for along in edges],
+            meta=np.empty((0, 0), object),
         )
-        return filtered.rechunk(stored.chunks)
-
-    def filtered_matrix(self, layer: Layer) -> Any:
-        """Its terms, north up. A block reads its own pixels, since it needs several variables."""
-        import dask
-        import dask.array
-        from dask.array.overlap import ensure_minimum_chunksize
-
-        assert layer.matrix
-        self._check_can_be_lazy()
-        sizes = (tuple(np.diff(own).tolist()) for own in chunk_edges(layer.source, layer.band))
-        chunks = [
-            ensure_minimum_chunksize(min(_LEAST_MATRIX_BLOCK, sum(own)), own) for own in sizes
-        ]
-        return dask.array.map_blocks(
-            _matrix_block,
-            dask.delayed(self, name=f"planner-{self._token}", traverse=False),
-            layer.number,
-            chunks=((layer.matrix.size**2,), *chunks),
-            meta=np.empty((0, 0, 0), np.float32),
-        )
-
-    def matrix_block(self, number: int, core: Window) -> Terms:
-        work, layer = self.plan(number).work, self._layers[number]
-        assert work
-        assert layer.matrix
-        rows, cols = (
-            padded_span(span.start, span.stop, size, work.halo, work.alignment)
-            for span, size in zip(core, layer.band.shape, strict=True)
-        )
-        return work.run(Tile(core, (rows, cols)), layer.matrix.read(rows, cols))
-
-    def _check_can_be_lazy(self) -> None:
-        if self._found.options.whiten or self._found.options.undo_repeats:
-            option = "whiten" if self._found.options.whiten else "undo_repeats"
-            raise InputError(f"{option} needs the whole image. Call .compute() on the array first.")
-
-    def _reach(self) -> int:
-        filtering, guided = self._filtering, bool(self._mixing)
-        return max(
-            halo_together(each.filter, each.params, guided=guided)
-            + alignment_together(each.filter, each.params, guided=guided)
-            for each in (filtering.setting, *filtering.by_polarisation.values())
-        )
-
-    def here(self) -> "LazyPlanner":
-        return self
-
-    def seasons(self, numbers: Sequence[int]) -> set[SuperImage]:
-        assert self._mixing
-        with self._lock:
-            return {own for at in numbers if (own := self._mixing.season_of(self._layers[at]))}
-
-    def guides(self, number: int, window: Window, sums: BlockSums | None) -> Guides:
-        self.plan(number)
-        helpers = self._helpers[number]
-        if helpers.season and sums:
-            helpers = replace(helpers, sums=partial(sums.read, helpers.season.first.number))
-        return helpers.read(*window)
-
-    def plan(self, number: int) -> _LayerPlan:
-        with self._lock:
-            if number not in self._plans:
-                self._plans[number] = self._planned(number)
-                self._found.reader.release()
-            return self._plans[number]
-
-    def _planned(self, number: int) -> _LayerPlan:
-        found, layer = self._found, self._layers.get(number)
-        values, work = CopiedBand.of(found.inputs[0].source.bands[number - 1], "").values, None
-        if layer:
-            band = filtered_band(found, layer, self._filtering)
-            if self._mixing:
-                band.helpers = self._helpers[number] = self._mixing.helpers(layer)
-                band.notices += band.helpers.notices
-            notices = [*found.notices_of_dates([layer]), *band.notices]
-            logged(notice for notice in notices if notice.code not in self._told)
-            self._told.update(notice.code for notice in notices)
-            values, work = band.values, band.work()
-        return _LayerPlan(number, replace(values, band=replace(values.band, read=_unread)), work)
+        for group in {group_of.get(number, ()) for number in numbers}
+    }
+    return dask.array.stack([of_groups[group_of.get(number, ())] for number in numbers])
 
 
-class _Travelling:
-    """A planner on its way to a worker, which describes the input again, once."""
-
-    def __init__(self, *arguments: Any) -> None:
-        self._arguments = arguments
-
-    def here(self) -> LazyPlanner:
-        token, image, options, filtering = self._arguments
-        if token not in _arrived:
-            _arrived.setdefault(token, LazyPlanner(describe([image], options), filtering, token))
-        planner = _arrived[token]
-        for oldest in list(_arrived)[:-_PLANNERS_KEPT]:
-            _arrived.pop(oldest, None)
-        return planner
+def _core(block_id: Sequence[int], edges: list[list[int]]) -> Window:
+    rows, cols = (
+        slice(*along[at : at + 2]) for at, along in zip(block_id[-2:], edges, strict=True)
+    )
+    return rows, cols
 
 
-def _plan(number: NDArray[np.int_], planner: LazyPlanner) -> NDArray[np.object_]:
+def _plan_layer(number: NDArray[np.int_], lazy: LazyPlanner) -> NDArray[np.object_]:
     with free_to_compute():
-        return np.full(number.shape, planner.here().plan(number.item()))
+        return np.full(number.shape, lazy.here().block_plan(number.item()))
 
 
-def _matrix_block(planner: LazyPlanner, number: int, block_info: Any) -> Terms:
-    rows, cols = (slice(*ends) for ends in block_info[None]["array-location"][1:])
+def _sum_block(
+    lazy: LazyPlanner, *, numbers: Sequence[int], edges: list[list[int]], margin: int, block_id: Any
+) -> NDArray[np.object_]:
     with free_to_compute():
-        return planner.here().matrix_block(number, (rows, cols))
+        return np.full((1, 1), lazy.here().sums(numbers, _core(block_id, edges), margin))
+
+
+def _read_and_filter_block(lazy: LazyPlanner, number: int, block_info: Any) -> Image:
+    rows, cols = (slice(*ends) for ends in block_info[None]["array-location"][-2:])
+    with free_to_compute():
+        planned, plan = lazy.here().planned(number), lazy.here().block_plan(number).plan
+        assert plan
+        tile = plan.tile((rows, cols), planned.layer.band.shape)
+        filtered = plan.run(tile, *(read(*tile.padded) for read in planned.readers))
+        return with_zero_border(filtered, planned.values, tile.core)
 
 
 def _filter_block(
     stored: NDArray[Any],
-    plan: Any,
+    of_layer: Any,
     sums: Any,
-    planner: LazyPlanner,
+    lazy: LazyPlanner,
     *,
     edges: list[list[int]],
-    depths: list[int],
+    margin: int,
     block_id: Any,
-) -> NDArray[np.float32]:
-    values, work = plan.item().values, plan.item().work
-    piece = stored.reshape(stored.shape[-2:]).astype(values.band.dtype, copy=False)
-    band = replace(values.band, read=lambda rows, cols: piece[rows, cols], shape=piece.shape)
-    values = replace(values, band=band, has_found_zero_border=False)
-    halo, alignment = (work.halo, work.alignment) if work else (0, 1)
-    ends = [(own[at], own[at + 1], own[-1]) for at, own in zip(block_id[-2:], edges, strict=True)]
+) -> Image:
+    block: BlockPlan = of_layer.item()
+    band, core, number = block.values.band, _core(block_id, edges), block.number
 
-    def around(halos: Sequence[int], alignment: int) -> Window:
-        rows, cols = (
-            padded_span(*each, halo, alignment) for each, halo in zip(ends, halos, strict=True)
-        )
-        return rows, cols
+    def read_elsewhere(rows: slice, cols: slice) -> NDArray[Any]:
+        with free_to_compute():
+            return lazy.here().read_stored(number, rows, cols)
 
-    tile, given = Tile(around((0, 0), 1), around((halo, halo), alignment)), around(depths, 1)
-    core, padded = Tile(tile.core, given).trim, Tile(tile.padded, given).trim
-    if work is None:
+    pixels = stored.reshape(stored.shape[-2:]).astype(band.dtype, copy=False)
+    fetched = Fetched(tile_around(core, band.shape, margin).padded, pixels)
+    values = replace(block.values, band=replace(band, read=partial(fetched.read, read_elsewhere)))
+    if (plan := block.plan) is None:
         filtered = values.read_exactly(*core).astype(np.float32)
     else:
-        signed = to_intensity(values.read(*padded), work.domain)
-        guides = None
-        if work.is_guided:
+        tile, guides = plan.tile(core, band.shape), None
+        if block.has_guides:
             with free_to_compute():
-                of_block = None if sums is None else sums.item()
-                guides = planner.here().guides(plan.item().number, tile.padded, of_block)
-        filtered = work.run(tile, as_received(signed, work.floor, tile.padded), guides)
-    if values.has_found_zero_border:
-        filtered[values.zero_border(*core)] = 0
+                of_dates = None if sums is None else sums.item().get(number)
+                guides = lazy.here().guides(number, tile.padded, of_dates)
+        pixels = read_prepared(values, plan.domain, plan.steps, tile.padded)
+        filtered = with_zero_border(plan.run(tile, pixels, guides), values, core)
     return filtered.reshape(*stored.shape[:-2], *filtered.shape)
-
-
-def _unread(rows: slice, cols: slice) -> NDArray[Any]:
-    raise LookupError("a block is read from its own piece")

@@ -1,165 +1,165 @@
-"""A layer that is to be filtered, with its setting and the speckle that its filter will be told."""
+"""From a description and a recipe to what will be done to each layer."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 from autotune.core.notices import Notice, listed
-from autotune.engine.matrices import MatrixWork
-from autotune.engine.plan import TileWork
-from autotune.engine.tiles import AnyTile, plan_tiles, through_repeats
+from autotune.core.options import mixes_dates, option
+from autotune.engine.methods import GuidedPlan, QueganPlan
+from autotune.engine.plan import FilterPlan
+from autotune.engine.planned_layer import PlannedLayer
+from autotune.engine.quegan import QueganFinder, no_other_date
 from autotune.errors import InputError
-from autotune.io.domains import DOMAIN_TAG, real_domain
-from autotune.io.values import Values
-from autotune.io.writing.layout import OutputBand
-from autotune.recipes.resolving import Filtering, Setting
+from autotune.recipes.resolving import ResolvedRecipe
 from autotune.scene.collection import Collection
-from autotune.scene.dates.guides import Helpers
+from autotune.scene.dates.guides import GuideFinder, check_has_guides
 from autotune.scene.layers import Layer
-from autotune.scene.raster import Raster
+from autotune.scene.options import ReadOptions
 from autotune.scene.speckle import ImpossibleLooksError, border_notices, speckle_notices
 from autotune.speckle.model import WHITE, SpeckleModel, Stated
-from autotune.speckle.sub_swaths import SubSwaths
-
-_TOGETHER_TAG = "AUTOTUNE_TOGETHER"
 
 
-@dataclass(kw_only=True)
-class FilteredBand:
-    """`speckle` is None when the filter does without it and it was not measured.
+def options_for(resolved: ResolvedRecipe, given: ReadOptions, *, temporal: bool) -> ReadOptions:
+    """How an input must be described, for the recipe to be run on all of it."""
+    together = resolved.recipe.together
+    if temporal and together:
+        raise InputError(
+            f"{option('temporal', True)} and {option('together', together)} are two ways to mix "
+            f"images. Leave the first out, or give {option('together', 'none')}."
+        )
+    return replace(
+        given,
+        filters_all=True,
+        whiten=resolved.recipe.whiten,
+        undo_repeats=any(each.params["undo_repeats"] for each in resolved.settings.values()),
+        mixes_dates=temporal or mixes_dates(together),
+        needs_one_grid=temporal,
+    )
 
-    With `sub_swaths`, each of them is told its own looks. With `helpers`, it is not filtered alone.
+
+@dataclass(frozen=True, kw_only=True)
+class Planner:
+    """It reads a sample of a layer when it is asked about it, and nothing before.
+
+    One that `checks` also measures what the filter can do without, to warn of it. A `temporal` one
+    mixes the dates by Quegan's method.
     """
 
-    layer: Layer
-    raster: Raster
-    setting: Setting
-    speckle: SpeckleModel | None = None
-    measured_looks: float | None = None
-    sub_swaths: SubSwaths | None = None
-    helpers: Helpers | None = None
-    notices: list[Notice]
+    collection: Collection
+    resolved: ResolvedRecipe
+    stated: Stated
+    checks: bool
+    temporal: bool
 
     @property
-    def values(self) -> Values:
-        """Of the whole band, with any repeats."""
-        return (self.raster.whole or self.raster).values
+    def guided_plan(self) -> type[FilterPlan]:
+        """The kind of plan for a layer that has guides."""
+        if self.temporal:
+            return QueganPlan
+        return GuidedPlan if self.resolved.recipe.together else FilterPlan
 
-    @property
-    def looks(self) -> float | None:
-        return self.speckle.looks if self.speckle else None
+    def check_can_mix(self, layers: Sequence[Layer]) -> None:
+        """Refuse to mix images where the input plainly has no others."""
+        if self.temporal and not self.collection.may_hold_dates:
+            raise no_other_date(self.collection, layers)
+        if (together := self.resolved.recipe.together) and self.resolved.requires_guides:
+            check_has_guides(self.collection, layers, together)
 
-    @property
-    def together(self) -> str | None:
-        return self.helpers.kind if self.helpers else None
-
-    @property
-    def readers(self) -> list[Callable[[slice, slice], Any]]:
-        """Of what `TileWork.run` takes."""
-        if self.layer.matrix:
-            return [self.raster.read_terms]
-        return [self.raster.read, self.helpers.read] if self.helpers else [self.raster.read]
-
-    def release(self) -> None:
-        self.raster.forget_sample()
-        if self.helpers and (partner := self.helpers.partner):
-            partner.forget_sample()
-            if partner.source is not self.layer.source:
-                partner.source.close()
-
-    def work(self) -> TileWork:
-        """A cube has many bands, so none holds on to its sample."""
-        setting, repeats = self.setting, self.raster.repeats
-        work = TileWork.on(self.raster, setting.filter, setting.params, self.speckle or WHITE)
-        work = replace(work, sub_swaths=self.sub_swaths, is_guided=bool(self.helpers))
-        if self.layer.matrix:
-            work = MatrixWork(**vars(work), frame=self.raster.frame)
-        self.raster.forget_sample()
-        if repeats is None:
-            return work
-        return replace(work, seams=tuple(repeats.rows.searchsorted(work.seams).tolist()))
-
-    def tiles(self, work: TileWork, workers: int, block: int = 1) -> Sequence[AnyTile]:
-        halo, alignment, largest = work.halo, work.alignment, self.setting.filter.largest_tile
-        shape = self.layer.band.shape
-        plain = plan_tiles(
-            shape,
-            halo,
-            alignment=alignment,
-            workers=workers,
-            block=block,
-            largest=largest,
-            guided=work.is_guided,
+    def plan(self, layer: Layer) -> PlannedLayer:
+        """Its setting and its speckle. It has no guides yet."""
+        collection, recipe = self.collection, self.resolved.recipe
+        raster, setting = (
+            collection.reader.raster(layer),
+            recipe.bands.get(layer.band.polarisation, recipe),
         )
-        return through_repeats(plain, self.raster.repeats, halo, alignment)
-
-    def output_band(self) -> OutputBand:
-        band, domain = self.layer.band, self.raster.domain
-        tags = {**band.tags, DOMAIN_TAG: real_domain(domain)}
-        if self.looks is not None:
-            tags["AUTOTUNE_INPUT_LOOKS"] = f"{self.looks:g}"
-        tags.pop(_TOGETHER_TAG, None)
-        if self.together:
-            tags[_TOGETHER_TAG] = self.together
-        if self.raster.floor:
-            tags["AUTOTUNE_NOISE_FLOOR_DB"] = f"{self.raster.floor.typical_db:.2f}"
-        return OutputBand(band.label, "" if domain == "complex" else band.unit, tags, band.place)
-
-
-def filtered_band(collection: Collection, layer: Layer, filtering: Filtering) -> FilteredBand:
-    raster, named = collection.reader.raster(layer), filtering.by_polarisation
-    setting, notices = named.get(layer.band.polarisation, filtering.setting), list(raster.notices)
-    if named and layer.band.polarisation not in named:
-        text = (
-            f"the recipe has settings for {listed(list(named))}, and {layer.name} is not named as "
-            f"any of them, so it gets the recipe's general one ({setting.filter.name})."
+        planned = PlannedLayer(
+            layer=layer,
+            raster=raster,
+            values=collection.reader.as_stored(layer).values,
+            filter=self.resolved.filters[setting.filter],
+            params=setting.params,
+            notices=list(raster.notices),
+            guided_plan=self.guided_plan,
         )
-        notices.append(Notice("not in the recipe", layer.name, text))
-    if (kind := filtering.tuned_on_matrix) and raster.domain == "complex":
-        text = (
-            f"the recipe was tuned on a {kind} matrix, and {layer.name} is filtered as one "
-            f"intensity. To form the matrix, give --matrix {kind}."
-        )
-        notices.append(Notice("no matrix", layer.name, text))
-    band = FilteredBand(layer=layer, raster=raster, setting=setting, notices=notices)
-    if raster.varies or len(collection.site_of) == 1:
-        band.notices += border_notices(raster) if filtering.checks else []
-        _tell_speckle(band, collection, filtering)
-    for doubt in setting.filter.warnings(band.speckle, setting.params) if band.speckle else ():
-        band.notices.append(Notice(f"doubt of {setting.filter.name}", "", doubt))
-    return band
+        if recipe.bands and setting is recipe:
+            text = (
+                f"the recipe has settings for {listed(list(recipe.bands))}, and {layer.name} is "
+                f"not named as any of them, so it gets the recipe's general one ({setting.filter})."
+            )
+            planned.notices.append(Notice("not in the recipe", layer.name, text))
+        if (kind := recipe.origin.get("matrix")) and raster.domain == "complex":
+            text = (
+                f"the recipe was tuned on a {kind} matrix, and {layer.name} is filtered as one "
+                f"intensity. To form the matrix, give {option('matrix', kind)}."
+            )
+            planned.notices.append(Notice("no matrix", layer.name, text))
+        if raster.varies or len(collection.site_of) == 1:
+            planned.notices += border_notices(raster) if self.checks else []
+            self._settle_speckle(planned, setting.speckle.model() if setting.speckle else None)
+        if planned.speckle:
+            doubts = planned.filter.warnings(planned.speckle, planned.params)
+            planned.notices += [Notice(f"doubt of {setting.filter}", "", text) for text in doubts]
+        return planned
 
+    def guide_finder(
+        self, layers: Sequence[Layer], plan_of: Callable[[Layer], FilterPlan]
+    ) -> GuideFinder | QueganFinder | None:
+        """Only the `layers` are mixed as dates. None if each is filtered alone."""
+        if self.temporal:
+            return QueganFinder(self.collection, layers, plan_of)
+        together = self.resolved.recipe.together
+        return GuideFinder(self.collection, layers, together) if together else None
 
-def _tell_speckle(band: FilteredBand, collection: Collection, filtering: Filtering) -> None:
-    """What the user states, over what the recipe was tuned on, over what is measured."""
-    layer, stated = band.layer, filtering.stated
-    filter_, params, tuned_on = band.setting.filter, band.setting.params, band.setting.tuned_on
-    takes_looks = filter_.uses_looks and not stated.looks
-    needs_looks = takes_looks and not tuned_on
-    needs_correlation = filter_.uses_correlation(params) and not (stated.correlation or tuned_on)
-    may_have_parts = takes_looks and len(collection.site_of[layer].corners) == 1
-    if tuned_on or stated != Stated():
-        band.speckle = stated.over(tuned_on or WHITE)
-    if not (needs_looks or needs_correlation or may_have_parts or filtering.checks):
-        return
-    try:
-        found = collection.speckle(layer)
-    except InputError as error:
-        if needs_looks and isinstance(error, ImpossibleLooksError):
-            raise
-        if needs_looks:
-            raise InputError(f"{error} To filter it as it is, give --looks.") from None
-        if tuned_on or needs_correlation:
-            white = "Its correlation is taken as white. Give --correlation if you know it."
-            fate = "It was not compared with the recipe's." if tuned_on else white
-            band.notices.append(Notice("unmeasured", layer.name, f"{error} {fate}"))
-        return
-    band.speckle, band.measured_looks = stated.over(tuned_on or found.model), found.measured_looks
-    band.sub_swaths = found.sub_swaths if takes_looks else None
-    band.notices += speckle_notices(band.raster, found, stated.looks, relied_on=needs_looks)
-    if tuned_on and found.is_sure and found.model.is_unlike(tuned_on):
-        text = (
-            f"the speckle of {layer.name} ({found.model}) is unlike the one that "
-            f"the recipe was tuned on ({tuned_on}). Tune again on this image."
+    def add_guides(self, layers: Sequence[PlannedLayer]) -> None:
+        """Give each layer its guides from among the others, and a notice where it lacks any."""
+        by_layer = {planned.layer: planned for planned in layers}
+        finder = self.guide_finder(list(by_layer), lambda layer: by_layer[layer].filter_plan())
+        if finder is None or not layers:
+            return
+        for planned in layers:
+            planned.guides = finder.guides_of(planned.layer)
+            planned.notices += planned.guides.notices
+            self.collection.reader.release(keeping=planned.layer.source)
+        if self.temporal and not any(planned.guides for planned in layers):
+            raise no_other_date(self.collection, list(by_layer))
+
+    def _settle_speckle(self, planned: PlannedLayer, tuned_on: SpeckleModel | None) -> None:
+        """What the user states, over what the recipe was tuned on, over what is measured."""
+        layer, stated, filter_ = planned.layer, self.stated, planned.filter
+        takes_looks = filter_.uses_looks and not stated.looks
+        needs_looks = takes_looks and not tuned_on
+        needs_correlation = filter_.uses_correlation(planned.params) and not (
+            stated.correlation or tuned_on
         )
-        band.notices.append(Notice("unlike the recipe", layer.name, text))
+        may_have_sub_swaths = takes_looks and len(self.collection.site_of[layer].corners) == 1
+        if tuned_on or stated != Stated():
+            planned.speckle = stated.over(tuned_on or WHITE)
+        if not (needs_looks or needs_correlation or may_have_sub_swaths or self.checks):
+            return
+        try:
+            measured = self.collection.speckle(layer)
+        except InputError as error:
+            if needs_looks and isinstance(error, ImpossibleLooksError):
+                raise
+            if needs_looks:
+                raise InputError(
+                    f"{error} To filter it as it is, give {option('looks')}."
+                ) from None
+            if tuned_on or needs_correlation:
+                fix = f"Give {option('correlation')} if you know it."
+                white = f"Its correlation is taken as white. {fix}"
+                fate = "It was not compared with the recipe's." if tuned_on else white
+                planned.notices.append(Notice("unmeasured", layer.name, f"{error} {fate}"))
+            return
+        planned.speckle = stated.over(tuned_on or measured.model)
+        planned.measured_looks = measured.measured_looks
+        planned.sub_swaths = measured.sub_swaths if takes_looks else None
+        planned.notices += speckle_notices(
+            planned.raster, measured, stated.looks, relied_on=needs_looks
+        )
+        if tuned_on and measured.is_sure and measured.model.is_unlike(tuned_on):
+            text = (
+                f"the speckle of {layer.name} ({measured.model}) is unlike the one that "
+                f"the recipe was tuned on ({tuned_on}). Tune again on this image."
+            )
+            planned.notices.append(Notice("unlike the recipe", layer.name, text))

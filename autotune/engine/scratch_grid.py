@@ -5,14 +5,19 @@ from pathlib import Path
 import numpy as np
 
 from autotune.core.arrays import Image
+from autotune.engine.tiles import within
 from autotune.io.bands import Window
 
 
 class ScratchGrid:
-    """It begins as zeros. Without a `path` it is kept in memory. Any thread may use it."""
+    """It covers the `extent` of a grid, and begins as zeros. Any thread may use it.
 
-    def __init__(self, shape: tuple[int, int], planes: int, path: Path | None) -> None:
-        self.shape, self._planes, self._path = shape, planes, path
+    Without a `path` it is kept in memory.
+    """
+
+    def __init__(self, extent: Window, planes: int, path: Path | None) -> None:
+        shape = extent[0].stop - extent[0].start, extent[1].stop - extent[1].start
+        self._extent, self._shape, self._planes, self._path = extent, shape, planes, path
         self._memory = np.zeros(0 if path else (planes, *shape), np.float32)
         if path:
             with path.open("wb") as file:
@@ -20,18 +25,15 @@ class ScratchGrid:
 
     def read(self, rows: slice, cols: slice) -> Image:
         """As (plane, row, col), with NaN beyond the edges."""
+        rows, cols = within((rows, cols), self._extent)
         planes = np.full(
             (self._planes, rows.stop - rows.start, cols.stop - cols.start), np.nan, "f4"
         )
         down, across = (
             slice(max(span.start, 0), min(span.stop, size))
-            for span, size in zip((rows, cols), self.shape, strict=True)
+            for span, size in zip((rows, cols), self._shape, strict=True)
         )
-        inside = planes[
-            :,
-            down.start - rows.start : down.stop - rows.start,
-            across.start - cols.start : across.stop - cols.start,
-        ]
+        inside = planes[:, *within((down, across), (rows, cols))]
         if self._path is None:
             inside[...] = self._memory[:, down, across]
             return planes
@@ -42,6 +44,7 @@ class ScratchGrid:
         return planes
 
     def write(self, window: Window, planes: Image) -> None:
+        window = within(window, self._extent)
         if self._path is None:
             self._memory[:, window[0], window[1]] = planes
             return
@@ -51,7 +54,7 @@ class ScratchGrid:
                 file.write(line.data)
 
     def _lines(self, window: Window, planes: Image) -> list[tuple[int, Image]]:
-        (height, width), (rows, cols) = self.shape, window
+        (height, width), (rows, cols) = self._shape, window
         return [
             (4 * ((at * height + row) * width + cols.start), line)
             for at, plane in enumerate(planes)

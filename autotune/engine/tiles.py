@@ -4,13 +4,12 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import TypeAlias
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from autotune.io.bands import Window
-from autotune.scene.preparation.repeats import Repeats
+from autotune.scene.repeats import Repeats
 
 _SMALLEST_SIDE, _LARGEST_SIDE = 512, 1536
 _HALOS_IN_A_SIDE = 16
@@ -22,48 +21,53 @@ _GUIDED_HEIGHT = 0.75
 
 @dataclass(frozen=True)
 class Tile:
-    """`core` is the part of the scene that the tile gives, and `padded` the part that it needs."""
+    """`core` is the part of the output that the tile gives, and `padded` the pixels that it needs.
+
+    `trim` picks the core out of the padded pixels. Where repeated rows and columns were undone,
+    it also repeats them again.
+    """
 
     core: Window
     padded: Window
-
-    @property
-    def trim(self) -> Window:
-        """Where the core lies within the padded tile."""
-        rows, cols = (
-            slice(core.start - padded.start, core.stop - padded.start)
-            for core, padded in zip(self.core, self.padded, strict=True)
-        )
-        return rows, cols
+    trim: tuple[Any, ...]
 
 
-@dataclass(frozen=True)
-class RepeatedTile:
-    """A tile whose `padded` part lies in the image without its repeats. `trim` repeats them."""
-
-    core: Window
-    padded: Window
-    trim: tuple[NDArray[np.intp], ...]
-
-
-AnyTile: TypeAlias = Tile | RepeatedTile
-
-
-def through_repeats(
-    tiles: list[Tile], repeats: Repeats | None, halo: int, alignment: int
-) -> Sequence[AnyTile]:
+def tile_around(
+    core: Window,
+    shape: tuple[int, int],
+    halo: int,
+    alignment: int = 1,
+    repeats: Repeats | None = None,
+) -> Tile:
+    """`shape` is the output's. With `repeats`, the padded pixels lie in the image without them."""
     if repeats is None:
-        return tiles
-    found = []
-    for tile in tiles:
-        places = [repeats.places(axis, span) for axis, span in enumerate(tile.core)]
         rows, cols = (
-            padded_span(int(own[0]), int(own[-1]) + 1, size, halo, alignment)
-            for own, size in zip(places, repeats.shape, strict=True)
+            padded_span(span.start, span.stop, size, halo, alignment)
+            for span, size in zip(core, shape, strict=True)
         )
-        trim = np.ix_(places[0] - rows.start, places[1] - cols.start)
-        found.append(RepeatedTile(tile.core, (rows, cols), trim))
-    return found
+        return Tile(core, (rows, cols), within(core, (rows, cols)))
+    down, across = (repeats.places(axis, span) for axis, span in enumerate(core))
+    distinct = slice(int(down[0]), int(down[-1]) + 1), slice(int(across[0]), int(across[-1]) + 1)
+    rows, cols = tile_around(distinct, repeats.shape, halo, alignment).padded
+    return Tile(core, (rows, cols), np.ix_(down - rows.start, across - cols.start))
+
+
+def within(inner: Window, outer: Window) -> Window:
+    """Where one window lies among the pixels of another."""
+    rows, cols = (
+        slice(span.start - around.start, span.stop - around.start)
+        for span, around in zip(inner, outer, strict=True)
+    )
+    return rows, cols
+
+
+def cut(extent: Window, sides: Sequence[int]) -> list[Window]:
+    """Windows of at most these `sides` that cover the `extent`, row by row."""
+    down, across = (
+        [slice(start, min(start + side, span.stop)) for start in range(span.start, span.stop, side)]
+        for span, side in zip(extent, sides, strict=True)
+    )
+    return list(product(down, across))
 
 
 def plan_tiles(
@@ -75,23 +79,12 @@ def plan_tiles(
     block: int = 1,
     largest: int | None = None,
     guided: bool = False,
+    repeats: Repeats | None = None,
 ) -> list[Tile]:
     """Tiles row by row. Cores start at multiples of `block`, paddings at those of `alignment`."""
     sides = _core_sides(shape, halo, workers, block, largest or _LARGEST_SIDE, guided)
-    rows, cols = (
-        _spans(size, side, halo, alignment) for size, side in zip(shape, sides, strict=True)
-    )
-    return [Tile((row[0], col[0]), (row[1], col[1])) for row, col in product(rows, cols)]
-
-
-def _spans(size: int, side: int, halo: int, alignment: int) -> list[tuple[slice, slice]]:
-    return [
-        (
-            slice(start, min(start + side, size)),
-            padded_span(start, start + side, size, halo, alignment),
-        )
-        for start in range(0, size, side)
-    ]
+    cores = cut((slice(0, shape[0]), slice(0, shape[1])), sides)
+    return [tile_around(core, shape, halo, alignment, repeats) for core in cores]
 
 
 def padded_span(start: int, stop: int, size: int, halo: int, alignment: int) -> slice:

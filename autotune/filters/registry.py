@@ -1,9 +1,10 @@
 """Find a filter by its name."""
 
+import copyreg
 import pkgutil
 import re
 from collections.abc import Callable, Iterable
-from functools import cache
+from functools import cache, partial
 from importlib import import_module
 from typing import Any, TypeAlias
 
@@ -43,6 +44,11 @@ def find_filter(wanted: FilterLike, plugins: Iterable[FilterLike] = ()) -> Filte
     """
     if callable(wanted):
         return _from_function(wanted)
+    if not isinstance(wanted, str):
+        raise InputError(
+            f"a filter is a name or a function, got a {type(wanted).__name__}. "
+            f"A recipe goes in {option('recipe')}."
+        )
     name = canonical_name(wanted)
     known = {unfiltered.name: unfiltered, **plugin_filters(plugins), **builtin_filters()}
     if name in known:
@@ -58,6 +64,15 @@ def portable(filter_: Filter) -> str | Filter:
     """What to send to another process: a built-in goes by name, to use that process's kernels."""
     is_ours = builtin_filters().get(filter_.name, unfiltered) is filter_
     return filter_.name if is_ours else filter_
+
+
+def _pickled(filter_: Filter) -> tuple[Any, ...]:
+    """A built-in filter travels by its name, so that a Dask worker uses its own kernels."""
+    is_ours = builtin_filters().get(filter_.name, unfiltered) is filter_
+    return (find_filter, (filter_.name,)) if is_ours else (partial(Filter, **vars(filter_)), ())
+
+
+copyreg.pickle(Filter, _pickled)
 
 
 def plugin_filters(plugins: Iterable[FilterLike]) -> dict[str, Filter]:

@@ -53,7 +53,7 @@ class Band:
     `domain`, the `file` that the band lies in, what it was `filtered_by`, and the rows at which
     bursts begin, its `seams`. The dates of one variable share a `series`, and in a cube each has
     a `place`. `polarisation`, `date` and `orbit` are empty unless the source tells them. A band
-    with a `fault` cannot be read.
+    with a `fault` cannot be read. That of a bare Dask array has its own `dask_array`.
     """
 
     read: Reader = field(repr=False)
@@ -82,6 +82,7 @@ class Band:
     place: Any = None
     fault: str = ""
     entry: Entry | None = None
+    dask_array: Any = field(default=None, repr=False, compare=False)
 
     @property
     def title(self) -> str:

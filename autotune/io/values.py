@@ -29,7 +29,6 @@ class Values:
     finds_untagged: bool
     more_fills: tuple[float, ...] = ()
     fills_found: set[float] = field(default_factory=set)
-    has_found_zero_border: bool = False
 
     def read(self, rows: slice, cols: slice) -> NDArray[np.float32]:
         """A new C-contiguous array. The slices have a start and a stop within the band."""
@@ -47,10 +46,7 @@ class Values:
             self._blank_fills(values)
         may_hold_zero = self.band.offset != 0 or not low > 0
         if self.finds_untagged and may_hold_zero and not samples.all():
-            border = self.zero_border(rows, cols)
-            if border.any():
-                values[border] = np.nan
-                self.has_found_zero_border = True
+            values[self.zero_border(rows, cols)] = np.nan
         return values
 
     def read_exactly(self, rows: slice, cols: slice) -> NDArray[np.float64]:

@@ -2,79 +2,141 @@
 
 import json
 import re
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeAlias
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 from autotune.core.options import ALL, checked_together
+from autotune.core.result import Result
 from autotune.core.textfiles import check_version, read_json, validated, write_whole
 from autotune.errors import InputError
-from autotune.filters.definition import Filter
-from autotune.filters.parameters import Params
 from autotune.speckle.model import LOOKS_RANGE, SpeckleModel
+from autotune.tracking.location import Store
+from autotune.tracking.registry import fetched_recipe, names_a_model
 
 RECIPE_VERSION = 2
 
+_STRICT = ConfigDict(extra="forbid", strict=True, frozen=True)
 _Correlations = list[Annotated[float, Field(ge=-1, le=1)]]
 
 
-class RecipeSpeckle(BaseModel):
+class StoredSpeckle(BaseModel):
     """The speckle that the settings were tuned on; see `SpeckleModel`."""
 
-    model_config = ConfigDict(extra="forbid", strict=True)
+    model_config = _STRICT
 
     looks: float = Field(ge=LOOKS_RANGE[0], le=LOOKS_RANGE[1])
     rows: _Correlations = []
     cols: _Correlations = []
 
     @classmethod
-    def of(cls, model: SpeckleModel) -> "RecipeSpeckle":
+    def of(cls, model: SpeckleModel) -> "StoredSpeckle":
         return cls(looks=model.looks, rows=list(model.rows), cols=list(model.cols))
 
     def model(self) -> SpeckleModel:
         return SpeckleModel(self.looks, tuple(self.rows), tuple(self.cols))
 
 
-class RecipeSetting(BaseModel):
-    """Only `filter` is required, so that a recipe can be written by hand."""
+class Setting(BaseModel):
+    """A filter with its parameters. Only `filter` is required, so it can be written by hand."""
 
-    model_config = ConfigDict(extra="forbid", strict=True)
+    model_config = _STRICT
 
     filter: str
     params: dict[str, Any] = {}
-    speckle: RecipeSpeckle | None = None
+    speckle: StoredSpeckle | None = None
     score: float | None = None
     default_score: float | None = None
 
-    def resolved_params(self, filter_: Filter, source: object) -> Params:
-        """Every parameter of `filter_`, with errors laid at the door of `source`."""
-        try:
-            return filter_.resolve(self.params)
-        except InputError as error:
-            raise InputError(f"recipe {source}: {error}") from None
 
+class Recipe(Setting):
+    """A filter, its parameters, and the speckle that they were tuned on.
 
-class Recipe(RecipeSetting):
-    """`bands` has a setting for each polarisation, and the recipe's own serves any other band.
+    `tune` writes one, and every ``recipe=`` takes one. It is a value: it cannot be changed, and
+    two with the same content are equal. Its keywords and attributes are the keys of its file.
 
-    What is not used is left out, so that an earlier release refuses only what it cannot run.
+    Attributes
+    ----------
+    filter : str
+        The filter's name.
+    params : dict
+        Its parameters. Those that are left out have their defaults.
+    speckle
+        The ``looks``, and the correlation between ``rows`` and between ``cols``, that the filter
+        assumes. Without it, they are measured on each image.
+    bands : dict
+        For each polarisation, its own ``filter``, ``params`` and ``speckle``. Any other band gets
+        those above.
+    whiten : bool
+        Whether a complex image is decorrelated first.
+    together : {"dates", "polarisations", "all"} or None
+        The other images that help to filter each one.
+
+    Examples
+    --------
+    >>> Recipe(filter="lee", params={"window": 9}).save("lee.json")
+    >>> Recipe.load("lee.json").params
+    {'window': 9}
     """
 
+    # What is not used is left out, so that an earlier release refuses only what it cannot run.
     version: int = 1
     whiten: bool = Field(default=False, exclude_if=lambda whiten: not whiten)
     together: Annotated[str | None, BeforeValidator(checked_together)] = Field(
         default=None, exclude_if=lambda together: not together
     )
     objective: str | None = None
-    bands: dict[str, RecipeSetting] = Field(default={}, exclude_if=lambda bands: not bands)
+    bands: dict[str, Setting] = Field(default={}, exclude_if=lambda bands: not bands)
     origin: dict[str, Any] = {}
+
+    def __new__(cls, **content: Any) -> "Recipe":
+        if content:  # for our own error, in place of pydantic's
+            _checked(content, "the recipe")
+        return super().__new__(cls)
+
+    @classmethod
+    def load(
+        cls,
+        source: "RecipeLike",
+        *,
+        workspace: str | PathLike[str] | None = None,
+        tracking_uri: str | None = None,
+    ) -> "Recipe":
+        """Read a recipe. This looks no filter up, so it never imports code.
+
+        Parameters
+        ----------
+        source : path, str, mapping or Recipe
+            A file; ``models:/NAME/3`` or ``models:/NAME@alias`` in MLflow's registry; a dictionary
+            with a file's keys; or the result of `tune`, or its entry for one filter or band.
+        workspace : path, optional
+            The workspace whose MLflow store has that registry.
+        tracking_uri : str, optional
+            An MLflow server that has it, in place of the workspace.
+        """
+        return load_recipe(source, Store(workspace, tracking_uri))[0]
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write it as JSON. A file that exists is replaced, and a missing folder is made."""
+        try:
+            text = json.dumps(
+                {"version": self.version, **self.model_dump()}, indent=2, allow_nan=False
+            )
+        except (TypeError, ValueError) as error:
+            raise InputError(f"a recipe's file holds only numbers and text: {error}.") from None
+        try:
+            Path(path).parent.mkdir(parents=True, exist_ok=True)
+            write_whole(Path(path), text + "\n")
+        except (IsADirectoryError, NotADirectoryError, FileExistsError, PermissionError) as error:
+            raise InputError(f"cannot write the recipe {path}: {error.strerror}.") from None
 
     @field_validator("bands")
     @classmethod
-    def _by_polarisation(cls, bands: dict[str, RecipeSetting]) -> dict[str, RecipeSetting]:
-        named: dict[str, RecipeSetting] = {}
+    def _by_polarisation(cls, bands: dict[str, Setting]) -> dict[str, Setting]:
+        named: dict[str, Setting] = {}
         for key, setting in bands.items():
             if not re.fullmatch("[HVRLC]{2}", name := key.strip().upper()):
                 raise InputError(f"the keys of bands are polarisations such as VV, not {key!r}.")
@@ -84,39 +146,49 @@ class Recipe(RecipeSetting):
 
     @model_validator(mode="after")
     def _with_the_version_that_it_needs(self) -> "Recipe":
-        self.version = 2 if self.bands or self.together else 1
+        vars(self)["version"] = 2 if self.bands or self.together else 1
         return self
 
-    @classmethod
-    def of_bands(cls, recipes: dict[str, "Recipe"]) -> "Recipe":
-        """One recipe from those of several polarisations. The first is its general setting."""
-        own = set(RecipeSetting.model_fields)
-        bands = {band: recipe.model_dump(include=own) for band, recipe in recipes.items()}
-        first = next(iter(recipes.values()))
-        origin = {k: v for recipe in reversed(recipes.values()) for k, v in recipe.origin.items()}
-        kinds = {recipe.together for recipe in recipes.values()}
-        joined = {
-            "bands": bands,
-            "origin": origin,
-            "together": ALL if kinds - {first.together} else first.together,
-        }
-        return cls.model_validate(first.model_dump() | joined)
 
-    def with_together(self, together: str | None) -> "Recipe":
-        return self.model_validate(self.model_dump() | {"together": together})
-
-    def to_json(self) -> str:
-        content = {"version": self.version, **self.model_dump()}
-        return json.dumps(content, indent=2, allow_nan=False) + "\n"
+RecipeLike: TypeAlias = Recipe | str | PathLike[str] | Mapping[str, Any]
 
 
-def read_recipe(path: str | PathLike[str], name: str | None = None) -> Recipe:
-    """Read a recipe. This looks no filter up, so it never imports code."""
-    content = read_json(Path(path), "recipe")
-    check_version(content, RECIPE_VERSION, f"recipe {name or path}")
-    return validated(Recipe, content, f"recipe {name or path}")
+def load_recipe(source: RecipeLike, store: Store) -> tuple[Recipe, str]:
+    """The recipe and its name: its file's, its registered version's, or else its filter's."""
+    if isinstance(source, Mapping) and "recipe" in source:
+        if source["recipe"] is None:
+            raise InputError("this result has no recipe. Give the whole result of `tune`.")
+        source = source["recipe"]
+    if isinstance(source, Recipe | Mapping):
+        recipe = source if isinstance(source, Recipe) else _checked(Result(source), "the recipe")
+        return recipe, recipe.filter
+    if not isinstance(source, str | PathLike):
+        raise InputError(
+            "a recipe is a Recipe, a path, a models:/ address, a dictionary or the result of "
+            f"`tune`; got a {type(source).__name__}."
+        )
+    if not names_a_model(source):
+        return _checked(read_json(Path(source), "recipe"), f"recipe {source}"), str(source)
+    with fetched_recipe(store.tracking(), str(source)) as (path, version):
+        return _checked(read_json(path, "recipe"), f"recipe {version}"), version
 
 
-def write_recipe(recipe: Recipe, path: Path) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    write_whole(path, recipe.to_json())
+def changed(recipe: Recipe, **changes: Any) -> Recipe:
+    return Recipe.model_validate(dict(recipe) | changes)
+
+
+def joined_by_polarisation(recipes: Mapping[str, Recipe]) -> Recipe:
+    """One recipe from those of several polarisations. The first is its general setting."""
+    first, keys = next(iter(recipes.values())), set(Setting.model_fields)
+    kinds = {recipe.together for recipe in recipes.values()}
+    return changed(
+        first,
+        bands={band: recipe.model_dump(include=keys) for band, recipe in recipes.items()},
+        origin={k: v for recipe in reversed([*recipes.values()]) for k, v in recipe.origin.items()},
+        together=ALL if kinds - {first.together} else first.together,
+    )
+
+
+def _checked(content: dict[str, Any], source: str) -> Recipe:
+    check_version(content, RECIPE_VERSION, source)
+    return validated(Recipe, content, source)

@@ -1,151 +1,121 @@
-"""A recipe or a filter, with the user's changes, as `apply` and `despeckle` will run it."""
+"""A recipe or a filter, with the user's changes made and its filters looked up."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
-from os import PathLike
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, TypeVar
 
 from autotune.core.notices import Notice
-from autotune.core.options import checked_together
+from autotune.core.options import checked_together, option
 from autotune.errors import InputError
 from autotune.filters.definition import Filter
-from autotune.filters.parameters import Params
-from autotune.filters.registry import FilterLike, find_filter, portable
+from autotune.filters.registry import FilterLike, find_filter
 from autotune.io.writing.layout import MODEL_TAG, RECIPE_TAG
-from autotune.recipes.recipe import Recipe, RecipeSetting, read_recipe
-from autotune.speckle.model import SpeckleModel, Stated
+from autotune.recipes.recipe import Recipe, RecipeLike, Setting, changed, load_recipe
 from autotune.tracking.location import Store
-from autotune.tracking.registry import fetched_recipe, names_a_model
+from autotune.tracking.registry import names_a_model
 
-
-@dataclass(frozen=True)
-class Setting:
-    filter: Filter
-    params: Params
-    tuned_on: SpeckleModel | None = None
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _arrived, (portable(self.filter), self.params, self.tuned_on)
-
-
-def _arrived(filter_: str | Filter, params: Params, tuned_on: SpeckleModel | None) -> Setting:
-    return Setting(find_filter(filter_), params, tuned_on)
+_AnySetting = TypeVar("_AnySetting", bound=Setting)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Filtering:
-    """`setting` serves any band that has none `by_polarisation`.
+class ResolvedRecipe:
+    """`recipe` has every parameter spelled out, and `filters` has each filter that it names.
 
-    A job that `checks` the image also measures what its filter will not be told, to warn of it.
-    One that `needs_helpers` refuses an input with nothing to filter `together`.
-    """
-
-    setting: Setting
-    by_polarisation: Mapping[str, Setting] = field(default_factory=dict)
-    stated: Stated
-    checks: bool
-    tuned_on_matrix: str | None = None
-    together: str | None = None
-    needs_helpers: bool = False
-
-    @property
-    def undoes_repeats(self) -> bool:
-        return any(
-            each.params["undo_repeats"] for each in (self.setting, *self.by_polarisation.values())
-        )
-
-
-@dataclass(frozen=True)
-class PreparedRecipe:
-    """`recipe` has every parameter spelled out, and `filtering` has its filters looked up.
-
-    `name` is its file's, its filter's, or that of its registered `model`.
+    `name` is its file's, its registered version's or its filter's. One that `requires_guides` was
+    told by the user to filter images together, and so refuses an input that has only one.
     """
 
     recipe: Recipe
-    filtering: Filtering
-    notices: list[Notice]
+    filters: dict[str, Filter]
     name: str
-    model: str | None
+    notices: list[Notice]
+    requires_guides: bool
+
+    @property
+    def settings(self) -> dict[str, Setting]:
+        """By polarisation. The general one, for any other band, has an empty name."""
+        return {"": self.recipe, **self.recipe.bands}
+
+    @property
+    def model(self) -> str | None:
+        return self.name if names_a_model(self.name) else None
 
     @property
     def tags(self) -> dict[str, str]:
+        """What an output records of it."""
         recipe = self.recipe.model_dump_json(exclude_none=True, fallback=repr)
         return {RECIPE_TAG: recipe} | ({MODEL_TAG: self.model} if self.model else {})
 
     @property
     def effect(self) -> object:
         """All that decides an output's pixels, and the version that its tags name."""
-        recipe, kept = self.recipe, {"filter", "params", "speckle"}
-        settings = {
-            k: own.model_dump(include=kept) for k, own in {"": recipe, **recipe.bands}.items()
-        }
-        return settings, recipe.whiten, recipe.together, self.model
+        keys = {"filter", "params", "speckle"}
+        settings = {band: each.model_dump(include=keys) for band, each in self.settings.items()}
+        return settings, self.recipe.whiten, self.recipe.together, self.model
 
 
-def load_recipe(given: str | PathLike[str], store: Store) -> tuple[Recipe, str | None]:
-    """From a file, or from the registry, and then with the URI of its version."""
-    if not names_a_model(given):
-        return read_recipe(given), None
-    with fetched_recipe(store.tracking(), str(given)) as (path, model):
-        return read_recipe(path, model), model
-
-
-def prepared_recipe(
-    path: str | PathLike[str] | None,
+def resolve_recipe(
+    source: RecipeLike | None,
     wanted: FilterLike | None,
     *,
     params: Mapping[str, Any] | None = None,
-    plugins: Iterable[FilterLike],
+    plugins: Iterable[FilterLike] = (),
     whiten: bool | None = None,
     together: str | None = None,
-    stated: Stated | None = None,
-    checks: bool = False,
     store: Store | None = None,
-) -> PreparedRecipe:
-    if (path is None) == (wanted is None):
-        raise InputError("give either --recipe FILE or --filter NAME, and not both.")
+) -> ResolvedRecipe:
+    """Either a recipe's `source` or a `wanted` filter is given. The other arguments overrule it."""
+    if (source is None) == (wanted is None):
+        raise InputError(f"give either {option('recipe')} or {option('filter')}, and not both.")
+    if not isinstance(params, Mapping | None):
+        raise InputError(f"params must be a dictionary, such as {{'window': 7}}; got {params!r}.")
     plugins, notices = list(plugins), []
     given = None if wanted is None else find_filter(wanted, plugins)
-    recipe, model = (
-        (Recipe(filter=given.name), None) if given else load_recipe(path or "", store or Store())
+    stored, name = (
+        (Recipe(filter=given.name), given.name) if given else load_recipe(source, store or Store())  # type: ignore[arg-type]
     )
-    # A recipe always gives the same pixels, so what it leaves out is as it was in its version.
-    keeps_first_defaults = not given and recipe.version == 1
-    is_whitened_anew = whiten is not None and bool(whiten) != recipe.whiten
-    if is_whitened_anew and recipe.speckle:
+    recipe = changed(
+        stored,
+        whiten=stored.whiten if whiten is None else bool(whiten),
+        together=stored.together if together is None else checked_together(together),
+    )
+    is_whitened_anew, is_mixed_anew = (
+        recipe.whiten != stored.whiten,
+        recipe.together != stored.together,
+    )
+    if is_whitened_anew and stored.speckle:
         text = (
-            f"the recipe was tuned {'with' if recipe.whiten else 'without'} whitening, so its "
+            f"the recipe was tuned {'with' if stored.whiten else 'without'} whitening, so its "
             "settings may not suit. The speckle is measured anew."
         )
-        notices.append(Notice("other whitening", str(path), text))
-    recipe.whiten ^= is_whitened_anew
-    is_mixed_anew = together is not None and checked_together(together) != recipe.together
-    if is_mixed_anew:
-        recipe = recipe.with_together(checked_together(together))
+        notices.append(Notice("other whitening", name, text))
+    filters = {}
 
-    def spelled_out(stored: RecipeSetting) -> Setting:
+    def spelled_out(setting: _AnySetting) -> _AnySetting:
         try:
-            filter_ = given or find_filter(stored.filter, plugins)
+            filter_ = given or find_filter(setting.filter, plugins)
+            # A recipe always gives the same pixels, so what it leaves out is as in its version.
+            defaults = filter_.first_defaults if stored.version == 1 else {}
+            tuned = {} if given else filter_.resolve(defaults | setting.params)
         except InputError as error:
-            raise InputError(f"recipe {path}: {error}") from None
-        if keeps_first_defaults:
-            stored.params = filter_.first_defaults | stored.params
-        own = {} if given else stored.resolved_params(filter_, path)
-        stored.filter, stored.params = filter_.name, filter_.resolve({**own, **(params or {})})
-        if params or is_whitened_anew or is_mixed_anew:
-            stored.score = None  # it was earned by other settings
-        if is_whitened_anew:
-            stored.speckle = None
-        return Setting(filter_, stored.params, stored.speckle.model() if stored.speckle else None)
+            raise InputError(f"recipe {name}: {error}") from None
+        filters[filter_.name] = filter_
+        is_overruled = params or is_whitened_anew or is_mixed_anew
+        return setting.model_copy(
+            update={
+                "filter": filter_.name,
+                "params": filter_.resolve({**tuned, **(params or {})}),
+                "speckle": None if is_whitened_anew else setting.speckle,
+                "score": None if is_overruled else setting.score,
+            }
+        )
 
-    filtering = Filtering(
-        setting=spelled_out(recipe),
-        by_polarisation={name: spelled_out(stored) for name, stored in recipe.bands.items()},
-        stated=stated or Stated(),
-        checks=checks,
-        tuned_on_matrix=recipe.origin.get("matrix"),
-        together=recipe.together,
-        needs_helpers=is_mixed_anew,
+    general = spelled_out(recipe)
+    bands = {band: spelled_out(setting) for band, setting in recipe.bands.items()}
+    return ResolvedRecipe(
+        recipe=changed(general, bands=bands),
+        filters=filters,
+        name=name,
+        notices=notices,
+        requires_guides=is_mixed_anew,
     )
-    return PreparedRecipe(recipe, filtering, notices, model or str(path or recipe.filter), model)

@@ -10,10 +10,9 @@ from dataclasses import dataclass, replace
 from autotune.core.arrays import Image
 from autotune.core.options import ALL
 from autotune.core.threads import map_on_threads
-from autotune.engine.methods import run_together
+from autotune.engine.methods import MatrixPlan, plan_for
 from autotune.filters.scene import Scene
 from autotune.polsar.crops import Colours, Pauli
-from autotune.polsar.filtering import filter_matrix
 from autotune.polsar.indices import MatrixIndices
 from autotune.polsar.terms import blanked
 from autotune.speckle.model import SpeckleModel
@@ -79,10 +78,12 @@ def _filter_piece(
         told = replace(scene, speckle=job.told or sample.told)
         try:
             if matrix:
-                pixels = filter_matrix(job.filter, matrix.terms, matrix.frame, told, job.params)
+                pixels = MatrixPlan(job.filter, job.params, told, frame=matrix.frame).despeckle(
+                    matrix.terms
+                )
             else:
                 own = guides and guides.only(job.together)
-                pixels = run_together(job.filter, noisy, own, told, job.params)
+                pixels = plan_for(job.filter, job.params, told, own).despeckle(noisy, own)
         except Exception as error:  # a user's filter, which is no reason to lose the report
             logger.warning("%s failed on the report's picture: %s", job.name, error)
             return None

@@ -9,7 +9,7 @@ from autotune.core.notices import Notice
 from autotune.errors import InputError
 from autotune.io.reading.sources import ImageLike
 from autotune.scene.dates.site import Site, find_sites
-from autotune.scene.dates.time_stack import Stack
+from autotune.scene.dates.time_stack import TimeStack
 from autotune.scene.layers import Input, Layer, OnFault, list_inputs
 from autotune.scene.options import ReadOptions
 from autotune.scene.reader import LayerReader
@@ -36,13 +36,26 @@ class Collection:
     def backscatter(self) -> list[Layer]:
         return [layer for each in self.inputs for layer in each.backscatter]
 
-    def stacks(self, layers: Sequence[Layer]) -> dict[Stack, list[Layer]]:
-        """Those of the `layers` that agree as dates, and so may be mixed; the largest set first."""
-        found: dict[Stack, list[Layer]] = {}
+    @property
+    def may_hold_dates(self) -> bool:
+        """By their names alone."""
+        channels = [layer.channel for layer in self.backscatter]
+        return len(set(channels)) < len(channels)
+
+    def stacks(
+        self, layers: Sequence[Layer], *, releases: bool = True
+    ) -> dict[TimeStack, list[Layer]]:
+        """Those of the `layers` that agree as dates, and so may be mixed; the largest set first.
+
+        Unless it `releases` each date's sample and file, memory grows with the dates.
+        """
+        dates_in: dict[TimeStack, list[Layer]] = {}
         for layer in layers:
             if (stack := self.site_of[layer].stack_of(layer)) and not stack.shares_speckle:
-                found.setdefault(stack, []).append(layer)
-        by_size = sorted(found.items(), key=lambda item: -len(item[1]))
+                dates_in.setdefault(stack, []).append(layer)
+            if releases:
+                self.reader.release(keeping=layer.source)
+        by_size = sorted(dates_in.items(), key=lambda item: -len(item[1]))
         return {stack: dates for stack, dates in by_size if len(dates) > 1}
 
     def speckle(self, layer: Layer) -> SpeckleEstimate:

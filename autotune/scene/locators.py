@@ -59,6 +59,8 @@ def _with_chunks_kept(source: Source) -> Source:
 
 def chunk_edges(source: Source, band: Band) -> list[list[int]]:
     """Of a band's chunks, along its rows and its columns; none unless Dask backs it."""
+    if band.dask_array is not None:
+        return [[0, *accumulate(sizes)] for sizes in band.dask_array.chunks]
     if source.files or not (place := band.place):
         return []
     group, _, name = place.variable.rpartition("/")

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from autotune.core.notices import Notice
+from autotune.core.options import option
 from autotune.errors import InputError
 from autotune.io.bands import Band, Source, check_complete
 from autotune.io.domains import checked_domain, real_domain, to_intensity
@@ -22,8 +23,8 @@ from autotune.scene.meaning.evidence import SettledDomain, display_notices, sett
 from autotune.scene.meaning.guess import is_plainly_db
 from autotune.scene.meaning.oddities import has_lost_dark_pixels, has_stray_zeros
 from autotune.scene.meaning.parts import with_parts_joined
-from autotune.scene.preparation.repeats import Repeats, without_repeats
 from autotune.scene.raster import Raster
+from autotune.scene.repeats import without_repeats
 
 _FURTHEST_LEVEL_DB = 6
 
@@ -68,7 +69,7 @@ def open_beside(
         check_same_grid(noisy.name, own, source.name, chosen)
         domain = None if chosen.dtype.kind == "c" else real_domain(noisy.domain)
         raster = raster_of(source, chosen, domain=domain, nodata=nodata, guess=False)
-        raster.floor = noisy.floor
+        raster = raster.prepared_like(noisy)
         raster.notices += _level_notices(raster, noisy)
         return raster
 
@@ -122,7 +123,9 @@ def raster_of(
         doubt = f"{name} is read as {domain}, but it looks like dB."
         settled = SettledDomain(domain, "stated", doubt)
     else:
-        raise InputError(f'{name} looks like dB, not intensity. If it is, give domain="db".')
+        raise InputError(
+            f"{name} looks like dB, not intensity. If it is, give {option('domain', 'db')}."
+        )
     if settled.warning:
         notices.append(Notice("doubtful domain", name, settled.warning))
     if settled.domain == "db" and nodata is None and not band.offset and has_stray_zeros(windows):
@@ -147,22 +150,6 @@ def raster_of(
         sample_positions=positions,
         kept_sample=sample,
     )
-
-
-def with_repeats_undone(whole: Raster, repeats: Repeats | None = None) -> Raster:
-    """The raster as it was before resampling repeated its rows or columns, if it did.
-
-    Unless the `repeats` are given, an image whose sample shows some is read whole to find them.
-    """
-    if repeats is None and whole.repeat_factors == (1, 1):
-        return whole
-    with whole.source.bounded_cache():
-        repeats = repeats or Repeats.find(whole.shape, whole.read)
-    band = replace(whole.band, read=repeats.reader(whole.band.read), shape=repeats.shape)
-    values = replace(whole.values, band=band)
-    positions = [position for position, _ in sample_windows(band.shape, values.read)]
-    undone = replace(whole, values=values, sample_positions=positions, kept_sample=[])
-    return replace(undone, repeats=repeats, whole=whole)
 
 
 def _level_notices(raster: Raster, noisy: Raster) -> list[Notice]:

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import reduce
 from itertools import product
 
 import numpy as np
@@ -15,6 +16,7 @@ from autotune.io.sampling import (
     WHOLE_UP_TO,
     extremes,
     probed_valid_fraction,
+    sample_windows,
     sampled_valid_fraction,
 )
 from autotune.io.values import Values
@@ -23,8 +25,9 @@ from autotune.polsar.frame import Frame
 from autotune.polsar.sample import MatrixSample
 from autotune.polsar.terms import blanked
 from autotune.scene.meaning.evidence import SettledDomain
-from autotune.scene.preparation.repeats import Repeats, repeat_factors
-from autotune.speckle.floor import NoiseFloor, with_floor
+from autotune.scene.preparation.step import Step, prepared
+from autotune.scene.repeats import Repeats, repeat_factors
+from autotune.speckle.floor import NoiseFloor
 
 _MATRIX_PIECE, _MATRIX_PIECES = 96, 32
 
@@ -33,9 +36,9 @@ _MATRIX_PIECE, _MATRIX_PIECES = 96, 32
 class Raster:
     """Made by `open_raster`. Leaving its ``with`` block closes the file.
 
-    `notices` have not been logged: that is left to the job that reports them. Pixels are read with
-    the noise `floor` that was subtracted from them put back, since only then are they speckle.
-    With `repeats`, this is the `whole` raster without the rows and columns that were repeated.
+    `notices` have not been logged: that is left to the job that reports them. Pixels are read
+    through its `steps` of preparation, which may add a noise `floor` or undo `repeats`. Where a
+    step changes the grid, `whole` is the raster on the stored one.
     The raster of a `matrix` is its strongest projection.
     """
 
@@ -46,6 +49,7 @@ class Raster:
     notices: list[Notice]
     sample_positions: list[Window] = field(repr=False)
     kept_sample: list[Image] = field(repr=False)
+    steps: tuple[Step, ...] = ()
     floor: NoiseFloor | None = None
     has_negatives: bool = False
     repeats: Repeats | None = None
@@ -75,10 +79,25 @@ class Raster:
     def shape(self) -> tuple[int, int]:
         return self.band.shape
 
+    def after(self, step: Step) -> "Raster":
+        """The same layer, read through one more step."""
+        raster, values = replace(self, steps=(*self.steps, step)), step.resampled(self.values)
+        if values is not self.values:
+            raster.values, raster.kept_sample = values, []
+        if raster.shape != self.shape:
+            windows = sample_windows(raster.shape, values.read)
+            raster.sample_positions, raster.whole = [position for position, _ in windows], self
+        return raster
+
+    def prepared_like(self, noisy: "Raster") -> "Raster":
+        """A filtered or reference image, so that it can be set beside `noisy` pixel for pixel."""
+        raster = reduce(Raster.after, (step for step in noisy.steps if step.suits_results), self)
+        return replace(raster, floor=noisy.floor, repeats=noisy.repeats)
+
     def read(self, rows: slice = slice(None), cols: slice = slice(None)) -> Image:
         """A new array with the pixels of a window, cut at the edges. Any thread may call it."""
         rows, cols = _within(rows, self.shape[0]), _within(cols, self.shape[1])
-        return as_received(self.read_signed(rows, cols), self.floor, (rows, cols))
+        return prepared(self.read_signed(rows, cols), self.steps, (rows, cols))
 
     def read_signed(self, rows: slice, cols: slice) -> Image:
         """The intensity as it is stored: without the floor, and negative where it is so."""
@@ -111,7 +130,7 @@ class Raster:
     def sample(self) -> list[Image]:
         """The windows at `sample_positions`, as `read` gives them. They must not be written to."""
         windows = zip(self.signed_sample(), self.sample_positions, strict=True)
-        return [as_received(window, self.floor, position) for window, position in windows]
+        return [prepared(window, self.steps, position) for window, position in windows]
 
     def signed_sample(self) -> list[Image]:
         if not self.kept_sample:
@@ -162,13 +181,6 @@ class Raster:
 
     def __exit__(self, *error: object) -> None:
         self.source.close()
-
-
-def as_received(signed: Image, floor: NoiseFloor | None, window: Window) -> Image:
-    """A window of intensity with its `floor` put back, and zero for what is still negative."""
-    if floor:
-        return with_floor(signed, floor.over(*window))
-    return np.maximum(signed, 0) if np.fmin.reduce(signed, None, initial=0) < 0 else signed
 
 
 def _within(part: slice, size: int) -> slice:

@@ -12,13 +12,11 @@ from autotune.core.arrays import evenly
 from autotune.errors import InputError
 from autotune.io.bands import Source
 from autotune.scene.layers import Input, Layer
-from autotune.scene.locators import chunk_edges
 from autotune.scene.matrices import matrix_raster
 from autotune.scene.meaning.evidence import SettledDomain, UnclearDomainError
-from autotune.scene.open import raster_of, with_repeats_undone
+from autotune.scene.open import raster_of
 from autotune.scene.options import ReadOptions
-from autotune.scene.preparation.noise_floor import with_noise_floor
-from autotune.scene.preparation.whitening import whitened
+from autotune.scene.preparation.order import prepare
 from autotune.scene.raster import Raster
 
 _VOTERS = 6
@@ -61,13 +59,10 @@ class LayerReader:
         return self._stored[layer]
 
     def raster(self, layer: Layer) -> Raster:
-        """As filters get it: with its noise floor, and whitened or without repeats if asked."""
+        """As filters get it: after every step of preparation that it needs."""
         raster = self.as_stored(layer)
         if layer not in self._prepared:
-            raster = whitened(raster) if self._options.whiten and raster.varies else raster
-            raster = with_repeats_undone(raster) if self._options.undo_repeats else raster
-            is_lazy = bool(chunk_edges(layer.source, layer.band))
-            self._prepared[layer] = with_noise_floor(raster, self._options, is_lazy=is_lazy)
+            self._prepared[layer] = prepare(raster, self._options)
         return self._prepared[layer]
 
     def release(self, keeping: Source | None = None) -> None:

@@ -11,8 +11,8 @@ from autotune.errors import InputError
 from autotune.io.metadata.missions import SINGLE_LOOK, Mode, mode_of
 from autotune.io.writing.layout import carries_recipe
 from autotune.scene.meaning.oddities import has_faint_border
-from autotune.scene.preparation.repeats import without_repeats
 from autotune.scene.raster import Raster
+from autotune.scene.repeats import without_repeats
 from autotune.speckle.estimate import TILE, SpeckleEstimate, estimate_speckle
 from autotune.speckle.tiles import cut_tiles
 

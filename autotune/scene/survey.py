@@ -10,7 +10,7 @@ from autotune.core.notices import Notice, listed
 from autotune.errors import InputError
 from autotune.scene.collection import Collection
 from autotune.scene.dates.site import MOST_DATES
-from autotune.scene.dates.time_stack import Stack
+from autotune.scene.dates.time_stack import TimeStack
 from autotune.scene.layers import Input, Layer
 from autotune.scene.speckle import (
     border_notices,
@@ -38,7 +38,7 @@ class Survey:
     speckle: SpeckleEstimate
     layers: list[Layer]
     measured: list[Layer]
-    stacks: dict[Stack, list[Layer]]
+    stacks: dict[TimeStack, list[Layer]]
     notices: list[Notice]
     noise_floor_db: float | None
     sub_swaths: dict[Layer, SubSwaths | None]
@@ -65,7 +65,7 @@ class Survey:
 
 
 def surveys_of(
-    found: Collection,
+    collection: Collection,
     *,
     most: int | None = None,
     pooled: bool = False,
@@ -77,7 +77,9 @@ def surveys_of(
     `visit` is called with each layer while its sample is in memory.
     """
     layers = [
-        layer for each in found.inputs for layer in _comparable(each, is_alone=not found.inputs[1:])
+        layer
+        for each in collection.inputs
+        for layer in _comparable(each, is_alone=not collection.inputs[1:])
     ]
     if len(kinds := {layer.matrix and layer.matrix.size for layer in layers}) > 1:
         unlike = [next(e for e in layers if (e.matrix and e.matrix.size) == k) for k in kinds]
@@ -89,40 +91,40 @@ def surveys_of(
         )
     named = sorted({layer.band.polarisation for layer in layers}, key=lambda p: (len(set(p)), p))
     groups = {name: [e for e in layers if e.band.polarisation == name] for name in named}
-    if named[1:] and (pooled or "" in named or any(e.source.is_matrix for e in found.inputs)):
+    if named[1:] and (pooled or "" in named or any(e.source.is_matrix for e in collection.inputs)):
         groups = {"": layers}
     groups = {
         p: [own[at] for at in evenly(len(own), most or len(own))] for p, own in groups.items()
     }
-    notices = list(found.notices)
+    notices = list(collection.notices)
     for name, own in list(groups.items()):
-        if not any(found.reader.raster(layer).varies for layer in own) and len(groups) > 1:
+        if not any(collection.reader.raster(layer).varies for layer in own) and len(groups) > 1:
             notices.append(
                 Notice("no data", name, f"{name} is empty or constant, and is left out.")
             )
             del groups[name]
     for name, own in groups.items():
-        yield _survey(found, name or None, own, notices, visit)
-        found.reader.release()
+        yield _survey(collection, name or None, own, notices, visit)
+        collection.reader.release()
 
 
 def _survey(
-    found: Collection,
+    collection: Collection,
     polarisation: str | None,
     layers: list[Layer],
     notices: list[Notice],
     visit: Callable[[Layer], None],
 ) -> Survey:
     speckles: dict[Layer, SpeckleEstimate] = {}
-    stack_of: dict[Layer, Stack | None] = {}
+    stack_of: dict[Layer, TimeStack | None] = {}
     faults, notices = [], list(notices)
     for layer in layers:
-        raster, site = found.reader.raster(layer), found.site_of[layer]
+        raster, site = collection.reader.raster(layer), collection.site_of[layer]
         try:
             check_has_speckle(raster)
             visit(layer)
             stack_of[layer] = site.stack_of(layer)
-            speckle = speckles[layer] = found.speckle(layer)
+            speckle = speckles[layer] = collection.speckle(layer)
         except InputError as fault:
             if raster.varies and not stack_of.get(layer):
                 raise
@@ -132,37 +134,37 @@ def _survey(
                 text = f"{layer.name} is empty or constant, and is left out."
             notices.append(Notice(f"unmeasured {raster.varies}", layer.name, text))
             continue
-        notices += [*raster.notices, *speckle_notices(raster, speckle, found.options.looks)]
+        notices += [*raster.notices, *speckle_notices(raster, speckle, collection.options.looks)]
         # The edges of a remote scene would cost more to fetch than its whole sample.
         if (len(speckles) == 1 or not stack_of[layer]) and not layer.source.is_remote:
             notices += border_notices(raster)
         if len(layers) > MOST_DATES:
-            found.reader.release(keeping=layer.source)
+            collection.reader.release(keeping=layer.source)
     if not speckles:
         raise faults[0]
-    stacks = found.stacks(list(speckles))
+    stacks = collection.stacks(list(speckles), releases=False)
     stacked = [layer for dates in stacks.values() for layer in dates]
     strays = [layer for layer in speckles if stack_of[layer] and layer not in stacked]
     measured = [layer for layer in speckles if layer not in strays or len(strays) >= len(stacked)]
     first = [*stacked, *measured][0]
     notices += _unlike(first, {layer: speckles[layer] for layer in measured})
-    floors = [floor for layer in speckles if (floor := found.reader.raster(layer).floor)]
+    floors = [floor for layer in speckles if (floor := collection.reader.raster(layer).floor)]
     return Survey(
         noise_floor_db=median(floor.typical_db for floor in floors) if floors else None,
         sub_swaths={layer: speckle.sub_swaths for layer, speckle in speckles.items()},
-        is_whitened=found.options.whiten,
+        is_whitened=collection.options.whiten,
         polarisation=polarisation,
-        speckle=speckles[first] if stacks else _pooled(found, speckles),
+        speckle=speckles[first] if stacks else _pooled(collection, speckles),
         layers=list(stack_of),
         measured=measured,
         stacks=stacks,
-        notices=[*found.notices_of_dates(layers), *notices],
+        notices=[*collection.notices_of_dates(layers), *notices],
     )
 
 
-def _pooled(found: Collection, speckles: dict[Layer, SpeckleEstimate]) -> SpeckleEstimate:
+def _pooled(collection: Collection, speckles: dict[Layer, SpeckleEstimate]) -> SpeckleEstimate:
     layers = list(speckles)
-    rasters = [found.reader.raster(layers[at]) for at in evenly(len(layers), MOST_DATES)]
+    rasters = [collection.reader.raster(layers[at]) for at in evenly(len(layers), MOST_DATES)]
     # Pooled, the flattest tiles would all come from the sub-swath with the most looks.
     by_parts = any(speckle.looks_spread for speckle in speckles.values())
     if (
@@ -176,7 +178,7 @@ def _pooled(found: Collection, speckles: dict[Layer, SpeckleEstimate]) -> Speckl
         [w for each in rasters for w in without_clipped_ground(each, each.sample())],
         is_clipped=any(each.is_clipped for each in rasters),
     )
-    return settled(pooled, rasters[0], found.options.looks)
+    return settled(pooled, rasters[0], collection.options.looks)
 
 
 def _unlike(first: Layer, speckles: dict[Layer, SpeckleEstimate]) -> Iterator[Notice]:

@@ -1,23 +1,23 @@
 """Settle what `--baseline` names, before any work starts."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from os import PathLike
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from autotune.core.options import ALL
 from autotune.errors import InputError
 from autotune.filters.registry import FilterLike, find_filter
 from autotune.filters.unfiltered import unfiltered
-from autotune.recipes.resolving import Filtering, prepared_recipe
+from autotune.recipes.recipe import Recipe, RecipeLike
+from autotune.recipes.resolving import ResolvedRecipe, resolve_recipe
 from autotune.tracking.location import Store
 from autotune.tuning.judging.baseline import Setting
 from autotune.tuning.search.space import BASELINE
 from autotune.tuning.search.space_files import shipped_spaces
 from autotune.tuning.settings import Settings
 
-BaselineLike: TypeAlias = FilterLike | PathLike[str]
+BaselineLike: TypeAlias = FilterLike | RecipeLike
 
 _SNAPS_FILTER, _SNAPS_NAME = "lee-sigma", "SNAP's default 7 x 7 Lee sigma"
 _FOR_MATRICES = "polarimetric-refined-lee"
@@ -27,7 +27,7 @@ _FOR_MATRICES = "polarimetric-refined-lee"
 class Baselines:
     """A recipe may have a setting for each polarisation. `argument` is for a command line."""
 
-    filtering: Filtering
+    resolved: ResolvedRecipe
     name: str
     argument: str | None = None
     recipe: str | None = None
@@ -43,23 +43,22 @@ class Baselines:
         """`settings` say how the crops are prepared, on which the baseline must be able to run."""
         if given is None:
             params = shipped_spaces("snap")[_SNAPS_FILTER][BASELINE]
-            snap = prepared_recipe(None, _SNAPS_FILTER, params=params, plugins=())
-            return cls(snap.filtering, _SNAPS_NAME)
-        if not isinstance(given, PathLike) and not is_recipe(given):
+            snap = resolve_recipe(None, _SNAPS_FILTER, params=params, plugins=())
+            return cls(snap, _SNAPS_NAME)
+        if callable(given) or (isinstance(given, str) and not is_recipe(given)):
             try:
-                filtering = prepared_recipe(None, given, plugins=plugins).filtering
+                resolved = resolve_recipe(None, given, plugins=plugins)
             except InputError as error:
                 raise InputError(f"--baseline takes a filter or a recipe's file: {error}") from None
-            name = filtering.setting.filter.name
+            name = resolved.name
             return cls(
-                filtering,
+                resolved,
                 "the unfiltered image" if name == unfiltered.name else f"untuned {name}",
                 name,
             )
-        wanted: Any = given
-        prepared = prepared_recipe(wanted, None, plugins=plugins, store=store)
-        path = prepared.name
-        whitens, together = prepared.recipe.whiten, prepared.recipe.together
+        resolved = resolve_recipe(given, None, plugins=plugins, store=store)
+        path = resolved.name
+        whitens, together = resolved.recipe.whiten, resolved.recipe.together
         if whitens != settings.whiten:
             raise InputError(
                 f"the baseline {path} {'whitens' if whitens else 'does not whiten'} and this study "
@@ -72,7 +71,11 @@ class Baselines:
                 f"Tune with --together {ALL if settings.together else together}; or, in such a "
                 "study, make this study's recipe the baseline."
             )
-        return cls(prepared.filtering, f"the recipe {path}", str(given), path)
+        if isinstance(given, Recipe) or (isinstance(given, Mapping) and "recipe" not in given):
+            return cls(resolved, f"the given recipe of {path}", "RECIPE.json")
+        return cls(
+            resolved, f"the recipe {path}", path if resolved.model is None else str(given), path
+        )
 
     def check_is_outside(self, folder: Path) -> None:
         if self.recipe and folder in Path(self.recipe).resolve().parents:
@@ -86,15 +89,17 @@ class Baselines:
             filter_ = find_filter(_FOR_MATRICES)
             name = "SNAP's default 7 x 7 polarimetric refined Lee"
             return Setting(name=name, filter=filter_, params=filter_.resolve())
-        setting = self.filtering.by_polarisation.get(band or "", self.filtering.setting)
-        is_unlisted = self.filtering.by_polarisation and band not in self.filtering.by_polarisation
+        recipe = self.resolved.recipe
+        setting = recipe.bands.get(band or "", recipe)
         return Setting(
-            name=f"the general setting of {self.name}" if is_unlisted else self.name,
-            filter=setting.filter,
+            name=f"the general setting of {self.name}"
+            if recipe.bands and setting is recipe
+            else self.name,
+            filter=self.resolved.filters[setting.filter],
             params=setting.params,
             recipe=self.recipe,
-            told=setting.tuned_on,
-            together=self.filtering.together,
+            told=setting.speckle.model() if setting.speckle else None,
+            together=recipe.together,
         )
 
 

@@ -4,6 +4,7 @@ import hashlib
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from itertools import count
 from typing import Any
 
@@ -19,9 +20,9 @@ from autotune.io.sampling import sample_windows
 from autotune.polsar.crops import MatrixCrop
 from autotune.scene.collection import Collection, describe
 from autotune.scene.dates.guides import check_is_no_matrix, nothing_to_mix
-from autotune.scene.dates.time_stack import OtherDates
+from autotune.scene.dates.time_stack import TimeStack
 from autotune.scene.layers import Input, Layer
-from autotune.scene.open import open_beside, with_repeats_undone
+from autotune.scene.open import open_beside
 from autotune.scene.options import ReadOptions
 from autotune.scene.raster import Raster
 from autotune.scene.speckle import repeats_warning
@@ -158,13 +159,12 @@ def _inputs(
     log_domains(rasters)
     truths, reference_digests = {}, []
     for layer in survey.layers if references else ():
-        noisy, repeats = found.reader.as_stored(layer), found.reader.raster(layer).repeats
+        noisy = found.reader.as_stored(layer)
         truth = open_beside(references[layer], noisy, band=settings.band, nodata=settings.nodata)
         reference_digests.append(_digest(truth))
         notices += truth.notices
         if layer in layers:
-            truths[layer] = with_repeats_undone(truth, repeats) if repeats else truth
-            truths[layer].floor = found.reader.raster(layer).floor
+            truths[layer] = truth.prepared_like(found.reader.raster(layer))
         else:
             noisy.forget_sample()
             truth.source.close()
@@ -192,9 +192,10 @@ def _inputs(
     def crop(cell: Cell) -> Crop:
         layer, raster = layers[cell.image], rasters[cell.image]
         classes = labels[cell.image].read if labels else None
-        read = read_crop(cell, raster, truths.get(layer), others.get(layer), classes)
+        dates = partial(others[layer].mean_of_others, layer) if layer in others else None
+        read = read_crop(cell, raster, truths.get(layer), dates, classes)
         if layer.matrix:
-            return as_projection(read, raster, truths.get(layer), others.get(layer), next(turns))
+            return as_projection(read, raster, truths.get(layer), dates, next(turns))
         if own := sub_swaths[cell.image]:
             part = np.bincount(own.index(cell.rows, cell.cols).ravel()).argmax()
             return replace(read, looks=own.looks[part])
@@ -251,14 +252,14 @@ def _inputs(
 
 def _judging_dates(
     found: Collection, survey: Survey, layers: list[Layer], *, is_asked: bool
-) -> tuple[dict[Layer, OtherDates], list[Notice]]:
+) -> tuple[dict[Layer, TimeStack], list[Notice]]:
     """Where the ground changed, they would favour a filter that erases the change."""
-    others: dict[Layer, OtherDates] = {}
+    others: dict[Layer, TimeStack] = {}
     notices = []
     for stack, stacked in survey.stacks.items():
-        dates = [found.site_of[layer].date(layer) for layer in layers if layer in stacked]
+        dates = [layer for layer in layers if layer in stacked]
         if dates and (is_asked or not stack.has_changed):
-            others |= dict.fromkeys(stacked, OtherDates(dates, stack.reference))
+            others |= dict.fromkeys(stacked, stack.only(dates))
         if is_asked and stack.has_changed:
             text = (
                 "the ground changes so much between the dates that --objective stack favours "

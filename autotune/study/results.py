@@ -8,12 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from autotune.core.result import shown_as
-from autotune.engine.methods import halo_together
+from autotune.engine.methods import GuidedPlan
+from autotune.engine.plan import FilterPlan
 from autotune.engine.tiles import plan_tiles
 from autotune.errors import InputError
 from autotune.filters.unfiltered import unfiltered
 from autotune.io.writing.geotiff import BLOCK
-from autotune.recipes.recipe import Recipe, RecipeSpeckle, write_recipe
+from autotune.recipes.recipe import Recipe, StoredSpeckle, changed, joined_by_polarisation
 from autotune.report.piece import filtering_piece
 from autotune.report.section import Section
 from autotune.report.summary import of_all_bands, section_summary, write_table
@@ -124,12 +125,12 @@ def _write_recipes(folder: StudyFolder, judged: Mapping[BandRun, Findings]) -> N
                 recipes[run.folder.recipe], found.together
             )
         for path, recipe in recipes.items():
-            write_recipe(recipe, path)
+            recipe.save(path)
             if run.band:
                 at_the_top = folder.path / path.relative_to(run.folder.path)
                 joined.setdefault(at_the_top, {})[run.band] = recipe
     for path, by_band in joined.items():
-        write_recipe(Recipe.of_bands(by_band), path)
+        joined_by_polarisation(by_band).save(path)
 
 
 def _save_outcome(run: BandRun, found: Findings) -> list[str]:
@@ -208,7 +209,7 @@ def _recipe(study: BandRun, findings: Findings, verdict: Verdict) -> Recipe:
         params=verdict.chosen.record.params,
         whiten=settings.whiten,
         together=settings.together,
-        speckle=RecipeSpeckle.of(findings.sample.model),
+        speckle=StoredSpeckle.of(findings.sample.model),
         objective=settings.objective,
         score=verdict.chosen.record.score,
         default_score=verdict.records[DEFAULT_TRIAL].score,
@@ -230,7 +231,7 @@ def _offered(alone: Recipe, together: Together) -> Recipe:
     setting = {"filter": together.filter.name, "params": together.examined.params}
     origin = {key: value for key, value in alone.origin.items() if key not in ("trial", "trials")}
     changes = setting | {"score": None, "default_score": None, "origin": origin}
-    return alone.model_copy(update=changes).with_together(together.kind)
+    return changed(alone, **changes, together=together.kind)
 
 
 def _apply_seconds(section: Section, shape: tuple[int, int], workers: int) -> float:
@@ -238,7 +239,7 @@ def _apply_seconds(section: Section, shape: tuple[int, int], workers: int) -> fl
     winner, piece = section.verdicts[0], section.piece.result()
     filter_, params = winner.filter, winner.chosen.record.params
     # Of a matrix, only the span is filtered with the wider padding.
-    halo = halo_together(filter_, params, guided=bool(section.sample.together))
+    halo = (GuidedPlan if section.sample.together else FilterPlan).filter_halo(filter_, params)
     rate = winner.chosen.held_out.metrics["seconds_per_megapixel"] or 0.0
     if winner.name in piece.filtered:
         rate = piece.filtered[winner.name]["tuned"].seconds_per_megapixel

@@ -22,14 +22,14 @@ from study import timed_command
 
 import autotune
 from autotune.core.arrays import Image
-from autotune.engine.methods import run_together
+from autotune.engine.methods import plan_for
 from autotune.filters.registry import find_filter
 from autotune.filters.scene import Scene
 from autotune.indices.error_db import error_db
 from autotune.indices.false_detail import false_detail_db
 from autotune.io.writing.write import write_image
 from autotune.scene.collection import describe
-from autotune.scene.dates.guides import Mixing
+from autotune.scene.dates.guides import GuideFinder
 from autotune.scene.open import open_raster
 from autotune.scene.options import ReadOptions
 from autotune.speckle.model import SpeckleModel
@@ -63,10 +63,10 @@ def first_filtered(
     filter_ = find_filter(setting.pop("filter"))
     with describe([cube], ReadOptions(domain="intensity", noise_floor="none")) as found:
         layers = [layer for layer in found.backscatter if layer.channel == "VV"]
-        helpers = Mixing(found, layers, "all").helpers(layers[in_time.index(0)])
+        helpers = GuideFinder(found, layers, "all").guides_of(layers[in_time.index(0)])
         guides = helpers.read(*(slice(0, side) for side in dates[0].shape)) if helpers else None
     scene = Scene.from_windows(dates[:1], speckle)
-    return run_together(filter_, dates[0], guides, scene, filter_.resolve(setting))
+    return plan_for(filter_, filter_.resolve(setting), scene, guides).despeckle(dates[0], guides)
 
 
 def by_quegan(dates: Sequence[Image]) -> Image:

@@ -100,7 +100,7 @@ def test_envi_keeps_the_grid_and_npy_says_that_it_cannot(scene, tmp_path):
 @pytest.mark.parametrize(
     ("image", "options", "fault"),
     [
-        (IMAGE, {"filter": None}, "either --recipe"),
+        (IMAGE, {"filter": None}, "either recipe="),
         (IMAGE, {"recipe": "recipe.json"}, "not both"),
         (IMAGE, {"filter": "le"}, "Did you mean 'lee'"),
         (IMAGE, {"params": {"window": 4}}, "odd"),
@@ -110,7 +110,7 @@ def test_envi_keeps_the_grid_and_npy_says_that_it_cannot(scene, tmp_path):
         (IMAGE, {"output": "a"}, "no output format"),
         (np.ones((99, 99)), {"looks": 1}, "constant"),
         (np.full((99, 99), np.nan), {"looks": 1}, "no valid pixels"),
-        (IMAGE[:9, :9], {"domain": "intensity"}, "too small.*give --looks"),
+        (IMAGE[:9, :9], {"domain": "intensity"}, "too small.*give looks="),
     ],
 )
 def test_bad_input_is_refused_before_anything_is_written(tmp_path, image, options, fault):

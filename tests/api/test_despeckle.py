@@ -38,7 +38,7 @@ def test_looks_are_measured_only_when_the_filter_needs_them():
 @pytest.mark.parametrize("level", [-15, 0, 40])
 def test_db_is_refused_unless_stated(level):
     in_db = 10 * np.log10(speckle(looks=3)) + level
-    with pytest.raises(InputError, match='domain="db"'):
+    with pytest.raises(InputError, match="domain='db'"):
         autotune.despeckle(in_db, "lee", looks=3)
     expected = 10 * np.log10(autotune.despeckle(speckle(looks=3), "lee", looks=3)) + level
     found = autotune.despeckle(in_db, "lee", looks=3, domain="db")

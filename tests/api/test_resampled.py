@@ -9,7 +9,7 @@ from scipy import fft, ndimage
 
 import autotune
 from autotune.indices.error_db import error_db
-from autotune.scene.preparation.repeats import Repeats, repeat_factors
+from autotune.scene.repeats import Repeats, repeat_factors
 
 
 def enlarged(image, factors):

@@ -10,8 +10,8 @@ import PIL.Image
 import pytest
 
 import autotune
+from autotune import Recipe
 from autotune.indices.error_db import error_db
-from autotune.recipes.recipe import read_recipe
 from tests.studies import artifact_folder, assert_mirrored, mlflow_runs, small_image
 
 STUDIES = sorted((Path(__file__).parents[2] / "studies").glob("*.toml"))
@@ -100,7 +100,7 @@ def test_any_index_can_be_the_objective_and_its_lowest_trial_wins(scene, workspa
     assert [run.data.metrics["score"] for run in trials] == list(index.values())
     lowest = min(index, key=index.get)
     assert (found.best.params.window, found.best.score) == (lowest, index[lowest])
-    assert read_recipe(found.recipe).params["window"] == lowest
+    assert Recipe.load(found.recipe).params["window"] == lowest
     # The indices of the ratio image like more smoothing than the error does.
     assert lowest == (5 if objective in ("twin", "reference") else 9)
 
@@ -249,7 +249,7 @@ def test_when_the_network_wins_the_best_classical_filter_is_named_too(tmp_path):
     classical = result.best_classical
     assert (result.best.filter, classical.filter) == ("learned", list(result.filters)[1])
     assert f"Without a network, the best is {classical.filter}" in result.verdict
-    assert read_recipe(classical.recipe).params == classical.params
-    assert read_recipe(result.recipe).params["weights"] == "generated-2"
+    assert Recipe.load(classical.recipe).params == classical.params
+    assert Recipe.load(result.recipe).params["weights"] == "generated-2"
     assert result.filters.learned.tuned.false_detail_db < result.filters.lee.tuned.false_detail_db
     assert autotune.compare("study", workspace=tmp_path).best_classical == classical

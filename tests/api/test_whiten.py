@@ -58,12 +58,11 @@ def test_whitened_blocks_are_freed_with_their_raster():
     assert values() is None
 
 
-def test_despeckle_whitens_arrays_that_it_holds_whole():
+def test_despeckle_whitens_arrays_and_lazy_ones():
     assert_array_equal(autotune.despeckle(SLC, "none", whiten=True), WHITE)
     labelled = xarray.DataArray(SLC, dims=("y", "x"))
     assert_array_equal(autotune.despeckle(labelled, "none", whiten=True), WHITE)
-    with pytest.raises(autotune.InputError, match="whiten needs the whole image"):
-        autotune.despeckle(labelled.chunk(64), "lee", whiten=True)
+    assert_array_equal(autotune.despeckle(labelled.chunk(64), "none", whiten=True), WHITE)
 
 
 def test_the_dates_of_a_stack_are_measured_whitened(tmp_path):

@@ -3,14 +3,13 @@ import json
 
 import pytest
 
-from autotune import InputError
-from autotune.recipes.recipe import read_recipe
+from autotune import InputError, Recipe
 from autotune.study.study_file import read_study_file
 from autotune.tuning.search.space_files import read_space_file
 
 # Version 1 of each format, as users hold it. Every later release must read these unchanged.
 FILES = {
-    read_recipe: json.dumps(
+    Recipe.load: json.dumps(
         {
             "version": 1,
             "filter": "lee",
@@ -67,9 +66,9 @@ def test_a_file_that_cannot_be_read_is_named_with_the_cause(tmp_path, read, spoi
         (read_study_file, "trials = 10_000_000", "mine: trials .* 100000, got 10000000"),
         (read_study_file, "trials = true", "mine: trials .* integer, got True"),
         (read_study_file, '[simulate]\nscne = "city"', "Did you mean 'scene'"),
-        (read_recipe, '{"fliter": "lee"}', "Did you mean 'filter'"),
-        (read_recipe, '{"filter": "lee", "filter": "kuan"}', "given twice"),
-        (read_recipe, '{"filter": "lee", "speckle": {"looks": 0}}', "speckle.looks"),
+        (Recipe.load, '{"fliter": "lee"}', "Did you mean 'filter'"),
+        (Recipe.load, '{"filter": "lee", "filter": "kuan"}', "given twice"),
+        (Recipe.load, '{"filter": "lee", "speckle": {"looks": 0}}', "speckle.looks"),
     ],
 )
 def test_a_wrong_key_or_value_is_named(tmp_path, read, text, cause):
@@ -82,7 +81,7 @@ def test_the_bands_of_a_recipe_are_polarisations_once_each(tmp_path):
     def read(*names):
         bands = {name: {"filter": "lee"} for name in names}
         (tmp_path / "r.json").write_text(json.dumps({"filter": "lee", "bands": bands}))
-        return read_recipe(tmp_path / "r.json")
+        return Recipe.load(tmp_path / "r.json")
 
     assert list(read(" vv", "VH").bands) == ["VV", "VH"]
     with pytest.raises(InputError, match="polarisations such as VV, not 'angle'"):

@@ -5,8 +5,8 @@ import PIL.Image
 import pytest
 
 import autotune
+from autotune import Recipe
 from autotune.indices.error_db import error_db
-from autotune.recipes.recipe import read_recipe
 from scripts import gallery
 
 pytestmark = pytest.mark.slow
@@ -18,7 +18,7 @@ def test_the_gallery_gives_a_filters_pictures_true_errors_settings_and_reference
 
     speckle = {"looks": gallery.LOOKS, "correlation": gallery.CORRELATION}
     noisy, truth = autotune.simulate("fields", size=gallery.SIZE, seed=gallery.SEED, **speckle)
-    chosen = read_recipe(tmp_path / "gallery/recipe.json").params
+    chosen = Recipe.load(tmp_path / "gallery/recipe.json").params
     default, tuned = (autotune.despeckle(noisy, "frost", **speckle, **own) for own in ({}, chosen))
     page = (tmp_path / "reference/gallery.md").read_text(encoding="utf-8")
     *errors, changes = re.search(r"`frost` \| (\S+) \| (\S+) \| (.*)", page).groups()

@@ -248,7 +248,7 @@ def test_the_tags_say_so_and_their_recipe_does_it_again(tmp_path):
     assert "so it is filtered alone" in " ".join(lone.warnings)
     with pytest.raises(InputError, match="filters images together"):
         autotune.export(recipe, to="otb")
-    with pytest.raises(InputError, match="--together none"):
+    with pytest.raises(InputError, match="together='none'"):
         applied(folder, recipe=recipe, temporal=True)
 
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import ndimage
 
 import autotune
-from autotune.engine.methods import run_together
+from autotune.engine.methods import plan_for
 from autotune.engine.scratch_grid import ScratchGrid
 from autotune.filters.guides import Guides
 from autotune.filters.kernels.patch_means import patch_means
@@ -15,7 +15,7 @@ from autotune.filters.scene import Scene
 from autotune.multitemporal.date_sums import usual_brightness
 from autotune.multitemporal.transients import not_brighter
 from autotune.scene.collection import describe
-from autotune.scene.dates.guides import Mixing
+from autotune.scene.dates.guides import GuideFinder
 from autotune.scene.options import ReadOptions
 from autotune.speckle.sharing import high_pass_sample, shared_speckle
 from tests.multitemporal.stacks import TRUTH, cube_of, dates_of
@@ -31,7 +31,7 @@ def with_holes(seed, shape, share=0.3):
 
 def guides_of_first(dates):
     with describe([cube_of(VV=dates)], ReadOptions(domain="intensity")) as found:
-        helpers = Mixing(found, found.backscatter, "dates").helpers(found.backscatter[0])
+        helpers = GuideFinder(found, found.backscatter, "dates").guides_of(found.backscatter[0])
         return helpers.read(slice(0, dates.shape[1]), slice(0, dates.shape[2]))
 
 
@@ -106,7 +106,9 @@ def test_every_filter_takes_guides_and_keeps_the_mask_and_the_mean(name):
     guides = Guides(dates=dates, counts=counts, usual_count=2, polarisation=others[2] / 5)
     filter_ = builtin_filters()[name]
     params = filter_.resolve({"keep_targets": True})
-    filtered = run_together(filter_, own, guides, Scene.from_windows([own], 4), params)
+    filtered = plan_for(filter_, params, Scene.from_windows([own], 4), guides).despeckle(
+        own, guides
+    )
     assert filtered.dtype == np.float32
     assert np.array_equal(np.isfinite(filtered), np.isfinite(own))
     assert np.nanmean(own[filtered > 0] / filtered[filtered > 0]) == pytest.approx(1, abs=0.15)
@@ -126,7 +128,7 @@ def test_a_users_function_is_given_the_mean_with_its_looks():
 
 @pytest.mark.parametrize("on_disk", [False, True])
 def test_a_scratch_grid_gives_back_what_was_written_and_nan_beyond_its_edges(tmp_path, on_disk):
-    grid = ScratchGrid((6, 7), 2, tmp_path / "grid" if on_disk else None)
+    grid = ScratchGrid(np.s_[0:6, 0:7], 2, tmp_path / "grid" if on_disk else None)
     planes, expected = with_holes(0, (2, 3, 4), 0), np.zeros((2, 6, 7), np.float32)
     grid.write(np.s_[2:5, 3:7], planes)
     expected[:, 2:5, 3:7] = planes

@@ -5,9 +5,8 @@ import numpy as np
 import pytest
 
 import autotune
-from autotune import InputError
+from autotune import InputError, Recipe
 from autotune.indices.error_db import error_db
-from autotune.recipes.recipe import read_recipe
 from autotune.study.inputs import read_inputs
 from autotune.tuning.settings import Settings
 from tests.multitemporal.stacks import TRUTH, applied, cube_of, dates_of, write_dates
@@ -36,7 +35,7 @@ def mixed(folder):
 @pytest.mark.slow
 def test_a_plain_study_recommends_alone_and_offers_together(folder, plain):
     offer = plain.together
-    assert (read_recipe(plain.recipe).together, read_recipe(offer.recipe).together) == (
+    assert (Recipe.load(plain.recipe).together, Recipe.load(offer.recipe).together) == (
         None,
         "dates",
     )
@@ -64,7 +63,7 @@ def test_a_lone_image_gets_no_offer_and_cannot_be_tuned_together(tmp_path):
 
 @pytest.mark.slow
 def test_a_study_together_is_in_its_recipe_and_in_mlflow(mixed):
-    assert read_recipe(mixed.recipe).together == "dates"
+    assert Recipe.load(mixed.recipe).together == "dates"
     assert (mixed.together.recipe, mixed.together.worthwhile) == (mixed.recipe, True)
     parents, trials = mlflow_runs(mixed.workspace, "mixed")
     assert {run.data.params["together"] for run in (*parents, *trials)} == {"dates"}

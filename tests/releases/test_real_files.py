@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import autotune
 from tests.releases import analysts_program
 from tests.releases.unpacking import run_program, unpacked
 
@@ -62,3 +63,15 @@ def test_a_study_that_the_release_began_ends_as_the_release_ends_it(
     monkeypatch.chdir(tmp_path)
     shutil.copytree(released / "half-done", "autotune-workspace")
     assert_as_released(released, "resumed_study", *analysts_program.resumed_study(real_data))
+
+
+def test_outputs_of_the_release_are_up_to_date(released, real_data, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for folder in ("together", "quegan"):
+        shutil.copytree(released / folder, folder)
+    dates, recipe = analysts_program.opera_dates(real_data), analysts_program.BANDS_TOGETHER
+    assert len(autotune.apply(dates, "together/", recipe=recipe, resume=True).skipped) == 18
+    assert (
+        len(autotune.apply(dates, "quegan/", filter="lee", temporal=True, resume=True).skipped)
+        == 18
+    )

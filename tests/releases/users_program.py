@@ -86,7 +86,8 @@ def python_arguments():
         for at, argument in enumerate(inspect.signature(function).parameters.values()):
             place = at if argument.kind is argument.POSITIONAL_OR_KEYWORD else argument.kind.name
             optional = argument.default is not argument.empty
-            yield f"{name}({argument.name}) at {place}"
+            is_nameless = argument.kind is argument.VAR_KEYWORD  # no caller can name it
+            yield f"{name}({'**' if is_nameless else argument.name}) at {place}"
             if optional:
                 yield f"{name}({argument.name}) defaults to {argument.default!r}"
 

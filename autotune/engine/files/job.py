@@ -3,28 +3,27 @@
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from autotune.core.notices import Notice
-from autotune.core.options import mixes_dates
-from autotune.engine.files.outputs import Plan, check_any_is_filtered, plan
-from autotune.engine.files.writing import SceneRun, output_notices
-from autotune.engine.first_pass import find_helpers, sum_dates
-from autotune.engine.plan import Workers
-from autotune.engine.temporal import MeanRatios, mixing_notices, stacks_to_mix
+from autotune.engine.executors import Executor
+from autotune.engine.files.outputs import OutputPlan, check_any_is_filtered, plan_output
+from autotune.engine.files.writing import output_notices, write_bands
+from autotune.engine.first_pass import sum_dates
+from autotune.engine.planner import Planner
 from autotune.errors import InputError
+from autotune.io.writing.cubes import CubeSink
 from autotune.io.writing.drafts import BeingWrittenError, scratch_beside
 from autotune.io.writing.layout import MADE_FROM_TAG
-from autotune.recipes.resolving import Filtering
-from autotune.scene.collection import Collection
+from autotune.io.writing.write import VERSION_TAGS, writing
 from autotune.scene.layers import Input
 from autotune.scene.telling import log_domains
 
 
 @dataclass(frozen=True, kw_only=True)
-class Scene:
+class SceneOutcome:
     """How one output ended: with a `record` of what was written, or else with an `error`."""
 
     image: str
@@ -34,7 +33,7 @@ class Scene:
     error: str | None = None
 
     @classmethod
-    def failed(cls, image: object, output: Path | None, error: BaseException) -> "Scene":
+    def failed(cls, image: object, output: Path | None, error: BaseException) -> "SceneOutcome":
         is_explained = isinstance(error, InputError | OSError)
         text = str(error) if is_explained else f"{type(error).__name__}: {error}"
         return cls(image=str(image), output=output, error=text)
@@ -47,117 +46,107 @@ class Job:
     One that `resumes` goes on past a scene that fails.
     """
 
-    found: Collection
-    parts: dict[Path, Input]
+    planner: Planner
+    inputs: dict[Path, Input]
     stamps: dict[Path, str | None]
-    filtering: Filtering
-    tags: dict[str, str]
-    temporal: bool
     cog: bool
     overwrite: bool
     resumes: bool
 
     @property
     def mixes_dates(self) -> bool:
-        return self.temporal or mixes_dates(self.filtering.together)
+        return self.planner.collection.options.mixes_dates
 
     def write(
         self,
         paths: Sequence[Path],
-        workers: Workers,
+        executor: Executor,
         progress: Callable[..., None] = lambda *progress: None,
-        tell: Callable[[list[Notice]], object] = lambda notices: None,
-    ) -> Iterator[Scene]:
-        """All are planned, and `tell` has their notices, before the first is written."""
-        plans: dict[Path, Plan] = {}
-        for path in self.parts if self.mixes_dates else paths:
+        warn: Callable[[list[Notice]], object] = lambda notices: None,
+    ) -> Iterator[SceneOutcome]:
+        """All are planned, and `warn` has their notices, before the first is written."""
+        outputs: dict[Path, OutputPlan] = {}
+        for path in self.inputs if self.mixes_dates else paths:
             try:
-                plans[path] = plan(self.found, self.parts[path], self.filtering).written_to(path)
+                outputs[path] = plan_output(self.planner, self.inputs[path]).written_to(path)
             except Exception as error:
                 yield from [self._failure(path, error)] if path in paths else []
-        wanted = [path for path in paths if path in plans]
+        wanted = {path: outputs[path] for path in paths if path in outputs}
         with ExitStack() as scratch:
             try:
-                run, notices = self._prepared(plans, wanted, workers, progress, tell, scratch)
+                self._add_guides(outputs)
+                notices = {path: self._notices(output, path) for path, output in wanted.items()}
+                warn([notice for of_output in notices.values() for notice in of_output])
+                if self.mixes_dates and wanted:
+                    folder = scratch.enter_context(scratch_beside(next(iter(self.inputs))))
+                    layers = [planned for output in wanted.values() for planned in output.filtered]
+                    sum_dates(layers, executor, folder, progress)
             except Exception as error:
                 yield from (self._failure(path, error) for path in wanted)
                 return
-            for path in wanted:
+            for path, output in wanted.items():
                 try:
-                    self._write(run, plans[path], path)
+                    while not self._is_written(output, path, executor, progress):
+                        time.sleep(0.2)
                 except Exception as error:
                     yield self._failure(path, error)
                 else:
-                    record = _record(plans[path], path)
-                    yield Scene(
-                        image=record["image"], output=path, record=record, notices=notices[path]
+                    yield SceneOutcome(
+                        image=output.source.name,
+                        output=path,
+                        record=_record(output, path),
+                        notices=notices[path],
                     )
 
-    def _prepared(
-        self,
-        plans: dict[Path, Plan],
-        wanted: Sequence[Path],
-        workers: Workers,
-        progress: Callable[..., None],
-        tell: Callable[[list[Notice]], object],
-        scratch: ExitStack,
-    ) -> tuple[SceneRun, dict[Path, list[Notice]]]:
-        found, ratios = self.found, None
-        if len(plans) == len(self.parts):
-            check_any_is_filtered(found, list(plans.values()))
-        bands = [band for each in plans.values() for band in each.filtered]
-        find_helpers(found, bands, self.filtering)
-        notices = {
-            path: [
-                *found.notices_of_dates([band.layer for band in plans[path].filtered]),
-                *(notice for band in plans[path].filtered for notice in band.notices),
-                *output_notices(plans[path], path),
-            ]
-            for path in wanted
-        }
-        layers, shared = [band.layer for band in bands], []
-        stacks = stacks_to_mix(found, layers) if self.temporal else []
-        if self.mixes_dates and wanted:
-            folder = scratch.enter_context(scratch_beside(next(iter(self.parts))))
-            if stacks:
-                shared, ratios = mixing_notices(layers, stacks), MeanRatios(found, stacks, folder)
-        if next(iter(self.parts)) in plans:
-            log_domains(band.raster for band in bands)
-        tell([*(notice for own in notices.values() for notice in own), *shared])
-        run = SceneRun(
-            workers=workers,
-            overwrite=self.overwrite or self.resumes,
-            cog=self.cog,
-            progress=progress,
-            ratios=ratios,
-        )
-        if self.mixes_dates and wanted:
-            helped = [band for path in wanted for band in plans[path].filtered]
-            sum_dates(helped, folder, workers.threads, progress)
-            for path in plans if ratios else ():
-                run.gather(plans[path], path.name)
-        return run, notices
+    def _add_guides(self, outputs: dict[Path, OutputPlan]) -> None:
+        if len(outputs) == len(self.inputs):
+            check_any_is_filtered(self.planner.collection, list(outputs.values()))
+        layers = [planned for output in outputs.values() for planned in output.filtered]
+        self.planner.add_guides(layers)
+        if next(iter(self.inputs)) in outputs:
+            log_domains(planned.raster for planned in layers)
 
-    def _write(self, run: SceneRun, planned: Plan, path: Path) -> None:
-        stamp = self.stamps[path]
-        tags = self.tags | ({MADE_FROM_TAG: stamp} if stamp else {})
-        while True:
-            try:
-                return run.write(planned, path, tags, marks_npy=self.resumes)
-            except BeingWrittenError:
-                # A worker goes on with its scene after the job that sent it was killed.
-                if not self.resumes:
-                    raise
-                time.sleep(0.2)
+    def _notices(self, output: OutputPlan, path: Path) -> list[Notice]:
+        return [
+            *self.planner.collection.notices_of_dates([each.layer for each in output.filtered]),
+            *(notice for planned in output.filtered for notice in planned.notices),
+            *output_notices(output, path),
+        ]
 
-    def _failure(self, path: Path, error: Exception) -> Scene:
+    def _is_written(
+        self, output: OutputPlan, path: Path, executor: Executor, progress: Callable[..., None]
+    ) -> bool:
+        """False while a worker goes on with this scene, for an earlier job that was killed."""
+        tags, kind = VERSION_TAGS | self.planner.resolved.tags, output.sink(path)
+        if stamp := self.stamps[path]:
+            tags[MADE_FROM_TAG] = stamp
+        if self.planner.temporal and any(planned.guides for planned in output.filtered):
+            tags["AUTOTUNE_TEMPORAL"] = "quegan"
+        if kind is CubeSink and output.source.cube is not None and output.filtered:
+            output = output.for_a_cube()
+        layout = output.layout(tags, keeps_nodata=kind.is_georeferenced and kind is not CubeSink)
+        layout, overwrite = replace(layout, is_marked=self.resumes), self.overwrite or self.resumes
+        try:
+            with (
+                output.source.bounded_cache(),
+                writing(path, layout, overwrite=overwrite, cog=self.cog, sink=kind) as sink,
+            ):
+                write_bands(output, layout, sink, executor, lambda *n: progress(*n, path.name))
+        except BeingWrittenError:
+            if not self.resumes:
+                raise
+            return False
+        output.source.close()
+        return True
+
+    def _failure(self, path: Path, error: Exception) -> SceneOutcome:
         if not self.resumes:
             raise error
-        self.parts[path].source.close()
-        return Scene.failed(self.parts[path].source.name, path, error)
+        self.inputs[path].source.close()
+        return SceneOutcome.failed(self.inputs[path].source.name, path, error)
 
 
-def _record(plan: Plan, path: Path) -> dict[str, Any]:
+def _record(plan: OutputPlan, path: Path) -> dict[str, Any]:
     bands = [
         {
             "band": each.layer.band_name,
@@ -168,8 +157,8 @@ def _record(plan: Plan, path: Path) -> dict[str, Any]:
             "looks": each.looks,
             "measured_looks": each.measured_looks,
             "noise_floor_db": each.raster.floor and each.raster.floor.typical_db,
-            "filter": each.setting.filter.name,
-            "params": each.setting.params,
+            "filter": each.filter.name,
+            "params": each.params,
             "together": each.together,
         }
         for each in plan.filtered

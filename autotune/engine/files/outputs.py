@@ -1,4 +1,4 @@
-"""What `apply` will do with each layer of its input, settled before any pixel is filtered."""
+"""What each output of `apply` will hold, settled before any pixel is filtered."""
 
 import math
 from collections.abc import Sequence
@@ -7,22 +7,20 @@ from operator import itemgetter
 from pathlib import Path, PurePath
 
 import numpy as np
-from numpy.typing import NDArray
 
-from autotune.engine.files.term_bands import TermBand, term_bands
-from autotune.engine.planner import FilteredBand, filtered_band
+from autotune.core.options import option
+from autotune.engine.files.output_bands import CopiedBand, FilteredBand, term_bands
+from autotune.engine.planned_layer import PlannedLayer
+from autotune.engine.planner import Planner
 from autotune.errors import InputError
-from autotune.io.bands import Band, Header, Source
+from autotune.io.bands import Header, Source
 from autotune.io.metadata.names import is_off_diagonal
 from autotune.io.reading.cubes import CUBE_SUFFIXES
-from autotune.io.sampling import sample_windows
-from autotune.io.values import Values
-from autotune.io.writing.layout import Layout, OutputBand, still_true
+from autotune.io.writing.layout import Layout, still_true
 from autotune.io.writing.plain_outputs import NpySink
 from autotune.io.writing.sink import Sink
 from autotune.polsar.files.matrix import Matrix
 from autotune.polsar.files.products import FolderSink, Hdf5CopySink, sink_for
-from autotune.recipes.resolving import Filtering
 from autotune.scene.collection import Collection
 from autotune.scene.layers import Input, Layer
 from autotune.scene.meaning.evidence import UnclearDomainError
@@ -30,54 +28,26 @@ from autotune.scene.speckle import ImpossibleLooksError, check_has_speckle
 
 
 @dataclass(frozen=True)
-class CopiedBand:
-    """A band that is passed on as it is. `kind` says what it is, and why it is not filtered."""
-
-    values: Values
-    kind: str
-
-    @classmethod
-    def of(cls, band: Band, kind: str) -> "CopiedBand":
-        return cls(Values(band, band.nodata, finds_untagged=False), kind)
-
-    def read(self, rows: slice, cols: slice) -> NDArray[np.floating]:
-        """An empty date is no data throughout, however that was marked."""
-        read = self.values.read if self.kind == "empty" else self.values.read_exactly
-        return read(rows, cols)
-
-    def output_band(self) -> OutputBand:
-        band = self.values.band
-        return OutputBand(band.label, band.unit, band.tags, band.place)
-
-    def needs_double_precision(self) -> bool:
-        """As a date such as 20240131 does."""
-        band = self.values.band
-        if np.can_cast(band.dtype, np.float32):
-            return False
-        windows = sample_windows(band.shape, self.values.read)
-        return not all(np.array_equal(own, self.read(*at), equal_nan=True) for at, own in windows)
-
-
-@dataclass(frozen=True)
-class Plan:
+class OutputPlan:
     """`left_out` are bands that the output cannot hold beside the others, with what they are."""
 
     source: Source
-    bands: Sequence[FilteredBand | CopiedBand | TermBand]
+    bands: Sequence[FilteredBand | CopiedBand]
     left_out: list[CopiedBand]
 
     @property
-    def turns(self) -> list[tuple[FilteredBand | CopiedBand, list[int]]]:
-        """What is filtered or copied in one pass, with the output's bands that it gives."""
-        turns: dict[int, tuple[FilteredBand | CopiedBand, list[int]]] = {}
+    def passes(self) -> list[list[int]]:
+        """The bands that each pass of tiles gives, by their places. A matrix takes one pass."""
+        places: dict[int, list[int]] = {}
         for at, band in enumerate(self.bands):
-            own = band.of if isinstance(band, TermBand) else band
-            turns.setdefault(id(own), (own, []))[1].append(at)
-        return list(turns.values())
+            places.setdefault(
+                id(band.planned if isinstance(band, FilteredBand) else band), []
+            ).append(at)
+        return list(places.values())
 
     @property
-    def filtered(self) -> list[FilteredBand]:
-        return [band for band, _ in self.turns if isinstance(band, FilteredBand)]
+    def filtered(self) -> list[PlannedLayer]:
+        return [*dict.fromkeys(e.planned for e in self.bands if isinstance(e, FilteredBand))]
 
     @property
     def matrices(self) -> list[Matrix]:
@@ -95,34 +65,39 @@ class Plan:
         headers = (band.values.band.header or Header() for band in self.filtered or self.bands)
         return max(headers, key=lambda header: header.has_grid)
 
-    def written_to(self, path: Path) -> "Plan":
+    def written_to(self, path: Path) -> "OutputPlan":
         """With each matrix spread over the bands that the format has for it."""
         if not (matrices := self.matrices):
             return self
         sink, name = self.sink(path), self.source.name
-        if len({own.first.shape for own in matrices}) > 1 and sink is not Hdf5CopySink:
+        if len({matrix.first.shape for matrix in matrices}) > 1 and sink is not Hdf5CopySink:
             raise InputError(
                 f"the matrices in {name} differ in size, so {path.name} cannot hold them. Write "
-                "the input's own format, or name one with --band, such as --band frequencyA."
+                f"the input's own format, or name one, as in {option('band', 'frequencyA')}."
             )
         if matrices[1:] and (
-            sink is FolderSink or (sink is NpySink and len({own.size for own in matrices}) > 1)
+            sink is FolderSink
+            or (sink is NpySink and len({matrix.size for matrix in matrices}) > 1)
         ):
             raise InputError(
                 f"{name} holds {len(matrices)} matrices, and {path} has room for one. Write the "
                 "input's own format, or a .tif file."
             )
         terms = [
-            e for own in self.filtered for e in term_bands(own, sink, is_only=not matrices[1:])
+            term
+            for planned in self.filtered
+            for term in term_bands(planned, sink, is_only=not matrices[1:])
         ]
         if sink.copies_input or sink is NpySink:
             left_out = [*self.copied, *self.left_out] if sink is NpySink else []
             return replace(self, bands=terms, left_out=left_out)
-        numbered: list[tuple[int, TermBand | CopiedBand]] = [(term.number, term) for term in terms]
+        numbered: list[tuple[int, FilteredBand | CopiedBand]] = [
+            (term.number, term) for term in terms
+        ]
         numbered += [(self.source.number(band.values.band), band) for band in self.copied]
         return replace(self, bands=[band for _, band in sorted(numbered, key=itemgetter(0))])
 
-    def for_a_cube(self) -> "Plan":
+    def for_a_cube(self) -> "OutputPlan":
         """A cube is copied whole. The variables with filtered bands are then written anew."""
         written = {id(band.values.band): band for band in self.bands}
         variables = {
@@ -167,7 +142,8 @@ def output_parts(given: Input) -> dict[str, Input]:
     if len({layer.band.shape for layer in layers}) > 1 and not given.matrices:
         raise InputError(
             f"the images in {given.source.name} differ in size, so one output cannot hold them. "
-            f"Give --band, by number or name: {given.source.listing([e.band for e in layers])}."
+            f"Give {option('band')}, by number or name: "
+            f"{given.source.listing([e.band for e in layers])}."
         )
     return {"": given}
 
@@ -199,7 +175,7 @@ def check_is_no_cross_term(given: Input) -> None:
         )
 
 
-def plan(collection: Collection, part: Input, filtering: Filtering) -> Plan:
+def plan_output(planner: Planner, part: Input) -> OutputPlan:
     """A band that cannot be filtered is copied, with the cause, unless none of its file can."""
     shape, faults = part.backscatter[0].band.shape, []
     bands: list[FilteredBand | CopiedBand] = []
@@ -208,39 +184,37 @@ def plan(collection: Collection, part: Input, filtering: Filtering) -> Plan:
         band = layer.band
         if layer.is_not is None:
             try:
-                bands.append(_backscatter(collection, layer, filtering))
+                bands.append(_backscatter(planner, layer))
             except (UnclearDomainError, ImpossibleLooksError) as fault:
                 faults.append(fault)
                 is_unclear = isinstance(fault, UnclearDomainError)
                 kind = (
-                    "of a domain that --domain would settle"
+                    f"of a domain that {option('domain')} would settle"
                     if is_unclear
                     else "too rough to be speckle"
                 )
                 bands.append(CopiedBand.of(band, kind))
-            collection.reader.release(keeping=part.source)
+            planner.collection.reader.release(keeping=part.source)
         elif band.shape == shape and band.dtype.kind != "c":
             bands += [] if band.is_alpha or band.is_colour else [CopiedBand.of(band, layer.is_not)]
         elif min(band.shape) >= 8 and "metadata" not in band.label:
             left_out.append(CopiedBand.of(band, layer.is_not))
     part.source.close()
-    planned = Plan(part.source, bands, left_out)
-    if faults and not planned.filtered:
+    output = OutputPlan(part.source, bands, left_out)
+    if faults and not output.filtered:
         raise faults[0]
-    return planned
+    return output
 
 
-def check_any_is_filtered(collection: Collection, plans: list[Plan]) -> None:
+def check_any_is_filtered(collection: Collection, plans: list[OutputPlan]) -> None:
     if not any(each.filtered for each in plans):
         check_has_speckle(collection.reader.raster(collection.backscatter[0]))
 
 
-def _backscatter(
-    collection: Collection, layer: Layer, filtering: Filtering
-) -> FilteredBand | CopiedBand:
-    raster = collection.reader.raster(layer)
+def _backscatter(planner: Planner, layer: Layer) -> FilteredBand | CopiedBand:
+    raster = planner.collection.reader.raster(layer)
     if raster.varies or layer.matrix:
-        return filtered_band(collection, layer, filtering)
+        return FilteredBand(planner.plan(layer), layer.number)
     if raster.is_empty or layer.band.dtype.kind == "c":
         return CopiedBand(raster.values, "empty")
     return CopiedBand.of(layer.band, "constant")

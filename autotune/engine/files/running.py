@@ -8,7 +8,8 @@ from os import PathLike
 from pathlib import Path
 
 from autotune.core.notices import Notice
-from autotune.engine.files.job import Job, Scene
+from autotune.engine.executors import Executor
+from autotune.engine.files.job import Job, SceneOutcome
 from autotune.engine.files.on_workers import (
     can_be_reached,
     is_worth_sending,
@@ -16,7 +17,6 @@ from autotune.engine.files.on_workers import (
 )
 from autotune.engine.files.outputs import matrix_suffix, output_parts
 from autotune.engine.files.stamps import compared, stamp_in
-from autotune.engine.plan import Workers
 from autotune.errors import InputError
 from autotune.io.writing.destinations import Part, output_paths
 from autotune.io.writing.drafts import clear_draft, scratch_beside
@@ -35,22 +35,24 @@ logger = logging.getLogger(__name__)
 class Tally:
     """`watch` is told of each scene as it ends. A warning is logged only when its kind is new."""
 
-    watch: Callable[[Scene], None] = lambda scene: None
-    scenes: list[Scene] = field(default_factory=list)
+    watch: Callable[[SceneOutcome], None] = lambda scene: None
+    scenes: list[SceneOutcome] = field(default_factory=list)
     skipped: list[Path] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
     by_workers: bool = False
-    _told: set[str] = field(default_factory=set)
+    run_id: str | None = None
+    log_warnings: list[str] = field(default_factory=list)
+    _logged: set[str] = field(default_factory=set)
 
-    def tell(self, notices: Sequence[Notice]) -> None:
-        logged(notice for notice in notices if notice.code not in self._told)
-        self._told.update(notice.code for notice in notices)
+    def warn(self, notices: Sequence[Notice]) -> None:
+        logged(notice for notice in notices if notice.code not in self._logged)
+        self._logged.update(notice.code for notice in notices)
         self.notices += notices
 
     def add_unopened(self, image: object, error: Exception) -> None:
-        self.add(Scene.failed(image, None, error))
+        self.add(SceneOutcome.failed(image, None, error))
 
-    def add(self, scene: Scene) -> None:
+    def add(self, scene: SceneOutcome) -> None:
         self.scenes.append(scene)
         if scene.error:
             logger.warning("%s failed: %s", scene.image, scene.error)
@@ -58,11 +60,16 @@ class Tally:
 
 
 def outputs_of(
-    found: Collection, output: str | PathLike[str], tally: Tally, *, resumes: bool, **naming: bool
+    collection: Collection,
+    output: str | PathLike[str],
+    tally: Tally,
+    *,
+    resumes: bool,
+    **naming: bool,
 ) -> dict[Path, Input]:
     """An input that has failed keeps its place, so that no other output changes its name."""
     named: list[tuple[str, Input]] = []
-    for given in found.inputs:
+    for given in collection.inputs:
         try:
             named += output_parts(given).items()
         except InputError as error:
@@ -75,9 +82,12 @@ def outputs_of(
 
 
 def still_to_write(job: Job, tally: Tally) -> list[Path]:
-    """An input's own output is replaced if it is out of date. Any other needs --overwrite."""
-    files, paths = [file for each in job.found.inputs for file in each.source.files], []
-    for path, part in job.parts.items():
+    """An input's own output is replaced if it is out of date. Any other needs `overwrite`."""
+    files, paths = (
+        [file for each in job.planner.collection.inputs for file in each.source.files],
+        [],
+    )
+    for path, part in job.inputs.items():
         is_its_own, is_current = compared(stamp_in(path) if job.resumes else None, job.stamps[path])
         try:
             if is_current:
@@ -90,12 +100,12 @@ def still_to_write(job: Job, tally: Tally) -> list[Path]:
         except InputError as error:
             if not job.resumes:
                 raise
-            tally.add(Scene.failed(part.source.name, path, error))
+            tally.add(SceneOutcome.failed(part.source.name, path, error))
     return paths
 
 
 def write_all(
-    job: Job, paths: Sequence[Path], workers: Workers, tally: Tally, progress: Callable[..., None]
+    job: Job, paths: Sequence[Path], executor: Executor, tally: Tally, progress: Callable[..., None]
 ) -> None:
     """`progress` counts the tiles of a lone output, and otherwise hundredths of a scene."""
     ended, names = 0, {path.name for path in paths}
@@ -108,16 +118,16 @@ def write_all(
         progress(_STEPS_IN_A_SCENE * ended + share, _STEPS_IN_A_SCENE * len(paths), note)
 
     with ExitStack() as held:
-        client, scenes = workers.client, None
+        client, scenes = executor.client, None
         if client and is_worth_sending(job, paths, client):
-            marker = held.enter_context(scratch_beside(next(iter(job.parts))))
+            marker = held.enter_context(scratch_beside(next(iter(job.inputs))))
             if can_be_reached(job, marker, client):
                 scenes, tally.by_workers = written_by_workers(job, paths, marker, client), True
             else:
                 logger.info("The workers cannot reach the files, so tiles are sent to them.")
-        scenes = scenes or _written_here(job, paths, workers, of_tiles, tally)
+        scenes = scenes or _written_here(job, paths, executor, of_tiles, tally)
         for scene in held.enter_context(closing(scenes)):
-            tally.tell(scene.notices if tally.by_workers else [])
+            tally.warn(scene.notices if tally.by_workers else [])
             tally.add(scene)
             ended += 1
             if paths[1:]:
@@ -125,9 +135,9 @@ def write_all(
 
 
 def _written_here(
-    job: Job, paths: Sequence[Path], workers: Workers, progress: Callable[..., None], tally: Tally
-) -> Generator[Scene, None, None]:
+    job: Job, paths: Sequence[Path], executor: Executor, progress: Callable[..., None], tally: Tally
+) -> Generator[SceneOutcome, None, None]:
     """A job that stops at a fault finds it before it writes. One that goes on writes at once."""
     is_one_by_one = job.resumes and not job.mixes_dates
     for batch in [[path] for path in paths] if is_one_by_one else filter(None, [paths]):
-        yield from job.write(batch, workers, progress, tally.tell)
+        yield from job.write(batch, executor, progress, tally.warn)

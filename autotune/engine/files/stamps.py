@@ -1,9 +1,10 @@
-"""What an output was made from, so that `--resume` can tell whether it is still good."""
+"""What an output was made from, so that `resume` can tell whether it is still good."""
 
 import hashlib
 import json
 from collections.abc import Iterable
 from contextlib import closing, suppress
+from dataclasses import asdict
 from functools import cache
 from pathlib import Path
 
@@ -11,6 +12,8 @@ import numpy as np
 import tifffile
 
 from autotune.core.addresses import Address
+from autotune.core.options import ALL, POLARISATIONS
+from autotune.engine.planner import Planner
 from autotune.errors import InputError
 from autotune.io.bands import Source
 from autotune.io.reading.sources import open_source
@@ -18,29 +21,40 @@ from autotune.io.writing.layout import MADE_FROM_TAG
 from autotune.io.writing.plain_outputs import made_from_in_plain_output
 from autotune.polsar.files.entries import with_entries
 from autotune.polsar.files.matrix import matrices_in
-from autotune.scene.collection import Collection
 from autotune.scene.layers import Input
 
 
 class Stamps:
     """A file is known by its name, size and time of change, and a remote one by its ETag."""
 
-    def __init__(
-        self, found: Collection, settings: object, *, dates: bool, polarisations: bool
-    ) -> None:
-        """With `dates` or `polarisations`, an output is made from those of its input too."""
-        self._found, self._dates, self._polarisations = found, dates, polarisations
+    def __init__(self, planner: Planner, *, cog: bool) -> None:
+        """An output is also made from the dates and the polarisation that guide its input."""
+        collection, resolved = planner.collection, planner.resolved
+        self._collection, self._dates = collection, collection.options.mixes_dates
+        self._polarisations = resolved.recipe.together in (POLARISATIONS, ALL)
+        # Were any of these to change its form, every output of a release would be written again.
+        settings = [
+            resolved.effect,
+            asdict(collection.options),
+            asdict(planner.stated),
+            planner.temporal,
+            cog,
+        ]
         self._settings = json.dumps(settings, sort_keys=True, default=repr)
-        self._inputs = {id(each.source): each for each in found.inputs}
+        self._inputs = {id(each.source): each for each in collection.inputs}
         self._of_source = cache(lambda key: _stamp_of(self._inputs[key]))
 
     def of(self, part: Input) -> str | None:
         """Where it lies, a hyphen, and what it is. None for an array, which nothing identifies."""
         if not part.source.files:
             return None
-        layers, found = part.backscatter, self._found
-        others = [own for e in layers if self._dates for own in found.site_of[e].corners]
-        others += [found.partners[e] for e in layers if self._polarisations and e in found.partners]
+        layers, collection = part.backscatter, self._collection
+        others = [date for e in layers if self._dates for date in collection.site_of[e].corners]
+        others += [
+            collection.partners[e]
+            for e in layers
+            if self._polarisations and e in collection.partners
+        ]
         sources = {id(layer.source) for layer in (*layers, *others)} & self._inputs.keys()
         bands = [layer.number for layer in part.layers]
         place = part.image if isinstance(part.image, Address) else Path(part.image).resolve()
@@ -62,11 +76,11 @@ def stamp_in(output: Path) -> str | None:
     return None
 
 
-def compared(found: str | None, wanted: str | None) -> tuple[bool, bool]:
+def compared(stored: str | None, wanted: str | None) -> tuple[bool, bool]:
     """Whether two stamps are of an input in the same place, and whether of the same content."""
-    if found is None or wanted is None:
+    if stored is None or wanted is None:
         return False, False
-    (one_place, _, one), (other_place, _, other) = found.partition("-"), wanted.partition("-")
+    (one_place, _, one), (other_place, _, other) = stored.partition("-"), wanted.partition("-")
     return one_place == other_place, one == other
 
 
@@ -91,15 +105,17 @@ def _lacks_a_term(source: Source) -> bool:
 def _stamp_of(given: Input) -> str:
     if isinstance(given.image, Address):
         return _digest([Path(given.image).name, given.source.version])
-    # Viewers leave statistics and overviews beside a file. What else a sidecar says is in `told`.
-    told = [
+    # Viewers leave statistics and overviews beside a file. What else a sidecar says is in `stated`.
+    stated = [
         (band.label, band.nodata, band.scale, band.offset, band.header and band.header.transform)
         for band in given.source.bands
     ]
     named = [Path(name) for name in given.source.files if not name.endswith((".aux.xml", ".ovr"))]
-    files = sorted(f for own in named for f in (own.rglob("*") if own.is_dir() else [own]))
+    files = sorted(
+        file for path in named for file in (path.rglob("*") if path.is_dir() else [path])
+    )
     stats = ((file.name, file.stat()) for file in files if file.is_file())
-    return _digest([told, *((name, stat.st_size, stat.st_mtime_ns) for name, stat in stats)])
+    return _digest([stated, *((name, stat.st_size, stat.st_mtime_ns) for name, stat in stats)])
 
 
 def _digest(parts: Iterable[object]) -> str:

@@ -22,12 +22,26 @@ _MATLAB_NUMBERS = {"double", "single"} | {f"{u}int{n}" for u in ("", "u") for n 
 
 
 def open_array(array: Any) -> Source:
+    if hasattr(array, "dask"):
+        return _open_dask_array(array)
     try:
         values = array if np.ma.isMaskedArray(array) else np.asarray(array)
     except ValueError as error:
         raise InputError(f"an image must be a path or an array of numbers: {error}") from None
     _check_is_image("the array", values.shape, values.dtype)
     return Source("the array", _bands(values.__getitem__, values.shape, values.dtype))
+
+
+def _open_dask_array(array: Any) -> Source:
+    import dask.array
+
+    if np.isnan(array.shape).any():
+        raise InputError("the Dask array's size is unknown. Call .compute_chunk_sizes() on it.")
+    _check_is_image("the array", array.shape, array.dtype)
+    if np.ma.isMaskedArray(dask.array.utils.meta_from_array(array)):
+        array = dask.array.ma.filled(array.astype(np.result_type(array, np.float32)), np.nan)
+    bands = _bands(lambda index: np.asarray(array[index]), array.shape, array.dtype, lazy=array)
+    return Source("the array", bands)
 
 
 def open_npy(path: Path) -> Source:
@@ -133,6 +147,7 @@ def _bands(
     shape: tuple[int, ...],
     dtype: np.dtype[Any],
     label: str = "",
+    lazy: Any = None,
     **tags: Any,
 ) -> list[Band]:
     """The layers of an array. In three dimensions they lie along the shorter of the outer axes.
@@ -144,7 +159,9 @@ def _bands(
         def read(rows: slice, cols: slice) -> NDArray[Any]:
             return _joined(take((*before, rows, cols, *after)))
 
-        return Band(read, (size[0], size[1]), _joined(np.empty(0, dtype)).dtype, label, **tags)
+        plane = None if lazy is None else lazy[*before, :, :, *after]
+        kind = _joined(np.empty(0, dtype)).dtype
+        return Band(read, (size[0], size[1]), kind, label, dask_array=plane, **tags)
 
     if len(shape) == 2:
         return [band((), (), shape, label)]

@@ -124,6 +124,22 @@ def _source(groups: dict[str, Any], name: str, *, netcdf: bool) -> Source | None
     return None
 
 
+def as_dataset(arrays: Mapping[str, Any]) -> Any:
+    """Plain arrays by their names, such as their polarisations."""
+    import xarray
+
+    shapes = {name: getattr(array, "shape", None) for name, array in arrays.items()}
+    first = next(iter(shapes.values()), None)
+    if not (first and len(first) in (2, 3) and set(shapes.values()) == {first}):
+        raise InputError(
+            "a dictionary of images has arrays of one shape, (rows, cols) or (dates, rows, cols), "
+            f"as in {{'VV': vv, 'VH': vh}}; got the shapes {shapes}."
+        )
+    dims = ("time", "y", "x")[-len(first) :]
+    plain = {name: array.data if is_xarray(array) else array for name, array in arrays.items()}
+    return xarray.Dataset({str(name): (dims, array) for name, array in plain.items()})
+
+
 def open_xarray(image: Any) -> Source:
     """A DataArray is taken as a Dataset of one variable."""
     is_array = hasattr(image, "variable")

@@ -3,6 +3,7 @@
 import os
 import re
 import zlib
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from os import PathLike
@@ -19,12 +20,19 @@ from autotune.io.bands import Source
 from autotune.io.metadata.acquisition import with_acquisitions
 from autotune.io.reading.archives import Archive, split_zip
 from autotune.io.reading.array_files import open_array, open_hdf5, open_matlab_5, open_npy
-from autotune.io.reading.cubes import CUBE_SUFFIXES, is_xarray, is_zarr, open_cube, open_xarray
+from autotune.io.reading.cubes import (
+    CUBE_SUFFIXES,
+    as_dataset,
+    is_xarray,
+    is_zarr,
+    open_cube,
+    open_xarray,
+)
 
 if TYPE_CHECKING:
     from autotune.io.products.folders import Contents
 
-ImageLike: TypeAlias = str | PathLike[str] | NDArray[Any]
+ImageLike: TypeAlias = str | PathLike[str] | NDArray[Any] | Mapping[str, Any]
 
 _DAMAGE = (ValueError, TypeError, IndexError, KeyError, EOFError, zlib.error, BadZipFile)
 _RAW_SUFFIXES = (".img", ".dat", ".bin", ".raw", ".bsq", ".bil", ".bip", ".slc", "")
@@ -35,6 +43,8 @@ def open_source(image: ImageLike) -> Source:
         return with_acquisitions(_open_address(address))
     if isinstance(image, str | PathLike):
         return with_acquisitions(_open_path(image))
+    if isinstance(image, Mapping) and not is_xarray(image):
+        image = as_dataset(image)
     source = open_xarray(image) if is_xarray(image) else open_array(image)
     return with_acquisitions(source)
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from autotune.errors import InputError
 from autotune.io.grids import box_of, boxes_overlap, corner_on_grid_of, is_just_off_grid
 from autotune.io.metadata.acquisition import orbits_differ
 from autotune.io.writing.layout import carries_recipe
-from autotune.scene.dates.time_stack import Date, Stack
+from autotune.scene.dates.time_stack import TimeStack
 from autotune.scene.layers import Layer
 from autotune.scene.options import ReadOptions
 from autotune.scene.reader import LayerReader
@@ -41,8 +42,9 @@ class Site:
 
     def __init__(self, first: Layer, reader: LayerReader) -> None:
         self.corners, self._reader = {first: (0, 0)}, reader
-        self._stacks: list[Stack] | None = None
-        self._stack_of: dict[Layer, Stack] = {}
+        self._stacks: list[TimeStack] | None = None
+        self._stack_of: dict[Layer, TimeStack] = {}
+        self._samples: dict[TimeStack, list[DateSample]] = {}
 
     @property
     def layers(self) -> list[Layer]:
@@ -51,7 +53,7 @@ class Site:
     def could_take(self, layer: Layer) -> bool:
         """Not a filtered image beside unfiltered ones, nor what may be a date's other band."""
         first, band = next(iter(self.corners)).band, layer.band
-        is_twin = (
+        is_other_band = (
             band.date
             and not (band.polarisation or band.series)
             and any(
@@ -59,12 +61,13 @@ class Site:
                 for other in self.corners
             )
         )
-        return carries_recipe(first) == carries_recipe(band) and not is_twin
+        return carries_recipe(first) == carries_recipe(band) and not is_other_band
 
-    def date(self, layer: Layer) -> Date:
-        return Date(self._reader.raster(layer), self.corners[layer])
+    def stack(self, layers: Sequence[Layer]) -> TimeStack:
+        """These of its layers, taken on trust as dates."""
+        return TimeStack.of({layer: self._reader.raster(layer) for layer in layers}, self.corners)
 
-    def stack_of(self, layer: Layer) -> Stack | None:
+    def stack_of(self, layer: Layer) -> TimeStack | None:
         """None for an empty layer, and where there is nothing to compare."""
         if len(self.corners) < 2 or min(layer.band.shape) < SMALLEST_SIDE:
             return None
@@ -84,7 +87,7 @@ class Site:
 
     def notices(self) -> list[Notice]:
         """Of the dates that have been checked so far."""
-        by_fault: dict[str, list[Stack]] = {}
+        by_fault: dict[str, list[TimeStack]] = {}
         for stack in self._stacks or ():
             fault = "share their speckle, or no pixels" if stack.shares_speckle else stack.fault
             by_fault.setdefault(fault, []).append(stack)
@@ -109,53 +112,49 @@ class Site:
                 break
         return [chosen[at] for at in evenly(len(chosen), count)]
 
-    def _sorted(self, layers: list[Layer]) -> list[Stack]:
+    def _sorted(self, layers: list[Layer]) -> list[TimeStack]:
         """The largest first. Dates beyond the first one's ground are sorted on their own."""
         if not layers:
             return []
-        reference = self.date(layers[0])
-        windows = [self.date(layer).sample_under(reference) for layer in layers]
-        samples = [DateSample.of(own) for own in windows]
-        stacks: list[Stack] = []
+        candidates = self.stack(layers)
+        windows = [candidates.sample(layer) for layer in layers]
+        samples = [DateSample.of(sample) for sample in windows]
+        stacks: list[TimeStack] = []
         elsewhere = []
         for agreeing in sort_dates(samples):
             if agreeing.fault == "no overlap" and 0 not in agreeing.dates:
                 elsewhere += [layers[at] for at in agreeing.dates]
                 continue
-            stack = Stack(
-                layers=[layers[at] for at in agreeing.dates],
-                reference=reference,
-                samples=[samples[at] for at in agreeing.dates[:_DATES_COMPARED]],
-            )
-            if len(stack.layers) > 1:
-                clear = [
-                    without_clipped_ground(self._reader.raster(layers[at]), windows[at])
-                    for at in agreeing.dates
-                ]
-                is_clipped = self._reader.raster(stack.layers[0]).is_clipped
-                stack.measure(clear, is_clipped=is_clipped)
+            stack = candidates.only(layers[at] for at in agreeing.dates)
+            self._samples[stack] = [samples[at] for at in agreeing.dates[:_DATES_COMPARED]]
+            if len(agreeing.dates) > 1:
+                rasters = zip(stack.rasters.values(), agreeing.dates, strict=True)
+                stack.measure(
+                    [without_clipped_ground(raster, windows[at]) for raster, at in rasters]
+                )
             stacks.append(_set_apart(stack, agreeing, stacks[0]) if stacks else stack)
         beyond = self._sorted(elsewhere)
         if beyond:
             _set_apart(beyond[0], Agreeing([], "no overlap"), stacks[0])
         return stacks + beyond
 
-    def _joined(self, layer: Layer, stacks: list[Stack]) -> Stack:
-        date, differences = self.date(layer), []
-        for stack in sorted(stacks, key=lambda stack: -len(stack.layers))[:_STACKS_COMPARED]:
-            sample = DateSample.of(date.sample_under(stack.reference))
-            sets = sort_dates([*stack.samples, sample])
-            own = next(each for each in sets if len(stack.samples) in each.dates)
-            if len(own.dates) > 1:
-                stack.layers.append(layer)
+    def _joined(self, layer: Layer, stacks: list[TimeStack]) -> TimeStack:
+        alone, differences = self.stack([layer]), []
+        for stack in sorted(stacks, key=lambda stack: -len(stack.rasters))[:_STACKS_COMPARED]:
+            sample = replace(alone, sample_windows=stack.sample_windows).sample(layer)
+            compared = self._samples[stack]
+            sets = sort_dates([*compared, DateSample.of(sample)])
+            agreeing = next(each for each in sets if len(compared) in each.dates)
+            if len(agreeing.dates) > 1:
+                stack.rasters |= alone.rasters
                 return stack
-            differences.append((own, stack))
-        alone = Stack(layers=[layer], reference=date, samples=[DateSample.of(date.raster.sample())])
+            differences.append((agreeing, stack))
+        self._samples[alone] = [DateSample.of(alone.sample(layer))]
         stacks.append(_set_apart(alone, *differences[0]) if differences else alone)
         return alone
 
 
-def _set_apart(stack: Stack, how: Agreeing, main: Stack) -> Stack:
+def _set_apart(stack: TimeStack, how: Agreeing, main: TimeStack) -> TimeStack:
     rows, cols = how.shift
     fault = _FAULTS[how.fault or "other ground"]
     stack.fault = fault.format(first=main.layers[0].name, rows=rows, cols=cols)
@@ -194,7 +193,8 @@ def find_sites(
         raise InputError("a stack needs two dates or more. Give the other dates too.")
     text = "these dates {}, so they are kept apart from it: {}."
     notices = [
-        Notice(why, own[0], text.format(why, listed(own, MOST_DATES))) for why, own in apart.items()
+        Notice(why, names[0], text.format(why, listed(names, MOST_DATES)))
+        for why, names in apart.items()
     ]
     return list(sites.values()), notices
 

@@ -2,22 +2,28 @@
 
 import json
 from contextlib import suppress
-from dataclasses import replace
 from functools import lru_cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from autotune.core.arrays import Image
+from autotune.core.options import option
 from autotune.errors import InputError
 from autotune.io.blocks import from_blocks
 from autotune.io.values import Values
 from autotune.io.writing.layout import RECIPE_TAG
+from autotune.scene.options import ReadOptions
+from autotune.scene.preparation.step import Step
 from autotune.scene.raster import Raster
 from autotune.speckle.whitening import FEWEST_SAMPLES, MARGIN, whitened_intensity
 
 _BLOCK = 256
 _BLOCKS_KEPT = 128
+
+
+def with_whitening(raster: Raster, options: ReadOptions) -> Raster:
+    return whitened(raster) if options.whiten and raster.varies else raster
 
 
 def whitened(raster: Raster) -> Raster:
@@ -26,7 +32,7 @@ def whitened(raster: Raster) -> Raster:
     if raster.domain != "complex":
         raise InputError(
             f"{raster.name} is {raster.domain}, and only a complex image can be whitened. "
-            "Give the SLC or its complex --band, or do without whitening."
+            f"Give the SLC or its complex {option('band')}, or do without whitening."
         )
     if rows * cols < FEWEST_SAMPLES:
         raise InputError(
@@ -38,7 +44,7 @@ def whitened(raster: Raster) -> Raster:
             f"{raster.name} was resampled by nearest neighbour, so it cannot be whitened. "
             "Give the image from before that, or do without whitening."
         )
-    return replace(raster, values=_WhitenedValues(raster.values), kept_sample=[])
+    return raster.after(Whitening())
 
 
 def was_whitened(filtered: Raster) -> bool | None:
@@ -49,6 +55,13 @@ def was_whitened(filtered: Raster) -> bool | None:
     return None
 
 
+class Whitening(Step):
+    suits_results = False
+
+    def resampled(self, values: Values) -> Values:
+        return _WhitenedValues(values)
+
+
 class _WhitenedValues(Values):
     """Each block of a fixed grid is whitened by its own spectrum, so all windows agree."""
 
@@ -56,15 +69,12 @@ class _WhitenedValues(Values):
 
     def __init__(self, plain: Values) -> None:
         super().__init__(plain.band, plain.nodata, plain.finds_untagged)
-        self._plain = plain
         self._edges = [_block_edges(size) for size in plain.band.shape]
         # Not a method: the cycle would keep the blocks until the garbage collector next runs.
         self._block = lru_cache(_BLOCKS_KEPT)(partial(_whitened_block, plain))
 
     def read(self, rows: slice, cols: slice) -> NDArray[np.float32]:
-        pixels = from_blocks(self._block, self._edges, rows, cols)
-        self.has_found_zero_border = self._plain.has_found_zero_border
-        return pixels
+        return from_blocks(self._block, self._edges, rows, cols)
 
     def forget(self) -> None:
         self._block.cache_clear()

@@ -13,7 +13,7 @@ import numpy as np
 
 from autotune.core.arrays import Image
 from autotune.core.greys import Grey
-from autotune.engine.methods import run_together
+from autotune.engine.methods import MatrixPlan, plan_for
 from autotune.filters.definition import Filter
 from autotune.filters.guides import Guides
 from autotune.filters.memo import Memo
@@ -27,7 +27,6 @@ from autotune.indices.false_detail import false_detail_db
 from autotune.indices.preservation import MeanShift, blurs_of, target_change_db
 from autotune.indices.risk import root
 from autotune.polsar.crops import Colours, Pauli
-from autotune.polsar.filtering import filter_matrix
 from autotune.polsar.indices import MatrixIndices
 from autotune.speckle.model import SpeckleModel
 from autotune.speckle.simulate import draw_speckle
@@ -180,9 +179,8 @@ class Bench:
             if self.cancelled.is_set():
                 raise CancelledError
             terms, frame = crop.matrix.terms, crop.matrix.frame
-            filtered.append(
-                crop.inner(filter_matrix(filter_, terms, frame, self.sample.scenes[at], params))
-            )
+            plan = MatrixPlan(filter_, params, self.sample.scenes[at], frame=frame)
+            filtered.append(crop.inner(plan.despeckle(terms)))
             rates.append(1e6 * (time.thread_time() - started) / crop.noisy.size)
             noisy.append(crop.inner(terms))
         if chosen not in self._matrix_indices:
@@ -247,7 +245,7 @@ class Bench:
         if self.cancelled.is_set():
             raise CancelledError
         scene = replace(scene, memo=self._memo) if shared else scene
-        return run_together(filter_, pixels, guides, scene, params)
+        return plan_for(filter_, params, scene, guides).despeckle(pixels, guides)
 
 
 def violations(figures: Figures, on_speckle: OnSpeckle) -> dict[str, float]:

@@ -1,10 +1,10 @@
 """Pick a fixed number of crops that stand for the images: flat ground, texture and edges."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,13 +14,15 @@ from autotune.filters.guides import Guides
 from autotune.filters.targets import surroundings
 from autotune.io.bands import Reader, Window
 from autotune.polsar.crops import MatrixCrop
-from autotune.scene.dates.time_stack import OtherDates
 from autotune.scene.matrices import projected
 from autotune.scene.raster import Raster
 from autotune.speckle.flatness import BLOCK, varies
 from autotune.speckle.floor import less_floor
 from autotune.speckle.model import SpeckleModel
 from autotune.speckle.tiles import cut_tiles, valid_mean
+
+OtherDates: TypeAlias = Callable[..., Image | None]
+"""`TimeStack.mean_of_others`, for one date."""
 
 MARGIN = 8
 PIECE = 512
@@ -170,7 +172,7 @@ def read_crop(
     cell: Cell,
     raster: Raster,
     reference: Raster | None,
-    stack: OtherDates | None,
+    other_dates: OtherDates | None,
     labels: Reader | None = None,
 ) -> Crop:
     top, left = max(cell.rows.start - MARGIN, 0), max(cell.cols.start - MARGIN, 0)
@@ -181,7 +183,7 @@ def read_crop(
     rows, cols = _shifted(cell.rows, -top), _shifted(cell.cols, -left)
     box, corner = (rows.start, cols.start, rows.stop, cols.stop), (cell.rows.start, cell.cols.start)
     truth = None if reference is None else reference.read(*window)
-    others = stack.others(raster, *window) if stack else None
+    others = other_dates(window) if other_dates else None
     noisy = raster.read(*window)
     return Crop(
         noisy=noisy,
@@ -198,7 +200,7 @@ def read_crop(
 
 
 def as_projection(
-    crop: Crop, raster: Raster, reference: Raster | None, stack: OtherDates | None, turn: int
+    crop: Crop, raster: Raster, reference: Raster | None, other_dates: OtherDates | None, turn: int
 ) -> Crop:
     """The crop of a matrix, in the direction whose `turn` it is."""
     # Seven has no factor in common with any number of directions, so each has its turn.
@@ -210,7 +212,7 @@ def as_projection(
         noisy=matrix.projection,
         guides=matrix.guides,
         truth=seen_as(reference).read(*crop.window) if reference else None,
-        others=stack.others(raster, *crop.window, seen_as=seen_as) if stack else None,
+        others=other_dates(crop.window, seen_as=seen_as) if other_dates else None,
     )
 
 

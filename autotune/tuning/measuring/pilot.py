@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from autotune.core.arrays import Image
-from autotune.engine.methods import run_together
+from autotune.engine.methods import plan_for
 from autotune.filters.guides import Guides
 from autotune.filters.parameters import Params
 from autotune.filters.registry import find_filter
@@ -75,7 +75,8 @@ def _smooth(noisy: Image, guides: Guides | None, scene: Scene) -> Image:
     for name, params in settings.items():
         filter_ = find_filter(name)
         resolved = filter_.resolve({**params, "keep_targets": True})
-        pilot *= run_together(filter_, noisy, guides, scene, resolved) ** (1 / len(settings))
+        plan = plan_for(filter_, resolved, scene, guides)
+        pilot *= plan.despeckle(noisy, guides) ** (1 / len(settings))
     return pilot
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from autotune.core.arrays import Image, Mask
-from autotune.io.bands import Reader
+from autotune.io.bands import Reader, Window
 
 _LEAST_FACTOR = 1.15
 _FEWEST_RUNS = 12
@@ -61,10 +61,15 @@ class Repeats:
             down, across = self.rows[rows], self.cols[cols]
             if not (down.size and across.size):
                 return read(slice(0, 1), slice(0, 1))[..., 0 * down[:, None], 0 * across]
-            span = read(*(slice(int(kept[0]), int(kept[-1]) + 1) for kept in (down, across)))
+            span = read(*self.span_of(rows, cols))
             return span[..., (down - down[0])[:, None], across - across[0]]
 
         return read_once_each
+
+    def span_of(self, rows: slice, cols: slice) -> Window:
+        """The window of the whole image in which a window of the image that is left lies."""
+        down, across = self.rows[rows], self.cols[cols]
+        return slice(int(down[0]), int(down[-1]) + 1), slice(int(across[0]), int(across[-1]) + 1)
 
     def places(self, axis: int, span: slice) -> _Indices:
         """Where each row, or column, of the whole image lies in the image that is left."""
