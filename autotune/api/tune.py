@@ -1,44 +1,18 @@
 """Run or resume a study."""
 
-import logging
 from collections.abc import Callable, Iterable
-from contextlib import nullcontext
-from functools import partial
 from os import PathLike
-from typing import Any
+from typing import Never
 
-from autotune.core.cluster import connect
 from autotune.core.result import Result
-from autotune.core.threads import checked_workers
-from autotune.errors import InputError
 from autotune.filters.registry import FilterLike
-from autotune.indices.blind import BlindIndices
-from autotune.study.bands import Study
 from autotune.study.baselines import BaselineLike
-from autotune.study.commands import next_commands
-from autotune.study.folder import StudyFolder
-from autotune.study.inputs import Inputs, check_is_guided, read_inputs
 from autotune.study.request import Images, SpaceLike, study_request
-from autotune.study.results import publish
-from autotune.study.runs.registering import register_study
-from autotune.study.stopping import Stopper
-from autotune.study.storage import checked_storage_url, open_storage
+from autotune.study.running import run_study
 from autotune.tracking.location import Store
-from autotune.tracking.mirror import Mirror
-from autotune.tracking.registry import checked_model_name
-from autotune.tracking.settings import our_settings
-from autotune.tracking.store import Tracking
-from autotune.tracking.view import view_state
-from autotune.tracking.workspace import Workspace
-from autotune.tuning.objectives import metric_of
-from autotune.tuning.settings import takes_settings, type_of
-
-_PATIENCE_WHEN_STOPPING = 4.0
-
-logger = logging.getLogger(__name__)
+from autotune.tuning.settings import Settings, with_settings_described
 
 
-@takes_settings(type_of)
 def tune(
     images: Images,
     filters: FilterLike | Iterable[FilterLike] | None = None,
@@ -48,6 +22,24 @@ def tune(
     labels: Images | None = None,
     baseline: BaselineLike | None = None,
     register: str | None = None,
+    name: str | None = None,
+    objective: str | Callable[..., float] | None = None,
+    trials: int | None = None,
+    timeout: float | None = None,
+    seed: int | None = None,
+    for_tool: str | None = None,
+    max_seconds_per_megapixel: float | None = None,
+    crops: int | None = None,
+    crop_size: int | None = None,
+    domain: str | None = None,
+    looks: float | None = None,
+    band: int | str | None = None,
+    matrix: str | None = None,
+    nodata: float | None = None,
+    noise_floor: float | str | None = None,
+    stack: bool | None = None,
+    whiten: bool | None = None,
+    together: str | None = None,
     plugins: Iterable[FilterLike] = (),
     workers: int | None = None,
     workspace: str | PathLike[str] | None = None,
@@ -55,7 +47,7 @@ def tune(
     storage: str | None = None,
     scheduler: str | None = None,
     progress: Callable[..., None] | None = None,
-    **settings: Any,
+    **unknown: Never,
 ) -> Result:
     """Find the filter and settings that suit these images. The same call again continues.
 
@@ -82,7 +74,7 @@ def tune(
     register : str, optional
         Register the recipe in MLflow, as a new version of this model. A finished study is given no
         more trials for it.
-    **settings
+    {settings}
     plugins : functions or "module:function" texts
         Filters of your own that `filters`, a space or a study file may name.
     workers : int, optional
@@ -98,6 +90,8 @@ def tune(
         The address of a Dask scheduler, whose workers then run the trials.
     progress : callable, optional
         Called as ``progress(done, total, note)`` after each trial.
+    **unknown
+        Any other keyword is refused, with the nearest name that exists.
 
     Returns
     -------
@@ -120,101 +114,20 @@ def tune(
         ``bands`` has the result of each, ``best`` and ``filters`` are the first one's, and the
         ``recipe`` has a setting for each; otherwise ``bands`` is None.
     """
-    plugins = list(plugins)
-    requested = partial(
-        study_request,
+    arguments = locals()
+    request = study_request(
         images,
-        settings,
-        reference=reference,
+        filters,
+        {key: arguments[key] for key in Settings.model_fields} | unknown,
         space=space,
-        plugins=plugins,
+        reference=reference,
         labels=labels,
         baseline=baseline,
+        register=register,
+        plugins=list(plugins),
         store=Store(workspace, tracking_uri),
     )
-    request, place = requested(filters=filters), Workspace.at(workspace)
-    tracking = Tracking(place.root, tracking_uri)
-    folder = StudyFolder(place.study_folder(request.name))
-    request.baselines.check_is_outside(folder.path)
-    is_finished = bool(register is not None and checked_model_name(register) and folder.is_finished)
-    if is_finished and not filters:
-        request = requested(filters=folder.filters_of_last_run())
-    stopper, threads = Stopper(request.settings.timeout), checked_workers(workers)
-    if storage is not None:
-        checked_storage_url(storage)
-    # An earlier release tuned files of several polarisations as one, and such a study goes on so.
-    earlier = folder.description()
-    pooled = earlier is not None and None in folder.bands()
-    # It also tuned only the diagonal of a matrix.
-    is_of_intensities = earlier is not None and "matrix" not in earlier.get("identity", {})
-    bands = read_inputs(
-        request.images,
-        request.references,
-        request.settings,
-        undo_repeats=not request.settings.for_tool,
-        pooled=pooled,
-        labels=request.labels,
-        takes_matrices=not (is_of_intensities or request.settings.for_tool),
-        offers=not request.settings.for_tool,
-    )
-    if together := request.settings.together:
-        check_is_guided(together, bands)
-    for warning in dict.fromkeys(warning for inputs in bands for warning in inputs.warnings):
-        logger.warning(warning)
-    for inputs in bands:
-        _check_objective_is_defined(request.settings.objective, inputs)
-    named_plugins = [plugin for plugin in plugins if isinstance(plugin, str)]
-    commands = next_commands(request, bands[0].first, folder.recipe, named_plugins)
-
-    with (
-        our_settings(imports=False),
-        nullcontext() if scheduler is None else connect(scheduler) as client,
-        place.driving(request.name) as path,
-        open_storage(path, storage, request.name) as record,
-    ):
-        study = Study(request, bands, folder, record)
-        if is_finished and request.settings.trials is None:
-            study.end_searches()
-        mirror = Mirror(
-            tracking,
-            request.name,
-            study.id,
-            view_state(of_matrices=any(band.matrix for band in bands)),
-        )
-        patience: float | None = _PATIENCE_WHEN_STOPPING
-        try:
-            findings = study.run(mirror, stopper, threads, client, progress or _ignore)
-            result = publish(study, findings, mirror, commands, threads)
-            if stopper.reason is None:
-                folder.mark_finished()
-            patience = patience if stopper.reason == "interrupt" else None
-        finally:
-            mirror.close(patience)
-    result["warnings"] += mirror.warnings
-    link = tracking.link(mirror.experiment) if mirror.experiment else None
-    ended = Result(result, workspace=place.root, mlflow_link=link, stopped=stopper.reason)
-    is_registered = register is not None and stopper.reason != "interrupt"
-    return Result(
-        ended, registered=register_study(str(register), ended, mirror) if is_registered else None
-    )
+    return run_study(request, workers, storage_url=storage, scheduler=scheduler, progress=progress)
 
 
-def _check_objective_is_defined(objective: str, inputs: Inputs) -> None:
-    """An index that has no value even for a perfect filter would fail every trial."""
-    if objective == "stack" and any(c.others is None for c in (*inputs.search, *inputs.held_out)):
-        raise InputError(
-            "the objective 'stack' needs every image to have another date of the same ground, with "
-            "speckle of its own, and with --together dates a third. Give such dates without "
-            "--no-stack, or choose another --objective."
-        )
-    noisy = [crop.inner(crop.noisy) for crop in inputs.search]
-    figures = BlindIndices(noisy, inputs.speckle.model)([crop * 0 + 1 for crop in noisy])
-    if reason := figures.reasons.get(metric_of(objective)):
-        raise InputError(
-            f"{objective} cannot be computed on the crops of {inputs.names[0]}: {reason}. "
-            "Check --looks, raise --crops, or choose another --objective."
-        )
-
-
-def _ignore(*arguments: object) -> None:
-    """The progress callback when there is none."""
+tune.__doc__ = with_settings_described(tune.__doc__ or "")

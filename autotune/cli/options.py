@@ -2,37 +2,33 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any
 
 from typer import Option
 
 from autotune.core.options import flag_of
 from autotune.errors import InputError
-from autotune.tuning.settings import Settings, key_of, type_of
+from autotune.tuning.settings import Settings, key_of
 
 
-def _flag(name: str) -> Any:
-    flag = flag_of(key_of(name))
-    names = f"{flag}/{flag_of(key_of(name), False)}" if type_of(name) == bool | None else flag
-    return Option(names, help=Settings.model_fields[name].description)
+def setting(name: str) -> Any:
+    """The flag of one of a study's options."""
+    field, flag = Settings.model_fields[name], flag_of(key_of(name))
+    if field.annotation in (bool, bool | None):
+        flag += f"/{flag_of(key_of(name), False)}"
+    return Option(flag, help=field.description)
 
 
-def of_setting(name: str) -> Any:
-    """The annotation of one of a study's options. A number or a name is typed as text."""
-    kind = str | None if str in get_args(type_of(name)) else type_of(name)
-    return Annotated[kind, _flag(name)]
-
-
-Domain = Annotated[str | None, _flag("domain")]
-Looks = Annotated[float | None, _flag("looks")]
-Band = Annotated[str | None, _flag("band")]
-Matrix = Annotated[str | None, _flag("matrix")]
-Nodata = Annotated[float | None, _flag("nodata")]
-NoiseFloor = Annotated[str | None, _flag("noise_floor")]
-Stack = Annotated[bool | None, _flag("stack")]
-Whiten = Annotated[bool | None, _flag("whiten")]
-Together = Annotated[str | None, _flag("together")]
-ForTool = Annotated[str | None, _flag("for_tool")]
+Domain = Annotated[str | None, setting("domain")]
+Looks = Annotated[float | None, setting("looks")]
+Band = Annotated[str | None, setting("band")]
+Matrix = Annotated[str | None, setting("matrix")]
+Nodata = Annotated[float | None, setting("nodata")]
+NoiseFloor = Annotated[str | None, setting("noise_floor")]
+Stack = Annotated[bool | None, setting("stack")]
+Whiten = Annotated[bool | None, setting("whiten")]
+Together = Annotated[str | None, setting("together")]
+ForTool = Annotated[str | None, setting("for_tool")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object on stdout and nothing else.")]
 Workers = Annotated[int | None, Option(help="Threads to use. Default: one per core.")]
 Seed = Annotated[int, Option(help="Seed of everything random.")]

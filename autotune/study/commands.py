@@ -1,4 +1,4 @@
-"""The commands that a study offers as its next steps."""
+"""The commands that a study suggests as its next steps."""
 
 import re
 from collections.abc import Sequence
@@ -23,14 +23,12 @@ class NextCommands:
     guarded: str
 
 
-def next_commands(
-    request: Request, first: Input, recipe: Path, plugins: Sequence[str]
-) -> NextCommands:
-    """Each is told again what the study was told of its images, and the `plugins`."""
+def next_commands(request: Request, first: Input) -> NextCommands:
+    """Each repeats the study's plugins, and its options for reading the images."""
     image = request.images[0]
     reading = request.settings.having(Trait.READS_IMAGES, only_set=True)
-    options = [flag_of(*each) for each in reading.items() if isinstance(image, str | PathLike)]
-    options += [f"--plugin={plugin}" for plugin in plugins]
+    options = [flag_of(*stated) for stated in reading.items() if isinstance(image, str | PathLike)]
+    options += [f"--plugin={plugin}" for plugin in request.plugins if isinstance(plugin, str)]
     files = ["IMAGE", "OUTPUT.tif"]
     if isinstance(image, str | PathLike):
         path, suffix = Path(image), ".tif"
@@ -43,10 +41,7 @@ def next_commands(
             suffix = path.suffix
         files = [str(image), f"{path.stem or path.resolve().stem}-filtered{suffix}"]
         if (request.settings.together or request.settings.matrix) and request.images[1:]:
-            files = [
-                *(str(e) if isinstance(e, str | PathLike) else "IMAGE" for e in request.images),
-                "filtered/",
-            ]
+            files = [*_as_arguments(request.images), "filtered/"]
     if first.source.is_matrix and not first.matrices and request.settings.band is None:
         files.append(flag_of("band", first.backscatter[0].band_name))
     judging = []
@@ -56,7 +51,7 @@ def next_commands(
     judging += ["--labels=OTHER-LABELS.tif"] if request.labels else []
     judging += [f"--baseline={request.baselines.argument}"] if request.baselines.argument else []
     return NextCommands(
-        apply=command_line("apply", *files, "--recipe", recipe, *options),
+        apply=command_line("apply", *files, "--recipe", request.folder.recipe, *options),
         compare=command_line("compare", request.name, "OTHER.tif", *judging, *options),
         guarded=_guarded_command(request, options),
     )
@@ -65,7 +60,7 @@ def next_commands(
 def _guarded_command(request: Request, options: list[str]) -> str:
     """The same study under the guarded form of its objective."""
     settings = request.settings
-    images = [each if isinstance(each, str | PathLike) else "IMAGE" for each in request.given]
+    images = _as_arguments(request.given)
     stated = settings.model_dump(
         include=set(Settings.model_fields), by_alias=True, exclude_defaults=True
     )
@@ -73,7 +68,11 @@ def _guarded_command(request: Request, options: list[str]) -> str:
     flags = [flag_of(key, value) for key, value in stated.items() if key not in not_again]
     if request.space_file is not None:
         flags.append(f"--space={request.space_file}")
-    if (names := tuple(subject.filter.name for subject in request.subjects)) != SHORT_LIST:
+    if (names := tuple(requested.filter.name for requested in request.filters)) != SHORT_LIST:
         flags += [f"--filter={name}" for name in names]
     chosen = [f"--objective={settings.objective}-guarded", f"--name={request.name}-guarded"]
     return command_line("tune", *images, *chosen, *flags, *options)
+
+
+def _as_arguments(images: Sequence[object]) -> list[str]:
+    return [str(image) if isinstance(image, str | PathLike) else "IMAGE" for image in images]

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from autotune.core.textfiles import write_whole
 from autotune.indices.undefined import UndefinedIndexError
 from autotune.speckle.model import SpeckleModel
-from autotune.study.folder import StudyFolder, stored_speckle
+from autotune.study.folder import stored_speckle
 from autotune.study.identity import check_unchanged, study_identity
 from autotune.study.inputs import Inputs
 from autotune.study.request import Request
@@ -65,10 +65,10 @@ class BandRun:
         request: Request,
         inputs: Inputs,
         band: str | None,
-        folder: StudyFolder,
         storage: StudyStorage,
     ) -> None:
         self.band = band
+        folder = request.folder if band is None else request.folder.of_band(band)
         self.request, self.inputs, self.folder, self._storage = request, inputs, folder, storage
         name, settings = request.name, request.settings
         identity = study_identity(settings, inputs)
@@ -88,14 +88,14 @@ class BandRun:
             undoes_repeats = earlier.get("undo_repeats", False)
 
         self.searches = []
-        for subject in request.subjects:
-            filter_, space = subject.filter, subject.space_for(model)
+        for requested in request.filters:
+            filter_, space = requested.filter, requested.space_for(model)
             space = space.with_default(undo_repeats=True) if undoes_repeats else space
             stored = storage.remembered(
-                filter_.name, "space", {"ours": subject.ours, "table": space.table()}
+                filter_.name, "space", {"ours": requested.is_builtin, "table": space.table()}
             )
             # A later release may ship other ranges. A study goes on with those that it began with.
-            if stored["ours"] and subject.ours:
+            if stored["ours"] and requested.is_builtin:
                 space = space.parse(filter_, stored["table"], f"study {name!r}")
             else:
                 began = filter_.completed(stored["table"][BASELINE])
@@ -105,6 +105,8 @@ class BandRun:
             proposer = Proposer(filter_, space, model, settings.seed)
             records = [record.completed(filter_) for record in storage.records(filter_.name)]
             self.searches.append(Search(filter_, space, proposer, records, settings.trials))
+        if request.only_registers and settings.trials is None:
+            self._end_searches()
         filters = [*(earlier or {}).get("filters", []), *(s.filter.name for s in self.searches)]
         folder.describe(
             {
@@ -121,6 +123,13 @@ class BandRun:
                 "written_by": __version__,
             }
         )
+
+    def _end_searches(self) -> None:
+        """No filter that has trials is given more."""
+        outcome = self.folder.outcome() or {}
+        for search in (search for search in self.searches if search.records):
+            search.trials = len(search.records)
+            search.has_stalled = outcome.get(search.filter.name, {}).get("stalled", False)
 
     def _keep_speckle(self, summary: dict[str, Any], model: SpeckleModel) -> None:
         """A study goes on with the model that it began with, whatever is measured now."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from autotune.core.addresses import Address
 from autotune.core.arguments import as_images, as_list
+from autotune.core.options import option
 from autotune.core.textfiles import validated
 from autotune.errors import InputError, unknown_name
 from autotune.filters.definition import Filter
@@ -18,9 +19,11 @@ from autotune.io.reading.sources import ImageLike
 from autotune.speckle.model import SpeckleModel
 from autotune.speckle.speckled_scene import speckled_scene
 from autotune.study.baselines import BaselineLike, Baselines, is_recipe
+from autotune.study.folder import StudyFolder
 from autotune.study.study_file import StudyFile, read_study_file
 from autotune.tracking.location import Store
-from autotune.tracking.workspace import checked_name
+from autotune.tracking.registry import checked_model_name
+from autotune.tracking.workspace import Workspace, checked_name
 from autotune.tuning.measuring.own_objective import OwnObjective
 from autotune.tuning.objectives import checked_objective, is_own
 from autotune.tuning.search.catalogue import SHORT_LIST
@@ -36,81 +39,81 @@ from autotune.tuning.settings import Settings, key_of
 Images: TypeAlias = ImageLike | Sequence[ImageLike]
 SpaceLike: TypeAlias = str | PathLike[str] | Mapping[str, Any]
 
+_NOT_FOR_A_TOOL = {
+    "whiten": "neither Orfeo nor SNAP can whiten",
+    "matrix": "Orfeo and SNAP are tuned on one intensity",
+    "together": "Orfeo and SNAP are tuned on each image alone",
+}
+
 
 @dataclass(frozen=True)
-class Subject:
-    """A filter to tune. A space that we ship is `ours` to narrow to what suits the speckle."""
+class RequestedFilter:
+    """A filter to tune. A space that `is_builtin` is narrowed to what suits the speckle."""
 
     filter: Filter
     space: SearchSpace
-    ours: bool
+    is_builtin: bool
 
     def space_for(self, model: SpeckleModel) -> SearchSpace:
-        return self.space.suited_to(model) if self.ours else self.space
+        return self.space.suited_to(model) if self.is_builtin else self.space
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Request:
-    """`given` and `space_file` are as the user wrote them, a study file included."""
+    """`given` and `space_file` are as the user wrote them, a study file included.
+
+    A study that had finished, and is run again to be registered, `only_registers`.
+    """
 
     name: str
+    folder: StudyFolder
+    store: Store
     settings: Settings
     images: list[ImageLike]
     references: list[ImageLike]
-    subjects: list[Subject]
+    labels: list[ImageLike]
+    filters: list[RequestedFilter]
+    plugins: list[FilterLike]
     given: list[ImageLike]
     space_file: str | PathLike[str] | None
     own: OwnObjective | None
-    labels: list[ImageLike]
     baselines: Baselines
+    register: str | None
+    only_registers: bool
 
 
 def study_request(
     images: Images,
+    filters: FilterLike | Iterable[FilterLike] | None,
     arguments: Mapping[str, Any],
     *,
-    reference: Images | None,
-    filters: FilterLike | Iterable[FilterLike] | None,
     space: SpaceLike | None,
-    plugins: Sequence[FilterLike],
-    labels: Images | None = None,
-    baseline: BaselineLike | None = None,
-    store: Store | None = None,
+    reference: Images | None,
+    labels: Images | None,
+    baseline: BaselineLike | None,
+    register: str | None,
+    plugins: list[FilterLike],
+    store: Store,
 ) -> Request:
     """`arguments` are `Settings`; those that are not None replace the study file's."""
-    sources, references = as_images(images), as_images(reference)
-    given = sources
-    wanted = as_list(filters)
-    path = next((Path(s) for s in sources if _is_study_file(s)), None)
+    given, references, classes = as_images(images), as_images(reference), as_images(labels)
+    sources = [source for source in given if not _is_study_file(source)]
+    if len(sources) + 1 < len(given):
+        raise InputError("give one study file at a time.")
+    path = next((Path(source) for source in given if _is_study_file(source)), None)
     file = StudyFile.model_validate({}) if path is None else read_study_file(path)
-    stated = {key_of(k): v.item() if isinstance(v, np.generic) else v for k, v in arguments.items()}
-    function = stated.pop("objective") if callable(stated.get("objective")) else None
-    stored = file.model_dump(include=set(Settings.model_fields), by_alias=True)
-    settings = validated(
-        Settings, stored | {k: v for k, v in stated.items() if v is not None}, "tune"
-    )
-    spaces: dict[str, tuple[Any, str]] = {}
-    origin, classes = "", as_images(labels)
-    if path is not None:
-        if baseline is None and file.baseline is not None:
-            baseline = path.parent / file.baseline if is_recipe(file.baseline) else file.baseline
-        sources = [source for source in sources if not _is_study_file(source)]
-        if len(sources) + 1 < len(given):
-            raise InputError("give one study file at a time.")
-        if not sources:
-            sources, own_references = _own_images(file, path)
-            references = references or own_references
-            classes = classes or _beside(path, file.labels)
-            if file.simulate:
-                settings.domain = "intensity"
-        if file.space is not None:
-            spaces |= _tables(path.parent / file.space, wanted)
-        spaces |= {n: (t, str(path)) for n, t in by_filter_name(file.spaces, str(path)).items()}
-        origin = f"study file {path}: "
-    if space is not None:
-        spaces |= _tables(space, wanted)
+    origin = "" if path is None else f"study file {path}: "
+    settings = _merged_settings(file, arguments)
+    if path is not None and not sources:
+        sources, file_references = _images_of_file(file, path)
+        references, classes = references or file_references, classes or _beside(path, file.labels)
+        if file.simulate:
+            settings.domain = "intensity"
+    if path is not None and baseline is None and file.baseline is not None:
+        baseline = path.parent / file.baseline if is_recipe(file.baseline) else file.baseline
 
-    own = own_objective(function or stated.get("objective"), has_labels=bool(classes))
+    stated = arguments["objective"]
+    own = own_objective(stated, has_labels=bool(classes))
     if own is None and is_own(settings.objective):
         raise InputError(
             f"{origin}its objective is code, which a file cannot have run. If you trust it, give "
@@ -119,37 +122,60 @@ def study_request(
     try:
         settings.objective = own.name if own else checked_objective(settings.objective)
     except InputError as error:
-        raise InputError(f"{'' if stated.get('objective') else origin}{error}") from None
+        raise InputError(f"{'' if stated else origin}{error}") from None
     check_labels_are_used(classes, own)
     _check_images(sources, references, settings.objective)
-    if settings.whiten and settings.for_tool:
-        raise InputError("neither Orfeo nor SNAP can whiten. Give --whiten or --for, not both.")
-    if settings.matrix and settings.for_tool:
-        raise InputError("--for tunes one intensity. Give --matrix or --for, not both.")
-    if settings.together and settings.for_tool:
-        raise InputError(
-            "Orfeo and SNAP are tuned on each image alone. Give --together or --for, not both."
-        )
-    named = dict.fromkeys(file.filters, origin) if not wanted else dict.fromkeys(wanted, "")
-    subjects = _subjects(named, spaces, settings.for_tool, list(plugins))
-    first = path or sources[0]
-    name = settings.name
+
+    first, name = path or sources[0], settings.name
     if name is None:
         name = Path(first).stem if isinstance(first, str | PathLike) else "study"
-    space_file = None if isinstance(space, Mapping) else space
-    functions = [*plugins, *filter(callable, wanted)]
+    name = checked_name(name)
+    folder = StudyFolder(Workspace.at(store.workspace).study_folder(name))
+    only_registers = bool(
+        register is not None and checked_model_name(register) and folder.is_finished
+    )
+    wanted = as_list(filters) or (folder.filters_of_last_run() if only_registers else [])
+    spaces: dict[str, tuple[Any, str]] = {}
+    if path is not None:
+        spaces |= {} if file.space is None else _tables(path.parent / file.space, wanted)
+        spaces |= {n: (t, str(path)) for n, t in by_filter_name(file.spaces, str(path)).items()}
+    if space is not None:
+        spaces |= _tables(space, wanted)
+    named = dict.fromkeys(wanted, "") if wanted else dict.fromkeys(file.filters, origin)
+    requested = _requested_filters(named, spaces, settings.for_tool, plugins)
+    baselines = Baselines.of(baseline, [*plugins, *filter(callable, wanted)], settings, store)
+    baselines.check_is_outside(folder.path)
     return Request(
-        name=checked_name(name),
+        name=name,
+        folder=folder,
+        store=store,
         settings=settings,
         images=sources,
         references=references,
-        subjects=subjects,
-        given=given,
-        space_file=space_file,
-        own=own,
         labels=classes,
-        baselines=Baselines.of(baseline, functions, settings, store or Store()),
+        filters=requested,
+        plugins=plugins,
+        given=given,
+        space_file=None if isinstance(space, Mapping) else space,
+        own=own,
+        baselines=baselines,
+        register=register,
+        only_registers=only_registers,
     )
+
+
+def _merged_settings(file: StudyFile, arguments: Mapping[str, Any]) -> Settings:
+    stated = {
+        key_of(name): value.item() if isinstance(value, np.generic) else value
+        for name, value in arguments.items()
+        if value is not None and not (name == "objective" and callable(value))
+    }
+    in_file = file.model_dump(include=set(Settings.model_fields), by_alias=True)
+    settings = validated(Settings, in_file | stated, "tune")
+    for name, reason in _NOT_FOR_A_TOOL.items():
+        if settings.for_tool and getattr(settings, name):
+            raise InputError(f"{reason}. Give {option(name)} or {option('for_tool')}, not both.")
+    return settings
 
 
 def own_objective(given: Any, *, has_labels: bool) -> OwnObjective | None:
@@ -175,7 +201,7 @@ def _is_study_file(source: ImageLike) -> bool:
     return is_local and Path(str(source)).suffix.lower() == ".toml"
 
 
-def _own_images(file: StudyFile, path: Path) -> tuple[list[Any], list[Any]]:
+def _images_of_file(file: StudyFile, path: Path) -> tuple[list[Any], list[Any]]:
     if bool(file.images) == (file.simulate is not None):
         raise InputError(f"study file {path} needs either 'images' or a [simulate] table.")
     if file.simulate is None:
@@ -205,12 +231,12 @@ def _tables(space: SpaceLike, wanted: list[Any]) -> dict[str, tuple[Any, str]]:
     return {name: (table, "space") for name, table in by_filter_name(space, "space").items()}
 
 
-def _subjects(
+def _requested_filters(
     named: Mapping[Any, str],
     spaces: dict[str, tuple[Any, str]],
     tool: str | None,
     plugins: list[Any],
-) -> list[Subject]:
+) -> list[RequestedFilter]:
     """`named` maps each filter asked for to the words that go before an error about it."""
     shipped = shipped_spaces(tool and tool.strip().lower())
     plugins = [*plugin_filters([*plugins, *filter(callable, named)]).values()]
@@ -221,22 +247,22 @@ def _subjects(
         except InputError as error:
             raise InputError(f"{origin}{error}") from None
 
-    own = {}
+    users_spaces = {}
     for name, (table, source) in spaces.items():
         filter_ = find(name, f"{source}: ")
-        own[name] = _parsed(filter_, table, source, shipped if tool else None)
+        users_spaces[name] = _parsed(filter_, table, source, shipped if tool else None)
     implied = [*spaces, *plugins] or [*(shipped if tool else SHORT_LIST)]
-    found: dict[str, Filter] = {}
+    filters: dict[str, Filter] = {}
     for wanted, origin in (named or dict.fromkeys(implied, "")).items():
         everything = isinstance(wanted, str) and canonical_name(wanted) == "all"
-        for each in [*shipped, *plugins] if everything else [wanted]:
-            filter_ = find(each, origin)
-            found[filter_.name] = filter_
+        for name_or_filter in [*shipped, *plugins] if everything else [wanted]:
+            filter_ = find(name_or_filter, origin)
+            filters[filter_.name] = filter_
     return [
-        Subject(filter_, own[name], ours=False)
-        if name in own
-        else Subject(filter_, _our_space(filter_, shipped, tool), ours=True)
-        for name, filter_ in found.items()
+        RequestedFilter(filter_, users_spaces[name], is_builtin=False)
+        if name in users_spaces
+        else RequestedFilter(filter_, _builtin_space(filter_, shipped, tool), is_builtin=True)
+        for name, filter_ in filters.items()
     ]
 
 
@@ -244,7 +270,7 @@ def _parsed(filter_: Filter, table: Any, source: str, accepted: Tables | None) -
     """A user's space. For another tool it lies over that tool's, and may not reach beyond it."""
     if accepted is None:
         return SearchSpace.parse(filter_, table, source)
-    limits = _our_space(filter_, accepted, "this tool")
+    limits = _builtin_space(filter_, accepted, "this tool")
     SearchSpace.parse(filter_, table, source)
     tools = accepted[filter_.name]
     given, baseline = (
@@ -257,13 +283,13 @@ def _parsed(filter_: Filter, table: Any, source: str, accepted: Tables | None) -
     for name, reaching in [*((n, space) for n in given), *((n, first) for n in baseline)]:
         if name not in limits.ranges or not limits.holds(name, reaching):
             raise InputError(
-                f"{source}: {name} of {filter_.name} goes beyond what --for can export. "
-                "`autotune filters --for TOOL` shows the ranges."
+                f"{source}: {name} of {filter_.name} goes beyond what {option('for_tool')} can "
+                "export. `autotune filters --for TOOL` shows the ranges."
             )
     return space
 
 
-def _our_space(filter_: Filter, shipped: Tables, tool: str | None) -> SearchSpace:
+def _builtin_space(filter_: Filter, shipped: Tables, tool: str | None) -> SearchSpace:
     if filter_.name in shipped:
         return SearchSpace.parse(filter_, shipped[filter_.name], "search_spaces")
     if tool:
@@ -271,7 +297,7 @@ def _our_space(filter_: Filter, shipped: Tables, tool: str | None) -> SearchSpac
     table = filter_.suggested_space
     if table is None:
         raise InputError(
-            f"{filter_.name} has no search space. Give --space FILE with a [{filter_.name}] "
+            f"{filter_.name} has no search space. Give {option('space')} a [{filter_.name}] "
             "table, or give the function a `space` attribute."
         )
     return SearchSpace.parse(filter_, table, f"{filter_.name}.space")

@@ -19,10 +19,10 @@ from autotune.report.piece import filtering_piece
 from autotune.report.section import Section
 from autotune.report.summary import of_all_bands, section_summary, write_table
 from autotune.report.wording import BASELINE_FAILED, cautions, edge_note
-from autotune.study.bands import Study
 from autotune.study.commands import NextCommands
 from autotune.study.driver import BandRun, Findings
 from autotune.study.folder import StudyFolder, stored_trials
+from autotune.study.request import Request
 from autotune.study.runs.study_runs import closing_run, trial_key
 from autotune.tracking.mirror import BandMirror, Mirror
 from autotune.tracking.runs import Run
@@ -38,14 +38,15 @@ logger = logging.getLogger(__name__)
 
 
 def publish(
-    study: Study,
+    request: Request,
+    runs: Sequence[BandRun],
     findings: Mapping[BandRun, Findings],
     mirror: Mirror,
     commands: NextCommands,
     workers: int,
 ) -> dict[str, Any]:
     """Write every file, and return the study's result."""
-    folder, objective = study.folder, study.request.settings.objective
+    folder, objective = request.folder, request.settings.objective
     judged = {run: found for run, found in findings.items() if found.verdicts}
     if not judged:
         raise _no_result([search for run in findings for search in run.searches])
@@ -54,7 +55,7 @@ def publish(
     unjudged = [
         f"{run.band} has no recommendation yet ({_why_none(run.searches[0])}), so the recipe has "
         "no setting of its own for it."
-        for run in study.runs
+        for run in runs
         if run not in judged
     ]
     winners = [found.verdicts[0] for found in judged.values()]
@@ -91,7 +92,7 @@ def publish(
         excerpt = write_report(
             folder.report,
             list(sections.values()),
-            name=study.request.name,
+            name=request.name,
             objective=objective,
             apply_command=commands.apply,
             guarded_command=guarded,
@@ -101,7 +102,7 @@ def publish(
         bands[run.band] = _band_result(run, section, folder, workers)
         _close_runs(mirror.of_band(run.band), run, bands[run.band], folder, left_out[run])
     result = {
-        "name": study.request.name,
+        "name": request.name,
         "objective": objective,
         **of_all_bands(bands, unjudged),
         "recipe": folder.recipe,

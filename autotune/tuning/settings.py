@@ -1,15 +1,13 @@
 """The options of a study, each declared once.
 
-From here come the arguments of `tune` and their documentation, the flags of its command, the keys
-of a study file, what a rerun must repeat, and what the commands that it offers are told.
+From here come their checks, their text in `tune`'s docstring and in `--help`, the keys of a study
+file, what a rerun must repeat, and what the commands that a study suggests are given again.
 """
 
 import inspect
-import re
 import textwrap
-from collections.abc import Callable
 from enum import Enum, auto
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
@@ -19,8 +17,6 @@ from autotune.tuning.objectives import DEFAULT_OBJECTIVE
 MOST_TRIALS_UNASKED = 24
 MAX_TRIALS = 100_000
 MAX_SEED = 2**32 - 1
-
-_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 class Trait(Enum):
@@ -170,30 +166,12 @@ def key_of(name: str) -> str:
     return (field and field.alias) or name
 
 
-def type_of(name: str) -> Any:
-    """Every option may be None, which leaves it to the study file or the default."""
-    annotation: Any = Settings.model_fields[name].annotation
-    return (annotation | Callable[..., float] if name == "objective" else annotation) | None
-
-
-def takes_settings(annotation_of: Callable[[str], Any]) -> Callable[[_Function], _Function]:
-    """Spell a function's ``**settings`` out in its signature, and in its docstring's entry."""
-
-    def decorate(function: Any) -> Any:
-        signature, kind = inspect.signature(function), inspect.Parameter.KEYWORD_ONLY
-        own = list(signature.parameters.values())[:-1]
-        added, entries = [], []
-        for name, field in Settings.model_fields.items():
-            added.append(
-                inspect.Parameter(name, kind, default=None, annotation=annotation_of(name))
-            )
-            types = inspect.formatannotation(type_of(name)).removesuffix(" | None")
-            words = textwrap.indent(textwrap.fill(field.description or "", 88), "    ")
-            types = re.sub(r"\S*Callable.*", "callable", types).replace(" | ", " or ")
-            entries.append(f"{name} : {types}, optional\n{words}")
-        function.__signature__ = signature.replace(parameters=[*own, *added])
-        documented = inspect.getdoc(function) or ""
-        function.__doc__ = documented.replace("**settings", "\n".join(entries))
-        return function
-
-    return decorate
+def with_settings_described(docstring: str) -> str:
+    """`docstring`, with an entry for each option in place of its line ``{settings}``."""
+    entries = []
+    for name, field in Settings.model_fields.items():
+        types = inspect.formatannotation(field.annotation).removesuffix(" | None").split(" | ")
+        types += ["callable"] if name == "objective" else []
+        words = textwrap.indent(textwrap.fill(field.description or "", 88), "    ")
+        entries.append(f"{name} : {' or '.join(types)}, optional\n{words}")
+    return inspect.cleandoc(docstring).replace("{settings}", "\n".join(entries))

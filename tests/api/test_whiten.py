@@ -125,7 +125,7 @@ def test_no_other_tool_is_given_a_whitened_recipe(study):
     image, given, result = study
     with pytest.raises(autotune.InputError, match="whitens the image first"):
         autotune.export(result.recipe, to="snap")
-    with pytest.raises(autotune.InputError, match="--whiten or --for"):
+    with pytest.raises(autotune.InputError, match="whiten= or for_tool="):
         autotune.tune(image, whiten=True, for_tool="otb", **given)
 
 

@@ -1,5 +1,6 @@
 """An option of a study is declared once, and appears wherever it should."""
 
+import ast
 import inspect
 
 import pytest
@@ -21,6 +22,12 @@ def test_it_is_an_argument_a_flag_and_a_key(name):
     [option] = [each for each in options if flag_of(key_of(name)) in each.opts]
     assert option.help == Settings.model_fields[name].description
     assert name in StudyFile.model_fields
+
+
+def test_an_editor_finds_every_argument_with_its_type_in_the_source():
+    module = ast.parse(inspect.getsource(autotune.tune))
+    typed = {argument.arg for argument in module.body[0].args.kwonlyargs if argument.annotation}
+    assert typed >= set(Settings.model_fields)
 
 
 def test_a_misspelt_argument_is_named():

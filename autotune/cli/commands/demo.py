@@ -7,6 +7,7 @@ from typer import Exit, Option
 from autotune.cli import options
 from autotune.cli.output import print_json, progress_bar
 from autotune.cli.study_table import print_study
+from autotune.cli.switching import quick_thread_switches
 
 
 def command(
@@ -24,7 +25,7 @@ def command(
     from autotune.api.tune import tune
 
     noisy, truth = simulate("fields", size=256, looks=1, correlation=(0.35, 0.25), seed=seed)
-    with progress_bar("trials") as progress:
+    with quick_thread_switches(), progress_bar("trials") as progress:
         # The truth is only reported: the default objective never sees it.
         result = tune(
             noisy,

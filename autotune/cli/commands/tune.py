@@ -1,17 +1,16 @@
 """``autotune tune``"""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Exit, Option
 
 from autotune.cli import options
 from autotune.cli.output import print_json, progress_bar
 from autotune.cli.study_table import print_study
-from autotune.tuning.settings import takes_settings
+from autotune.cli.switching import quick_thread_switches
 
 
-@takes_settings(options.of_setting)
 def command(
     images: Annotated[list[str], Argument(help="Images of one sensor, or a STUDY.toml.")],
     filters: Annotated[
@@ -39,29 +38,34 @@ def command(
     ] = None,
     scheduler: options.Scheduler = None,
     json: options.Json = False,
-    **settings: Any,
+    name: Annotated[str | None, options.setting("name")] = None,
+    objective: Annotated[str | None, options.setting("objective")] = None,
+    trials: Annotated[int | None, options.setting("trials")] = None,
+    timeout: Annotated[float | None, options.setting("timeout")] = None,
+    seed: Annotated[int | None, options.setting("seed")] = None,
+    for_tool: options.ForTool = None,
+    max_seconds_per_megapixel: Annotated[
+        float | None, options.setting("max_seconds_per_megapixel")
+    ] = None,
+    crops: Annotated[int | None, options.setting("crops")] = None,
+    crop_size: Annotated[int | None, options.setting("crop_size")] = None,
+    domain: options.Domain = None,
+    looks: options.Looks = None,
+    band: options.Band = None,
+    matrix: options.Matrix = None,
+    nodata: options.Nodata = None,
+    noise_floor: options.NoiseFloor = None,
+    stack: options.Stack = None,
+    whiten: options.Whiten = None,
+    together: options.Together = None,
 ) -> None:
     """Find the best filter and settings, or continue a study."""
+    arguments = locals() | {"plugins": plugins or ()}
+    del arguments["json"]
     from autotune.api.tune import tune
 
-    with progress_bar("trials") as progress:
-        result = tune(
-            images,
-            filters,
-            space=space,
-            reference=reference,
-            labels=labels,
-            baseline=baseline,
-            register=register,
-            plugins=plugins or (),
-            workers=workers,
-            workspace=workspace,
-            tracking_uri=tracking_uri,
-            storage=storage,
-            scheduler=scheduler,
-            progress=progress,
-            **settings,
-        )
+    with quick_thread_switches(), progress_bar("trials") as progress:
+        result = tune(**arguments, progress=progress)
     (print_json if json else print_study)(result)
     if result.stopped == "interrupt":
         raise Exit(1)

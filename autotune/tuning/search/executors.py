@@ -1,6 +1,5 @@
 """Where trials run: on this machine's threads, or on a Dask cluster."""
 
-import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
@@ -12,9 +11,6 @@ from autotune.tuning.measuring.bench import Bench
 
 if TYPE_CHECKING:
     from distributed import Client
-
-# A trial needs the GIL between kernels, and by default waits 5 ms for it whenever MLflow has it.
-_SWITCH_SECONDS = 0.0002
 
 
 @dataclass(frozen=True)
@@ -34,15 +30,13 @@ def executor_for(bench: Bench, workers: int, client: "Client | None" = None) -> 
 
 @contextmanager
 def _on_threads(bench: Bench, workers: int) -> Iterator[Executor]:
-    pool, interval = ThreadPoolExecutor(workers, "trial"), sys.getswitchinterval()
-    sys.setswitchinterval(_SWITCH_SECONDS)
+    pool = ThreadPoolExecutor(workers, "trial")
     try:
         yield Executor(lambda function, task: pool.submit(function, bench, task), workers)
     finally:
         bench.cancelled.set()
         pool.shutdown(cancel_futures=True)
         bench.cancelled.clear()
-        sys.setswitchinterval(interval)
 
 
 @contextmanager
