@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
 from typing import Any
 
+from autotune.core.notices import logged
 from autotune.core.threads import checked_workers
 from autotune.engine.arrays import filtered_array
 from autotune.engine.data_arrays import filtered_dataset
@@ -17,7 +18,6 @@ from autotune.recipes.resolving import resolve_recipe
 from autotune.scene.collection import describe
 from autotune.scene.locators import chunk_edges
 from autotune.scene.options import ReadOptions
-from autotune.scene.telling import logged
 from autotune.speckle.model import Stated
 from autotune.tracking.location import Store
 

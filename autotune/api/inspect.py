@@ -3,13 +3,12 @@
 from collections.abc import Sequence
 
 from autotune.core.arguments import as_images
-from autotune.core.notices import in_words
+from autotune.core.notices import in_words, logged
 from autotune.core.result import Result
 from autotune.io.reading.sources import ImageLike
 from autotune.scene.collection import describe
 from autotune.scene.options import ReadOptions
 from autotune.scene.survey import surveys_of
-from autotune.scene.telling import logged
 
 _MOST_IMAGES = 100
 

@@ -18,9 +18,8 @@ from autotune.io.writing.write import check_output
 from autotune.scene.collection import describe
 from autotune.scene.open import open_beside
 from autotune.scene.options import ReadOptions
-from autotune.scene.raster import Raster
+from autotune.scene.raster import Raster, log_domains
 from autotune.scene.scored_pixels import checked_roi
-from autotune.scene.telling import log_domains
 
 
 def score(

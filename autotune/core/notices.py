@@ -1,5 +1,6 @@
 """What the user should know of an input. A notice is data, so nothing is found by its text."""
 
+import logging
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -37,3 +38,11 @@ def listed(names: Sequence[str], most: int = _NAMES_LISTED) -> str:
     """Names in a sentence, with a count in place of those beyond the `most`."""
     shown = [*names[:most], f"{len(names) - most} more"] if len(names) > most else names
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def logged(notices: Iterable[Notice]) -> list[str]:
+    """Log the notices as warnings, and return those."""
+    warnings = in_words(notices)
+    for warning in warnings:
+        logging.getLogger(__name__).warning(warning)
+    return warnings

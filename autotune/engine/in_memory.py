@@ -6,6 +6,7 @@ from contextlib import closing
 import numpy as np
 
 from autotune.core.arrays import Image
+from autotune.core.notices import logged
 from autotune.engine.executors import Executor
 from autotune.engine.first_pass import sum_dates
 from autotune.engine.planned_layer import PlannedLayer
@@ -13,7 +14,7 @@ from autotune.engine.planner import Planner
 from autotune.io.bands import Window
 from autotune.io.values import Values
 from autotune.scene.layers import Layer
-from autotune.scene.telling import log_domains, logged
+from autotune.scene.raster import log_domains
 
 
 def plan_layers(

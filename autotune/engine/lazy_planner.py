@@ -9,6 +9,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from autotune.core.notices import logged
 from autotune.engine.plan import FilterPlan
 from autotune.engine.planned_layer import PlannedLayer
 from autotune.engine.planner import Planner
@@ -19,7 +20,6 @@ from autotune.io.values import Values
 from autotune.scene.collection import describe
 from autotune.scene.dates.super_image import DateSums
 from autotune.scene.layers import Layer
-from autotune.scene.telling import logged
 
 _PLANNERS_KEPT = 4
 

@@ -32,10 +32,10 @@ class MatrixCrop:
 
     @property
     def guides(self) -> RestOfMatrix:
-        frame, terms, own = self.frame, blanked(self.terms), self.projection
+        frame, terms, projection = self.frame, blanked(self.terms), self.projection
         return RestOfMatrix(
             mean=frame.rest_of(terms, self.direction),
-            power=trace(terms) / np.float32(frame.power_of(self.direction)) - own,
+            power=trace(terms) / np.float32(frame.power_of(self.direction)) - projection,
             frame=frame,
             direction=self.direction,
         )
@@ -66,7 +66,7 @@ class Pauli:
         self._kind = noisy[0].kind
         smooth = (np.array([window_means(term, 5) for term in blanked(e.terms)]) for e in noisy)
         powers = np.hstack([self._powers(terms).reshape(3, -1) for terms in smooth])
-        self._limits = [log_limits(own) for own in powers]
+        self._limits = [log_limits(power) for power in powers]
 
     def __call__(self, terms: Terms) -> Colours:
         pairs = zip(self._powers(terms), self._limits, strict=True)

@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 
 from autotune.core.addresses import addressed
 from autotune.core.notices import Notice, listed
+from autotune.core.options import option
 from autotune.errors import InputError
 from autotune.io.bands import Band, Source, check_complete
 from autotune.io.metadata.names import names_ancillary_file
@@ -136,7 +137,7 @@ def list_inputs(
         named = {each.source.image_bands()[0].polarisation.lower() for each in inputs}
         raise InputError(
             f"none of the {len(images)} images has a band {options.band!r}. "
-            f"Give --band {' or '.join(sorted(named))}."
+            f"Give {' or '.join(option('band', name) for name in sorted(named))}."
         )
     return inputs, notices
 
@@ -186,9 +187,11 @@ def _is_an_output(given: Input) -> bool:
 
 
 def _is_of_another_polarisation(source: Source, wanted: int | str | None) -> bool:
-    """--band picks among the files of a folder as it does among the bands of a file."""
-    own = {band.polarisation for band in source.image_bands()}
-    return wanted is not None and len(own) == 1 and "" not in own and not source.matching(wanted)
+    """`band` picks among the files of a folder as it does among the bands of a file."""
+    named = {band.polarisation for band in source.image_bands()}
+    return (
+        wanted is not None and len(named) == 1 and "" not in named and not source.matching(wanted)
+    )
 
 
 def _layers(source: Source, options: ReadOptions, *, is_alone: bool) -> list[Layer]:

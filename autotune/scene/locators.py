@@ -44,7 +44,9 @@ def _with_chunks_kept(source: Source) -> Source:
     chunked = {
         at: edges for at, band in enumerate(source.bands) if (edges := chunk_edges(source, band))
     }
-    largest = max((math.prod(max(np.diff(e)) for e in own) for own in chunked.values()), default=1)
+    largest = max(
+        (math.prod(max(np.diff(e)) for e in edges) for edges in chunked.values()), default=1
+    )
 
     @lru_cache(max(_PIXELS_KEPT // int(largest), 1))
     def chunk(at: int, *spans: tuple[int, int]) -> NDArray[Any]:
@@ -66,7 +68,9 @@ def chunk_edges(source: Source, band: Band) -> list[list[int]]:
     group, _, name = place.variable.rpartition("/")
     sizes = source.cube[f"/{group}"].variables[name].chunksizes
     rows, cols = (sizes.get(axis, ()) for axis in place.axes)
-    return [[0, *accumulate(own)] for own in (rows[::-1] if place.flipped else rows, cols) if own]
+    return [
+        [0, *accumulate(sizes)] for sizes in (rows[::-1] if place.flipped else rows, cols) if sizes
+    ]
 
 
 def _outline(band: Band) -> object:

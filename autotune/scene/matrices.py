@@ -8,6 +8,7 @@ import numpy as np
 
 from autotune.core.arrays import Image, Terms, evenly
 from autotune.core.notices import Notice
+from autotune.core.options import option
 from autotune.errors import InputError
 from autotune.io.bands import Source
 from autotune.io.grids import check_same_grid
@@ -34,7 +35,7 @@ def matrix_raster(name: str, source: Source, matrix: Matrix, like: Raster | None
     if sample.share_of_negative_span > _MOST_NOT_POSITIVE:
         raise InputError(
             f"the diagonal of {name} is mostly negative, so it may be in dB. A matrix needs linear "
-            "power in all its terms. Export it again, or take one intensity with --band."
+            f"power in all its terms. Export it again, or take one intensity with {option('band')}."
         )
     if like:
         sample = replace(sample, frame=like.frame)
@@ -57,14 +58,14 @@ def matrix_raster(name: str, source: Source, matrix: Matrix, like: Raster | None
 def matrix_beside(source: Source, noisy: Raster) -> Raster:
     """The filtered or true matrix of `noisy`."""
     assert noisy.matrix
-    found = matrices_in(source)
-    found = [own for own in found if own.key == noisy.matrix.key] or found
-    if len(found) != 1:
+    matrices = matrices_in(source)
+    matrices = [matrix for matrix in matrices if matrix.key == noisy.matrix.key] or matrices
+    if len(matrices) != 1:
         raise InputError(
             f"{noisy.name} is a {noisy.matrix.kind} matrix, and {source.name} is not one matrix. "
-            "Give a matrix, or compare one intensity with --band."
+            f"Give a matrix, or compare one intensity with {option('band')}."
         )
-    [matrix], kind = found, noisy.matrix.kind
+    [matrix], kind = matrices, noisy.matrix.kind
     are_named = matrix.names_its_basis and noisy.matrix.names_its_basis
     if matrix.size != noisy.matrix.size or (are_named and matrix.kind != kind):
         raise InputError(

@@ -57,16 +57,16 @@ def open_beside(
             raster = matrix_beside(source, noisy)
             raster.notices += _level_notices(raster, noisy)
             return raster
-        own, images = noisy.band, source.image_bands()
-        namesakes = [b for b in images if own.label and b.label == own.label] or [
-            b for b in images if own.polarisation and b.polarisation == own.polarisation
+        original, images = noisy.band, source.image_bands()
+        namesakes = [b for b in images if original.label and b.label == original.label] or [
+            b for b in images if original.polarisation and b.polarisation == original.polarisation
         ]
         if len(images) == 1 or len(namesakes) == 1:
             band = source.number([*namesakes, *images][0])
-        elif (band is None or own.series) and len(source.bands) == len(noisy.source.bands):
-            band = noisy.source.number(own)
+        elif (band is None or original.series) and len(source.bands) == len(noisy.source.bands):
+            band = noisy.source.number(original)
         chosen = source.choose(band)
-        check_same_grid(noisy.name, own, source.name, chosen)
+        check_same_grid(noisy.name, original, source.name, chosen)
         domain = None if chosen.dtype.kind == "c" else real_domain(noisy.domain)
         raster = raster_of(source, chosen, domain=domain, nodata=nodata, guess=False)
         raster = raster.prepared_like(noisy)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from numbers import Real
 
-from autotune.core.options import checked_matrix, checked_noise_floor
+from autotune.core.options import checked_matrix, checked_noise_floor, option
 from autotune.errors import InputError
 from autotune.io.domains import checked_domain
 from autotune.speckle.model import checked_looks
@@ -41,14 +41,15 @@ class ReadOptions:
         self.matrix = checked_matrix(self.matrix)
         if self.matrix and self.band is not None:
             raise InputError(
-                "--matrix takes all the channels and --band one. Give only one of them."
+                f"{option('matrix')} takes all the channels and {option('band')} one. "
+                "Give only one of them."
             )
         if isinstance(self.nodata, bool) or not isinstance(self.nodata, Real | None):
             raise InputError(f"nodata must be a number, got {self.nodata!r}.")
         if self.stack is False and self.mixes_dates and not self.needs_one_grid:
             raise InputError(
-                "--no-stack says that the images are not dates, so they cannot be mixed as such. "
-                "Leave it out, or give --together none or polarisations."
+                f"{option('stack', False)} says that the images are not dates, so they cannot be "
+                f"mixed as such. Leave it out, or give {option('together', 'none')}."
             )
 
     @property
@@ -59,13 +60,13 @@ class ReadOptions:
 
 def check_suits_a_matrix(name: str, options: ReadOptions) -> None:
     unsuited = {
-        f"--domain {options.domain}": options.domain not in (None, "intensity", "complex"),
-        "--noise-floor": isinstance(options.noise_floor, float),
+        option("domain", options.domain): options.domain not in (None, "intensity", "complex"),
+        option("noise_floor"): isinstance(options.noise_floor, float),
         "whitening": options.whiten,
-        "--temporal": options.needs_one_grid,
+        option("temporal"): options.needs_one_grid,
     }
-    for option in (option for option, is_given in unsuited.items() if is_given):
+    for given in (text for text, is_given in unsuited.items() if is_given):
         raise InputError(
-            f"{name} is a polarimetric matrix, to which {option} does not apply. Leave it out, or "
-            "take one intensity with --band."
+            f"{name} is a polarimetric matrix, to which {given} does not apply. Leave it out, or "
+            f"take one intensity with {option('band')}."
         )

@@ -1,7 +1,8 @@
 """One band, read as linear intensity."""
 
+import logging
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import reduce
 from itertools import product
@@ -116,7 +117,7 @@ class Raster:
             return []
         side, places = _MATRIX_PIECE, []
         for window, (rows, cols) in zip(self.sample(), self.sample_positions, strict=True):
-            for top, left in product(*(range(0, own, side) for own in window.shape)):
+            for top, left in product(*(range(0, size, side) for size in window.shape)):
                 if not np.isnan(window[top : top + side, left : left + side]).all():
                     top, left = top + rows.start, left + cols.start
                     places.append(np.s_[top : top + side, left : left + side])
@@ -188,3 +189,14 @@ def _within(part: slice, size: int) -> slice:
     if step != 1:
         raise ValueError(f"a window has a step of 1, got {part}.")
     return slice(start, max(start, stop))
+
+
+def log_domains(rasters: Iterable[Raster]) -> None:
+    """The domains that the user did not state."""
+    names: dict[tuple[str, str], list[str]] = {}
+    for raster in rasters:
+        if raster.settled.basis not in ("stated", "assumed"):
+            names.setdefault((raster.domain, raster.settled.basis), []).append(raster.name)
+    for (domain, basis), (first, *others) in names.items():
+        more = f" and {len(others)} more" if others else ""
+        logging.getLogger(__name__).info("Reading %s%s as %s (%s).", first, more, domain, basis)

@@ -76,25 +76,25 @@ class LayerReader:
         self._in_use.clear()
 
     def _settled(self, layer: Layer) -> Raster:
-        own, is_assumed = self._on_its_own(layer), id(layer.source) in self._assumed
-        if isinstance(own, Raster):
-            if not own.settled.is_guessed or (
-                is_assumed and own.varies and own.domain == "intensity"
+        alone, is_assumed = self._on_its_own(layer), id(layer.source) in self._assumed
+        if isinstance(alone, Raster):
+            if not alone.settled.is_guessed or (
+                is_assumed and alone.varies and alone.domain == "intensity"
             ):
-                return own
+                return alone
             most = self._majority(layer.channel)
-            if most is None or most.domain == own.domain:
-                return own
+            if most is None or most.domain == alone.domain:
+                return alone
             raster = self._opened(layer, SettledDomain(most.domain, "that of most dates"))
-            return raster if _is_outvoted(own, raster, most) else own
+            return raster if _is_outvoted(alone, raster, most) else alone
         for channel in (layer.channel, *self._channels):
             most = self._majority(channel)
             is_date = layer.band.series and channel == layer.channel
-            if most and (is_date or most.domain in own.possible):
+            if most and (is_date or most.domain in alone.possible):
                 return self._opened(layer, SettledDomain(most.domain, "guessed from the others"))
         if is_assumed:
             return self._opened(layer, None, guess=False)
-        raise own
+        raise alone
 
     def _on_its_own(self, layer: Layer) -> Raster | UnclearDomainError:
         self._in_use.add(layer)
@@ -123,8 +123,8 @@ class LayerReader:
         if channel not in self._majorities:
             layers, voters = self._channels[channel], []
             for count in (_VOTERS, 4 * _VOTERS):
-                found = (self._as_voter(layers[at]) for at in evenly(len(layers), count))
-                if voters := [each for each in found if isinstance(each, Raster) and each.varies]:
+                opened = (self._as_voter(layers[at]) for at in evenly(len(layers), count))
+                if voters := [each for each in opened if isinstance(each, Raster) and each.varies]:
                     break
             self._majorities[channel] = None
             for domain, votes in Counter(voter.domain for voter in voters).most_common(1):
@@ -141,14 +141,14 @@ class LayerReader:
         return raster_of(layer.source, layer.band, domain=domain, nodata=nodata, guess=guess)
 
 
-def _is_outvoted(own: Raster, as_most: Raster, most: _Majority) -> bool:
+def _is_outvoted(alone: Raster, as_most: Raster, most: _Majority) -> bool:
     """Dates have one domain, though a small one may seem not to. Files may truly differ."""
-    if "complex" in (own.domain, most.domain):
+    if "complex" in (alone.domain, most.domain):
         return False
-    if own.band.series or not own.varies:
+    if alone.band.series or not alone.varies:
         return True
     is_alike = 1 / _LEVELS_ALIKE < _level(as_most) / most.level < _LEVELS_ALIKE
-    return most.is_over_half and is_alike and "db" not in (own.domain, most.domain)
+    return most.is_over_half and is_alike and "db" not in (alone.domain, most.domain)
 
 
 def _level(raster: Raster) -> float:

@@ -7,6 +7,7 @@ from scipy import ndimage
 
 from autotune.core.arrays import Image
 from autotune.core.notices import Notice
+from autotune.core.options import option
 from autotune.errors import InputError
 from autotune.io.metadata.missions import SINGLE_LOOK, Mode, mode_of
 from autotune.io.writing.layout import carries_recipe
@@ -41,18 +42,18 @@ def measure_speckle(
     Refuses an image that is constant, empty or too small.
     """
     check_has_speckle(raster)
-    found = settled(by_dates or _from_image(raster, other), raster, looks)
+    estimate = settled(by_dates or _from_image(raster, other), raster, looks)
     if raster.repeat_factors == (1, 1):
-        return found
-    model = found.model.repeated(*raster.repeat_factors)
+        return estimate
+    model = estimate.model.repeated(*raster.repeat_factors)
     rows, cols = (
         (1 - (1 - low) / factor, 1 - (1 - high) / factor)
         for (low, high), factor in zip(
-            (found.rows_interval, found.cols_interval), raster.repeat_factors, strict=True
+            (estimate.rows_interval, estimate.cols_interval), raster.repeat_factors, strict=True
         )
     )
     return replace(
-        found,
+        estimate,
         model=model,
         rows_interval=rows,
         cols_interval=cols,
@@ -61,13 +62,13 @@ def measure_speckle(
     )
 
 
-def settled(found: SpeckleEstimate, raster: Raster, looks: float | None) -> SpeckleEstimate:
+def settled(estimate: SpeckleEstimate, raster: Raster, looks: float | None) -> SpeckleEstimate:
     """A measurement, checked against what the product and the user say."""
     if mode := mode_of(raster.source.name, raster.band):
-        found = _within_product(found, mode, raster.values.is_whitened)
-    if looks is None and found.measured_looks < _FEWEST_LOOKS and found.source != "product":
-        raise ImpossibleLooksError(_impossible(raster, found))
-    return found.with_stated(looks)
+        estimate = _within_product(estimate, mode, raster.values.is_whitened)
+    if looks is None and estimate.measured_looks < _FEWEST_LOOKS and estimate.source != "product":
+        raise ImpossibleLooksError(_impossible(raster, estimate))
+    return estimate.with_stated(looks)
 
 
 def without_clipped_ground(raster: Raster, windows: list[Image]) -> list[Image]:
@@ -97,41 +98,45 @@ def _from_image(raster: Raster, other: Raster | None) -> SpeckleEstimate:
         )
     try:
         corners = [(rows.start, cols.start) for rows, cols in raster.sample_positions]
-        found = estimate_speckle(windows, corners, others, is_clipped=raster.is_clipped)
+        estimate = estimate_speckle(windows, corners, others, is_clipped=raster.is_clipped)
     except InputError as error:
-        raise InputError(f"{raster.name} has {error} Check --band and --nodata.") from None
-    return raster.matrix_sample.refined(found) if raster.matrix_sample else found
+        raise InputError(
+            f"{raster.name} has {error} Check {option('band')} and {option('nodata')}."
+        ) from None
+    return raster.matrix_sample.refined(estimate) if raster.matrix_sample else estimate
 
 
-def _within_product(found: SpeckleEstimate, mode: Mode, whitened: bool) -> SpeckleEstimate:
+def _within_product(estimate: SpeckleEstimate, mode: Mode, whitened: bool) -> SpeckleEstimate:
     """The product settles looks that are unsure, and those that dates give by sharing speckle.
 
     The faint, long correlation that whitening leaves would be read as more looks.
     """
     fewest, usual, most = mode.looks
-    low, high = max(found.looks_interval[0], fewest), min(found.looks_interval[1], most)
-    disagrees = not fewest / _PRODUCT_TOLERANCE <= found.measured_looks <= most * _PRODUCT_TOLERANCE
-    coherent = found.source == "dates" and disagrees and found.measured_looks > most
-    textured = found.source == "image" and found.measured_looks != found.flat_looks
+    low, high = max(estimate.looks_interval[0], fewest), min(estimate.looks_interval[1], most)
+    disagrees = (
+        not fewest / _PRODUCT_TOLERANCE <= estimate.measured_looks <= most * _PRODUCT_TOLERANCE
+    )
+    coherent = estimate.source == "dates" and disagrees and estimate.measured_looks > most
+    textured = estimate.source == "image" and estimate.measured_looks != estimate.flat_looks
     if (
         coherent
         or whitened
-        or (mode is SINGLE_LOOK and (disagrees or textured or not found.is_sure))
+        or (mode is SINGLE_LOOK and (disagrees or textured or not estimate.is_sure))
     ):
         low, high = fewest, most
-    elif found.is_sure or low > high:
-        return found
-    model = found.model.with_looks(min(max(usual, low), high))
+    elif estimate.is_sure or low > high:
+        return estimate
+    model = estimate.model.with_looks(min(max(usual, low), high))
     return replace(
-        found, model=model, looks_interval=(low, high), source="product", sub_swaths=None
+        estimate, model=model, looks_interval=(low, high), source="product", sub_swaths=None
     )
 
 
-def _impossible(raster: Raster, found: SpeckleEstimate) -> str:
+def _impossible(raster: Raster, estimate: SpeckleEstimate) -> str:
     return (
-        f"{raster.name} measures {found.measured_looks:.2g} looks as {raster.domain}, and no SAR "
-        f"intensity has under {_FEWEST_LOOKS}: the domain or the band is wrong. "
-        "Check --domain and --band."
+        f"{raster.name} measures {estimate.measured_looks:.2g} looks as {raster.domain}, and no "
+        f"SAR intensity has under {_FEWEST_LOOKS}: the domain or the band is wrong. "
+        f"Check {option('domain')} and {option('band')}."
     )
 
 
@@ -140,45 +145,49 @@ def check_has_speckle(raster: Raster) -> None:
     if raster.is_empty:
         raise InputError(
             f"{raster.name} has no valid pixels: all that were read are nodata, NaN or a constant "
-            "fill of zeros. Check --band and --nodata."
+            f"fill of zeros. Check {option('band')} and {option('nodata')}."
         )
     if not raster.varies:
         fault = f"{raster.name} is constant as {raster.domain}, so it has no speckle."
-        raise InputError(" ".join([fault, *(raster.warnings or ["Check --band and --domain."])]))
+        raise InputError(
+            " ".join(
+                [fault, *(raster.warnings or [f"Check {option('band')} and {option('domain')}."])]
+            )
+        )
 
 
 def speckle_notices(
     raster: Raster, speckle: SpeckleEstimate, stated: float | None, *, relied_on: bool = True
 ) -> list[Notice]:
     """`relied_on` is false when the measured looks will not be used, though none are stated."""
-    found = {"filtered": _already_filtered(raster, speckle), "repeats": repeats_warning(raster)}
+    texts = {"filtered": _already_filtered(raster, speckle), "repeats": repeats_warning(raster)}
     measured, (fewest, most) = speckle.measured_looks, speckle.looks_interval
     is_scarce = speckle.flat_tiles < _FEWEST_FLAT_TILES
     if speckle.looks_spread:
-        told = "Each part is filtered with its own." if speckle.sub_swaths else "They are not used."
+        fate = "Each part is filtered with its own." if speckle.sub_swaths else "They are not used."
         lowest, highest = speckle.looks_spread
-        found["sub-swaths"] = (
+        texts["sub-swaths"] = (
             f"the looks of {raster.name} differ from part to part, from {lowest:.3g} to "
-            f"{highest:.3g}, as across sub-swaths. {told}"
+            f"{highest:.3g}, as across sub-swaths. {fate}"
         )
     elif speckle.source == "image" and relied_on and (is_scarce or not speckle.is_sure):
-        found["unsure looks"] = (
+        texts["unsure looks"] = (
             f"{raster.name} has too little flat ground for its {measured:.3g} looks to be trusted: "
-            f"they may be {fewest:.3g} to {most:.3g}. Give other dates, or --looks."
+            f"they may be {fewest:.3g} to {most:.3g}. Give other dates, or {option('looks')}."
         )
     if stated is None:
-        found["unlike its product"] = _unlike_product(raster, speckle) if relied_on else None
+        texts["unlike its product"] = _unlike_product(raster, speckle) if relied_on else None
     elif measured < _FEWEST_LOOKS <= stated:
-        found["impossible looks"] = _impossible(raster, speckle)
+        texts["impossible looks"] = _impossible(raster, speckle)
     else:
         is_rough = is_scarce or speckle.texture > _MOST_TEXTURE
         below = _LOOKS_TOLERANCE_ON_TEXTURE if is_rough else _LOOKS_TOLERANCE
         if speckle.flat_looks > stated * _LOOKS_TOLERANCE or measured < stated / below:
-            found["unlike the stated looks"] = (
+            texts["unlike the stated looks"] = (
                 f"{raster.name} measures {measured:.3g} looks as {raster.domain}, "
-                f"far from the {stated:g} stated. Check --looks and --domain."
+                f"far from the {stated:g} stated. Check {option('looks')} and {option('domain')}."
             )
-    return [Notice(code, raster.name, text) for code, text in found.items() if text]
+    return [Notice(code, raster.name, text) for code, text in texts.items() if text]
 
 
 def border_notices(raster: Raster) -> list[Notice]:
@@ -233,7 +242,11 @@ def _unlike_product(raster: Raster, speckle: SpeckleEstimate) -> str | None:
         or mode.looks[0] / _PRODUCT_TOLERANCE <= looks <= mode.looks[2] * _PRODUCT_TOLERANCE
     ):
         return None
-    cause = "It may have been multilooked since." if looks > mode.looks[2] else "Check --domain."
+    cause = (
+        "It may have been multilooked since."
+        if looks > mode.looks[2]
+        else f"Check {option('domain')}."
+    )
     return (
         f"{raster.name} measures {looks:.3g} looks, but is marked as {mode.title}, which has "
         f"{mode.looks[0]:g} to {mode.looks[2]:g}. {cause}"

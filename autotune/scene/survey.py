@@ -7,6 +7,7 @@ from typing import Any
 
 from autotune.core.arrays import evenly
 from autotune.core.notices import Notice, listed
+from autotune.core.options import option
 from autotune.errors import InputError
 from autotune.scene.collection import Collection
 from autotune.scene.dates.site import MOST_DATES
@@ -94,17 +95,18 @@ def surveys_of(
     if named[1:] and (pooled or "" in named or any(e.source.is_matrix for e in collection.inputs)):
         groups = {"": layers}
     groups = {
-        p: [own[at] for at in evenly(len(own), most or len(own))] for p, own in groups.items()
+        p: [group[at] for at in evenly(len(group), most or len(group))]
+        for p, group in groups.items()
     }
     notices = list(collection.notices)
-    for name, own in list(groups.items()):
-        if not any(collection.reader.raster(layer).varies for layer in own) and len(groups) > 1:
+    for name, group in list(groups.items()):
+        if not any(collection.reader.raster(layer).varies for layer in group) and len(groups) > 1:
             notices.append(
                 Notice("no data", name, f"{name} is empty or constant, and is left out.")
             )
             del groups[name]
-    for name, own in groups.items():
-        yield _survey(collection, name or None, own, notices, visit)
+    for name, group in groups.items():
+        yield _survey(collection, name or None, group, notices, visit)
         collection.reader.release()
 
 
@@ -183,10 +185,10 @@ def _pooled(collection: Collection, speckles: dict[Layer, SpeckleEstimate]) -> S
 
 def _unlike(first: Layer, speckles: dict[Layer, SpeckleEstimate]) -> Iterator[Notice]:
     model = speckles[first].model
-    for layer, own in speckles.items():
-        if own.is_sure and speckles[first].is_sure and own.model.is_unlike(model):
+    for layer, speckle in speckles.items():
+        if speckle.is_sure and speckles[first].is_sure and speckle.model.is_unlike(model):
             text = (
-                f"{layer.name} ({own.model}) has other speckle than {first.name} ({model}). "
+                f"{layer.name} ({speckle.model}) has other speckle than {first.name} ({model}). "
                 "One recipe may suit neither: tune them apart."
             )
             yield Notice("other speckle", layer.name, text)
@@ -206,9 +208,9 @@ def _comparable(given: Input, *, is_alone: bool) -> list[Layer]:
     ):
         return layers
     bands = [layer.band for layer in layers]
-    fix = f"--band, by number or name: {source.listing(bands)}"
+    fix = f"{option('band')}, by number or name: {source.listing(bands)}"
     if is_alone:
-        fix = f"--stack if they are dates, or else {fix}"
+        fix = f"{option('stack', True)} if they are dates, or else {fix}"
     if all(band.series for band in bands):
-        fix = f"--band, by name: {', '.join(channels)}"
+        fix = f"{option('band')}, by name: {', '.join(channels)}"
     raise InputError(f"{source.name} holds several images. Give {fix}.")

@@ -24,10 +24,9 @@ from autotune.scene.dates.time_stack import TimeStack
 from autotune.scene.layers import Input, Layer
 from autotune.scene.open import open_beside
 from autotune.scene.options import ReadOptions
-from autotune.scene.raster import Raster
+from autotune.scene.raster import Raster, log_domains
 from autotune.scene.speckle import repeats_warning
 from autotune.scene.survey import Survey, surveys_of
-from autotune.scene.telling import log_domains
 from autotune.speckle.estimate import SpeckleEstimate
 from autotune.study.guiding import Guiding
 from autotune.tuning.measuring.crops import (

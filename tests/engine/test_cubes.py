@@ -91,7 +91,7 @@ def test_a_cube_to_geotiff_is_north_up_and_says_what_it_loses(tmp_path):
 @pytest.mark.slow
 def test_the_dates_of_a_cube_are_a_stack(tmp_path):
     path = saved(cube(), tmp_path / "a.nc")
-    with pytest.raises(InputError, match="--band, by name: a, b"):
+    with pytest.raises(InputError, match="band=, by name: a, b"):
         autotune.inspect(cube().rename(VV="a", VH="b"))
     for image, band in ((path, "vv"), (cube().VV, None)):
         found = autotune.inspect(image, band=band)

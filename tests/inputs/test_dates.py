@@ -123,7 +123,7 @@ def test_named_polarisations_are_never_mixed_and_unnamed_bands_only_with_a_warni
 
 def test_the_layers_of_an_array_are_dates_on_the_users_word():
     layers = np.stack(speckled([ground()] * 4))
-    with pytest.raises(InputError, match="--stack if they are dates"):
+    with pytest.raises(InputError, match="stack=True if they are dates"):
         autotune.inspect(layers, domain="intensity")
     assert autotune.inspect(layers, domain="intensity", stack=True).looks_from == "dates"
 

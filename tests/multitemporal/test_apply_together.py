@@ -87,7 +87,7 @@ def test_a_date_with_far_fewer_looks_is_set_apart_and_spoils_no_other(tmp_path):
 
 
 def test_images_that_are_said_not_to_be_dates_are_not_mixed_as_such():
-    with pytest.raises(InputError, match="--no-stack says"):
+    with pytest.raises(InputError, match="stack=False says"):
         despeckled(DATES, stack=False)
 
 

@@ -174,7 +174,7 @@ def test_a_missing_term_is_refused_by_name(tmp_path, term):
         (np.triu(T3), {}, "not Hermitian"),
         (T3 - 20 * np.eye(3), {"looks": 4}, "may be in dB"),
         (T3, {"matrix": "C2"}, "is a C3 matrix already"),
-        (T3, {"domain": "db"}, "--domain db does not apply"),
+        (T3, {"domain": "db"}, "domain='db' does not apply"),
         (T3, {"whiten": True}, "whitening does not apply"),
         (T3, {"together": "dates"}, "polarimetric matrix"),
         (T3[..., 0, 1], {"matrix": "C3"}, "needs complex HH, HV and VV"),

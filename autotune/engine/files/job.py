@@ -19,7 +19,7 @@ from autotune.io.writing.drafts import BeingWrittenError, scratch_beside
 from autotune.io.writing.layout import MADE_FROM_TAG
 from autotune.io.writing.write import VERSION_TAGS, writing
 from autotune.scene.layers import Input
-from autotune.scene.telling import log_domains
+from autotune.scene.raster import log_domains
 
 
 @dataclass(frozen=True, kw_only=True)

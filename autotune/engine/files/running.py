@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 
-from autotune.core.notices import Notice
+from autotune.core.notices import Notice, logged
 from autotune.engine.executors import Executor
 from autotune.engine.files.job import Job, SceneOutcome
 from autotune.engine.files.on_workers import (
@@ -24,7 +24,6 @@ from autotune.io.writing.write import check_output
 from autotune.polsar.files.products import sink_for
 from autotune.scene.collection import Collection
 from autotune.scene.layers import Input
-from autotune.scene.telling import logged
 
 _STEPS_IN_A_SCENE = 100
 

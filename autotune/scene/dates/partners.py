@@ -11,15 +11,15 @@ from autotune.speckle.sharing import high_pass_sample, ratio_variances
 _MOST_LOOKS = 300
 
 
-def fault_of(partner: Raster, own: Raster) -> str | None:
-    """Why `partner` cannot guide `own`, as words that follow its name."""
+def fault_of(partner: Raster, image: Raster) -> str | None:
+    """Why `partner` cannot guide `image`, as words that follow its name."""
     if not partner.varies:
         return "is empty"
-    if partner.shape != own.shape:
+    if partner.shape != image.shape:
         return "was resampled differently"
-    if min(own.shape) < SMALLEST_SIDE:
+    if min(image.shape) < SMALLEST_SIDE:
         return None
-    samples = own.sample(), [partner.read(*window) for window in own.sample_positions]
+    samples = image.sample(), [partner.read(*window) for window in image.sample_positions]
     if ratio_variances([high_pass_sample(each) for each in samples])[0, 1] < special.polygamma(
         1, _MOST_LOOKS
     ):

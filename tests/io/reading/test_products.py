@@ -228,7 +228,7 @@ def test_a_hyp3_product_is_read_by_its_name(tmp_path, form):
     assert (found.domain, found.domain_basis) == ("amplitude", "its product")
     assert any("already filtered, by HyP3" in warning for warning in found.warnings)
     assert list(autotune.inspect(product).bands) == ["VV", "VH"]
-    with pytest.raises(InputError, match="--band vh or vv"):
+    with pytest.raises(InputError, match="band='vh' or band='vv'"):
         autotune.inspect(product, band="hh")
     autotune.apply(product, tmp_path / "out", filter="lee")
     assert sorted(file.name[-6:] for file in (tmp_path / "out").iterdir()) == ["VH.tif", "VV.tif"]
