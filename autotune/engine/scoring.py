@@ -103,7 +103,7 @@ def _entries(
     truth = None if reference is None else pixels.read(reference)
     blind = BlindIndices(before, model, region=pixels.region)
     classical = ClassicalIndices(before, model, region=pixels.region)
-    yardsticks = classical.yardsticks()
+    yardsticks = classical.of_noisy()
     entries = []
     for raster, missing in zip(filtered, pixels.missing, strict=True):
         after = pixels.read(raster)

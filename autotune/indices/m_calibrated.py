@@ -31,12 +31,11 @@ _LOG_LIMIT = 12.0
 
 @dataclass(frozen=True)
 class CalibratedScore:
-    """value = first_order + second_order. `tiles` holds the two terms of each tile, (tile, 2)."""
+    """value = first_order + second_order."""
 
     value: float
     first_order: float
     second_order: float
-    tiles: Doubles
 
 
 class MCalibrated:
@@ -73,9 +72,7 @@ class MCalibrated:
         first = (np.abs(1 - mean) + np.abs(1 - np.nan_to_num(variance_share))) / 2
         second = np.nansum((correlation - self._expected) ** 2, axis=1)
         first_order, second_order = float(first.mean()), float(np.sqrt(second.mean()))
-        return CalibratedScore(
-            first_order + second_order, first_order, second_order, np.column_stack([first, second])
-        )
+        return CalibratedScore(first_order + second_order, first_order, second_order)
 
 
 @lru_cache

@@ -102,7 +102,7 @@ class FreshProbe(RiskProbe):
         return (super().excess(filtered, filtered_nudged) + simulated_error) * np.float32(0.5)
 
 
-def root(mean_square: float, of_pilot: float | None = None) -> float:
+def soft_root(mean_square: float, of_pilot: float | None = None) -> float:
     """The square root, bent so that estimates which chance took too low keep their order.
 
     Given the pilot's squared error, it never falls to half the pilot's error.

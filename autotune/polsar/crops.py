@@ -12,7 +12,7 @@ from autotune.core.greys import log_grey, log_limits
 from autotune.filters.kernels.moments import window_means
 from autotune.polsar.frame import Frame
 from autotune.polsar.guides import RestOfMatrix
-from autotune.polsar.terms import TO_PAULI, blanked, combined, congruence, diagonal, trace
+from autotune.polsar.terms import TO_PAULI, blanked, congruence, diagonal, trace, weighted_sums
 
 Colours = NDArray[np.uint8]
 
@@ -74,6 +74,6 @@ class Pauli:
 
     def _powers(self, terms: Terms) -> Image:
         if self._kind in TO_PAULI:
-            terms = combined(congruence(TO_PAULI[self._kind]), terms)
+            terms = weighted_sums(congruence(TO_PAULI[self._kind]), terms)
         powers = np.maximum(diagonal(terms), np.float32(1e-30))
         return powers[[1, 2, 0]] if len(powers) > 2 else np.array([*powers, powers[0] / powers[1]])

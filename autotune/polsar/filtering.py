@@ -20,7 +20,7 @@ from autotune.polsar.frame import Frame, bases, white_projections
 from autotune.polsar.guides import RestOfMatrix
 from autotune.polsar.positive import make_positive, raise_to
 from autotune.polsar.scenes import inverse_root_span, projection_scene, rest_scene, span_scene
-from autotune.polsar.terms import blanked, combined, diagonal, trace
+from autotune.polsar.terms import blanked, diagonal, trace, weighted_sums
 
 # Solving back leaves the weakest eigenvalue least sure. None falls below this share of what the
 # noisy matrices around have along it, which for a pure target is nothing. The diagonal was filtered
@@ -117,17 +117,17 @@ def _by_projections(
     # Each basis sums to the span. Scaled to agree on that, none passes its error to a weak channel.
     for basis in bases(frame.size):
         shares[basis] = _ratio_or_zero(shares[basis], shares[basis].mean(axis=0))
-    white = combined(np.linalg.pinv(white_projections(frame.size)), shares)
+    white = weighted_sums(np.linalg.pinv(white_projections(frame.size)), shares)
     del shares
     local_mean = np.array([window_means(plane, _FLOOR_WINDOW)[inner] for plane in normalised])
     del normalised
     local_mean *= _FLOOR_SHARE * _ratio_or_zero(np.float32(1), frame.white_span(local_mean))
     powers = diagonal(white).copy()
-    raise_to(white, combined(frame.to_white, local_mean))
+    raise_to(white, weighted_sums(frame.to_white, local_mean))
     gains = np.sqrt(_ratio_or_zero(np.maximum(powers, 0) * smooth_span[inner], diagonal(white)))
     for row, col in np.ndindex(frame.size, frame.size):
         white[row * frame.size + col] *= gains[row] * gains[col]
-    return combined(frame.from_white, white)
+    return weighted_sums(frame.from_white, white)
 
 
 def _reach(filter_: Filter, params: Params) -> int:

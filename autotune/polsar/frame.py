@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from autotune.core.arrays import Image, Terms
-from autotune.polsar.terms import Matrices, adjoint, combined, congruence
+from autotune.polsar.terms import Matrices, adjoint, congruence, weighted_sums
 
 # A direction with less power than this share of the strongest is raised no further.
 WEAKEST_SHARE = 1e-3
@@ -57,16 +57,16 @@ class Frame:
         return white_projections(self.size) @ self.to_white
 
     def project(self, terms: Terms, direction: int) -> Image:
-        return np.maximum(combined(self.projections[[direction]], terms)[0], 0)
+        return np.maximum(weighted_sums(self.projections[[direction]], terms)[0], 0)
 
     def white_span(self, terms: Terms) -> Image:
         """The mean of all the projections."""
-        return np.maximum(combined(self.projections.mean(axis=0, keepdims=True), terms)[0], 0)
+        return np.maximum(weighted_sums(self.projections.mean(axis=0, keepdims=True), terms)[0], 0)
 
     def rest_of(self, terms: Terms, direction: int) -> Image:
         """The mean of the projections at right angles to one."""
         weights = self.size * self.projections.mean(axis=0) - self.projections[direction]
-        return np.maximum(combined(weights[None] / (self.size - 1), terms)[0], 0)
+        return np.maximum(weighted_sums(weights[None] / (self.size - 1), terms)[0], 0)
 
     def power_of(self, direction: int) -> float:
         """What a unit more of one projection adds to the trace of the matrix."""

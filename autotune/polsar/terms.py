@@ -72,14 +72,14 @@ def congruence(left: NDArray[Any]) -> NDArray[np.float64]:
     return as_terms(left @ units @ adjoint(left))
 
 
-def combined(weights: NDArray[np.floating], planes: Terms) -> Terms:
+def weighted_sums(weights: NDArray[np.floating], planes: Terms) -> Terms:
     """For each row of `weights`, that sum of the planes. It rounds alike in every tile."""
     flat = np.ascontiguousarray(planes).reshape(len(planes), -1)
-    return _combined(np.ascontiguousarray(weights, float), flat).reshape(-1, *planes.shape[1:])
+    return _weighted_sums(np.ascontiguousarray(weights, float), flat).reshape(-1, *planes.shape[1:])
 
 
 @exact_kernel
-def _combined(weights: NDArray[np.float64], planes: Image) -> Image:
+def _weighted_sums(weights: NDArray[np.float64], planes: Image) -> Image:
     sums, total = np.empty((len(weights), planes.shape[1]), np.float32), np.empty(512)
     for start in range(0, planes.shape[1], total.size):
         count = min(total.size, planes.shape[1] - start)

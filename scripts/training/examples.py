@@ -13,7 +13,7 @@ from pieces import (
     cut_piece,
     window_of,
     with_events,
-    with_grain,
+    with_fine_texture,
 )
 from scipy import ndimage
 from sensors import RESPONSE_REACH, RESPONSE_STEPS, Sensor
@@ -36,7 +36,7 @@ class Pools:
     grounds: list[Ground]
     sensors: list[Sensor]
     drifts: list[Field]
-    grains: list[Field]
+    fine_textures: list[Field]
 
 
 @dataclass(frozen=True)
@@ -104,7 +104,7 @@ def draw_alone(pools: Pools, side: int, rng: Random) -> Example:
     ground, imaging = _setting(pools, rng)
     piece = cut_piece(ground, side, rng)
     if rng.random() < 0.14 + 0.44 * ground.detail:
-        piece = with_grain(piece, _pick(pools.grains, rng), rng)
+        piece = with_fine_texture(piece, _pick(pools.fine_textures, rng), rng)
     backscatter, stable = imaging.ground(piece), imaging.stable_amplitude(piece, rng)
     return _example(backscatter, stable, ground.detail, imaging, rng)[0]
 
@@ -115,7 +115,7 @@ def draw_guided(pools: Pools, side: int, rng: Random) -> Example:
     lasting, mode = cut_piece(ground, side, rng), rng.random()
     # Only with guides can much of it be told from speckle.
     if rng.random() < 0.4 + 0.45 * ground.detail:
-        lasting = with_grain(lasting, _pick(pools.grains, rng), rng)
+        lasting = with_fine_texture(lasting, _pick(pools.fine_textures, rng), rng)
     has_dates, has_polarisation = mode < 0.72, mode > 0.55
     piece = another_date(lasting, pools.drifts, rng) if has_dates else lasting
     piece = with_events(piece, pools.drifts, rng)

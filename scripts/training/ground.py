@@ -226,8 +226,8 @@ def _textures(
     strengths = (0.6 + 1.9 * detail) * np.exp(rng.normal(0, 0.3) + rng.normal(0, 0.35, COVERS))
     strengths = np.where(flat, 0, np.minimum(strengths, 5)).astype(np.float32)
     kind = rng.integers(len(kinds), size=COVERS)[covers]
-    twins = np.stack([kinds, np.roll(kinds, SIDE // 2, (1, 2))])
-    return np.take_along_axis(twins, kind[None, None], 1)[:, 0] * strengths[covers]
+    pair = np.stack([kinds, np.roll(kinds, SIDE // 2, (1, 2))])
+    return np.take_along_axis(pair, kind[None, None], 1)[:, 0] * strengths[covers]
 
 
 def _one_texture(detail: float, rng: Random) -> Field:

@@ -50,14 +50,14 @@ def cut_piece(ground: Ground, side: int, rng: Random) -> Piece:
     return Piece(decibels, scatterers, covers, textures.astype(np.float32))
 
 
-def with_grain(piece: Piece, grain: Field, rng: Random) -> Piece:
+def with_fine_texture(piece: Piece, fine: Field, rng: Random) -> Piece:
     """On most covers, each at a strength of its own, but never on water."""
     strengths = log_uniform(0.45, 2.2, rng) * np.exp(rng.normal(0, 0.25, COVERS))
     strengths *= rng.random(COVERS) < 0.88
     strengths[0] = 0
-    twins = np.stack([window_of(grain, piece.side, rng) for _ in range(2)])
-    twins = (twins * strengths.astype(np.float32)[piece.covers]).clip(-15, 15)
-    return replace(piece, decibels=piece.decibels + twins[0], textures=piece.textures + twins)
+    pair = np.stack([window_of(fine, piece.side, rng) for _ in range(2)])
+    pair = (pair * strengths.astype(np.float32)[piece.covers]).clip(-15, 15)
+    return replace(piece, decibels=piece.decibels + pair[0], textures=piece.textures + pair)
 
 
 def another_date(piece: Piece, drifts: Sequence[Field], rng: Random) -> Piece:

@@ -1,4 +1,4 @@
-"""What real ground has and `ground.py` lacks: lasting grain, thin lines and long straight edges."""
+"""What real ground has and `ground.py` lacks: fine texture, thin lines and long straight edges."""
 
 import math
 from dataclasses import replace
@@ -22,21 +22,21 @@ def draw_drift(rng: Random) -> Field:
     return fractal(SIDE, rng.uniform(1.8, 4.2), rng, log_uniform(0.7, 4, rng), stretch)
 
 
-def draw_grain(rng: Random) -> Field:
+def draw_fine_texture(rng: Random) -> Field:
     """Texture of unit variance, as fine as a pixel, that lasts: scrub, gullies and ridges."""
     blur, stretch, kind = rng.uniform(0, 0.6), log_uniform(1, 3, rng), rng.random()
     if kind < 0.35:
-        grain = fractal(SIDE, rng.uniform(0, 2), rng, blur, stretch)
+        fine = fractal(SIDE, rng.uniform(0, 2), rng, blur, stretch)
     else:
         height = fractal(SIDE, rng.uniform(1.8, 3.4), rng, blur, stretch)
         if kind < 0.7:
             valleys = (fractal(SIDE, 2.2, rng, width, stretch) for width in rng.uniform(1.2, 5, 2))
             height = rng.uniform(0.2, 1) * height + sum(map(np.abs, valleys))
-        grain = height - np.roll(height, 1, rng.integers(2))
-        grain = grain if rng.random() < 0.6 else grain - 0.6 * np.roll(grain, 1, rng.integers(2))
-    grain = np.expm1(rng.uniform(0.01, 0.35) * np.clip(grain / grain.std(), -6, 6))
-    grain = grain * np.exp(rng.uniform(0, 0.45) * fractal(SIDE, 3, rng, 2))
-    return ((grain - grain.mean()) / grain.std()).astype(np.float32)
+        fine = height - np.roll(height, 1, rng.integers(2))
+        fine = fine if rng.random() < 0.6 else fine - 0.6 * np.roll(fine, 1, rng.integers(2))
+    fine = np.expm1(rng.uniform(0.01, 0.35) * np.clip(fine / fine.std(), -6, 6))
+    fine = fine * np.exp(rng.uniform(0, 0.45) * fractal(SIDE, 3, rng, 2))
+    return ((fine - fine.mean()) / fine.std()).astype(np.float32)
 
 
 def _straight_edges(rng: Random) -> Ground:

@@ -18,7 +18,7 @@ import torch
 from examples import Pools, draw_alone, draw_guided
 from muon import Muon
 from network import Network
-from scenery import draw_drift, draw_grain, draw_scenery
+from scenery import draw_drift, draw_fine_texture, draw_scenery
 from sensors import draw_sensor
 from torch import Tensor
 from torch.nn import functional
@@ -49,7 +49,7 @@ def train(network: Network, checkpoint: Path, steps: int, rate: float, seed: int
         runs.pool(folder / f"grounds-{seed}.pickle", draw_scenery, _GROUNDS, [seed, 1]),
         runs.pool(folder / f"sensors-{seed}.pickle", draw_sensor, _SENSORS, [seed, 2]),
         runs.pool(folder / f"drifts-{seed}.pickle", draw_drift, _FIELDS, [seed, 4]),
-        runs.pool(folder / f"grains-{seed}.pickle", draw_grain, _FIELDS, [seed, 5]),
+        runs.pool(folder / f"grains-{seed}.pickle", draw_fine_texture, _FIELDS, [seed, 5]),
     )
     weights = dict(network.named_parameters())
     inner = [name for name, weight in weights.items() if weight.ndim == 4 and "fold" not in name]

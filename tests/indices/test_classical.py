@@ -25,7 +25,7 @@ def speckled(truth, seed=0):
 
 def every_figure(noisy, filtered, truth):
     indices = ClassicalIndices(noisy, SpeckleModel(LOOKS))
-    parts = indices.yardsticks(), indices(filtered), reference_indices(filtered, truth)
+    parts = indices.of_noisy(), indices(filtered), reference_indices(filtered, truth)
     return {name: value for part in parts for name, value in part.values.items()}
 
 

@@ -6,7 +6,7 @@ from scipy import ndimage, special
 
 import autotune
 from autotune.indices.error_db import error_db
-from autotune.indices.risk import RiskProbe, root
+from autotune.indices.risk import RiskProbe, soft_root
 from autotune.speckle.model import SpeckleModel
 from autotune.speckle.simulate import draw_speckle
 
@@ -66,11 +66,11 @@ def test_following_quantised_zeros_earns_nothing(rng):
 
 @given(low=st.floats(-5, 50), step=st.floats(1e-3, 5))
 def test_root_keeps_the_order_of_any_estimates(low, step):
-    assert 0 < root(low) < root(low + step)
-    assert root(1 + step) == pytest.approx((1 + step) ** 0.5, rel=1e-3)
+    assert 0 < soft_root(low) < soft_root(low + step)
+    assert soft_root(1 + step) == pytest.approx((1 + step) ** 0.5, rel=1e-3)
 
 
 @given(low=st.floats(-50, 50), step=st.floats(1e-3, 5))
 def test_no_estimate_falls_to_half_the_pilots_error(low, step):
-    assert 1 < root(low, 4) < root(low + step, 4)
-    assert root(2 + step, 4) == pytest.approx((2 + step) ** 0.5)
+    assert 1 < soft_root(low, 4) < soft_root(low + step, 4)
+    assert soft_root(2 + step, 4) == pytest.approx((2 + step) ** 0.5)

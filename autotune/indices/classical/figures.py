@@ -41,7 +41,7 @@ class ClassicalIndices:
         self._flat_tiles = cut_tiles(self._flat, TILE).any(axis=(1, 2))
         self._target_to_clutter = TargetToClutter(self.noisy)
 
-    def yardsticks(self) -> Figures:
+    def of_noisy(self) -> Figures:
         """What the noisy image alone says, for reading the indices against."""
         return _figures(
             {

@@ -24,9 +24,7 @@ class TargetToClutter:
             peaks = amplitude == ndimage.maximum_filter(np.nan_to_num(amplitude), PATCH)
             rows, cols = np.nonzero(peaks & (amplitude > clutter * 10 ** (LEAST_RATIO_DB / 20)))
             ratios = amplitude[rows, cols] / clutter[rows, cols]
-            ranked += [
-                (ratio, at, *place) for ratio, *place in zip(ratios, rows, cols, strict=True)
-            ]
+            ranked += [(ratio, at, *spot) for ratio, *spot in zip(ratios, rows, cols, strict=True)]
         self.targets = [target[1:] for target in sorted(ranked, reverse=True)[:MOST_TARGETS]]
 
     def __call__(self, images: Images) -> float:

@@ -38,10 +38,7 @@ class Relief:
             return False
         first, second = np.transpose(within)
         fine, broad = (
-            valid_mean(
-                _unshared(products, first, second) + _unshared(products, second, first),
-                1,
-            )
+            valid_mean(_unshared(products, first, second) + _unshared(products, second, first), 1)
             for products in (self.fine, self.broad)
         )
         usable = (fine > 0) & (broad > 0)

@@ -25,7 +25,7 @@ from autotune.indices.dates import squared_error_against
 from autotune.indices.error_db import difference_db
 from autotune.indices.false_detail import false_detail_db
 from autotune.indices.preservation import MeanShift, blurs_of, target_change_db
-from autotune.indices.risk import root
+from autotune.indices.risk import soft_root
 from autotune.polsar.crops import Colours, Pauli
 from autotune.polsar.indices import MatrixIndices
 from autotune.speckle.model import SpeckleModel
@@ -270,4 +270,4 @@ def pooled_error(runs: Sequence[CropRun], name: str) -> float | None:
         return None
     if name != "risk":
         return math.sqrt(mean_square)
-    return root(mean_square, statistics.fmean(run.pilot_squared_error or 0.0 for run in runs))
+    return soft_root(mean_square, statistics.fmean(run.pilot_squared_error or 0.0 for run in runs))
