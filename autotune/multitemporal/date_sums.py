@@ -7,7 +7,7 @@ import scipy
 
 from autotune.core.arrays import Image, Mask
 from autotune.filters.kernels.patch_means import patch_means
-from autotune.multitemporal.transients import TRANSIENT_REACH, RatioLimits, not_brighter
+from autotune.multitemporal.transients import TRANSIENT_REACH, RatioLimits, transient_weights
 
 FEATHER_REACH = 32
 WEIGHT_REACH = max(FEATHER_REACH, TRANSIENT_REACH)
@@ -15,7 +15,7 @@ MOST_IN_MEDIAN = 7
 _SHARE_OF_A_POINT = np.float32(0.5)
 
 
-def usual_brightness(dates: Sequence[Image]) -> Image:
+def median_brightness(dates: Sequence[Image]) -> Image:
     """The median of the dates' patches, or at a permanent point target half its own intensity."""
     patches = _lower_median([np.where(np.isnan(date), date, patch_means(date)) for date in dates])
     return np.maximum(patches, _SHARE_OF_A_POINT * _lower_median(dates))
@@ -34,18 +34,20 @@ def _lower_median(images: Sequence[Image]) -> Image:
     return median
 
 
-def weighted(date: Image, usual: Image, limits: RatioLimits, most: float) -> tuple[Image, Image]:
+def weighted_date(
+    date: Image, median: Image, limits: RatioLimits, full_weight: float
+) -> tuple[Image, Image]:
     """A date's share of the sum of the dates, and of the sum of their weights.
 
-    Its weight falls from `most` to zero where it is far brighter than `usual`, and towards the edge
-    of its footprint if other dates go on. A pixel's depends on those within `WEIGHT_REACH`.
+    Its weight falls to zero where it is far brighter than `median`, and towards the edge of its
+    footprint if other dates go on. A pixel's weight depends on those within `WEIGHT_REACH`.
     """
     missing = np.isnan(date)
     peaks = np.fmax(patch_means(date), date * np.float32(limits.patch / limits.pixel))
-    weights = not_brighter(peaks, usual, limits.patch)
-    weights *= np.float32(most)
+    weights = transient_weights(peaks, median, limits.patch)
+    weights *= np.float32(full_weight)
     if missing.any():
-        weights *= _feathered(~missing, ~(missing & np.isnan(usual)))
+        weights *= _feathered(~missing, ~(missing & np.isnan(median)))
         date = np.where(missing, np.float32(0), date)
     return weights * date, weights
 

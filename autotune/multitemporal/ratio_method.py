@@ -19,8 +19,8 @@ from autotune.filters.parameters import Params
 from autotune.filters.run import halo_of, run_filter
 from autotune.filters.scene import Scene
 from autotune.filters.targets import lift_targets
-from autotune.multitemporal.date_sums import usual_brightness
-from autotune.multitemporal.transients import chance_limits, not_brighter
+from autotune.multitemporal.date_sums import median_brightness
+from autotune.multitemporal.transients import false_alarm_limits, transient_weights
 from autotune.speckle.model import SpeckleModel
 from autotune.speckle.simulate import draw_speckle
 
@@ -44,7 +44,7 @@ def filter_by_ratio(
     others, counts = _mean_of_guides(image, guides, scene.speckle)
     usual_count = guides.usual_count + (guides.polarisation is not None)
     mean = (image + counts * np.nan_to_num(others)) / (1 + counts)
-    unassigned = _unchanged_weight(image, others, scene.speckle, usual_count)
+    unassigned = _stable_weight(image, others, scene.speckle, usual_count)
     filtered, single_weight = np.zeros_like(image), np.ones_like(image)
     images = 1 + usual_count
     while images > 1 / _NEARLY_ALL + 0.05 and unassigned.any():
@@ -69,8 +69,9 @@ def _mean_of_guides(image: Image, guides: Guides, speckle: SpeckleModel) -> tupl
     if guides.dates is not None and guides.counts is not None:
         weighted_guides.append((guides.dates, guides.counts))
     if guides.polarisation is not None:
-        other, limit = _at_level_of(image, guides.polarisation), chance_limits(speckle, 1, 1).pixel
-        weighted_guides.append((other, not_brighter(other, usual_brightness([image]), limit)))
+        other = _at_level_of(image, guides.polarisation)
+        limit = false_alarm_limits(speckle, 1, 1).pixel
+        weighted_guides.append((other, transient_weights(other, median_brightness([image]), limit)))
     for guide, weight in weighted_guides:
         usable = np.isfinite(guide) & ~np.isnan(image)
         total += np.where(usable, guide * weight, 0)
@@ -85,12 +86,11 @@ def _at_level_of(image: Image, other: Image) -> Image:
     return other * np.exp(window_means(log_ratio, _LEVEL_WINDOW))
 
 
-def _unchanged_weight(image: Image, others: Image, speckle: SpeckleModel, count: float) -> Image:
+def _stable_weight(image: Image, others: Image, speckle: SpeckleModel, count: float) -> Image:
     of_image, of_guides = patch_means(image), patch_means(others)
-    weight = not_brighter(of_image, of_guides, chance_limits(speckle, 1, count).patch)
-    return np.minimum(
-        weight, not_brighter(of_guides, of_image, chance_limits(speckle, count, 1).patch)
-    )
+    brighter = transient_weights(of_image, of_guides, false_alarm_limits(speckle, 1, count).patch)
+    darker = transient_weights(of_guides, of_image, false_alarm_limits(speckle, count, 1).patch)
+    return np.minimum(brighter, darker)
 
 
 def _super_image(

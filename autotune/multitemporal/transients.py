@@ -17,13 +17,13 @@ _LEAST_RATIO = 2.0
 _FADES_OVER = np.float32(1.6)
 
 
-def not_brighter(patches: Image, reference: Image, limit: float) -> Image:
+def transient_weights(patches: Image, reference: Image, limit: float) -> Image:
     """A weight of 1, fading to 0 at and beside `patches` over `limit` times the `reference`."""
-    return _not_brighter(patches, np.ascontiguousarray(reference), np.float32(limit))
+    return _transient_weights(patches, np.ascontiguousarray(reference), np.float32(limit))
 
 
 @exact_kernel
-def _not_brighter(patches: Image, reference: Image, limit: np.float32) -> Image:
+def _transient_weights(patches: Image, reference: Image, limit: np.float32) -> Image:
     rows, cols = patches.shape
     weights, highest = np.empty_like(patches), np.empty(cols + 2, np.float32)
     end, inner = _FADES_OVER * limit, highest[1:]
@@ -49,7 +49,7 @@ class RatioLimits(NamedTuple):
 
 
 @lru_cache(maxsize=64)
-def chance_limits(speckle: SpeckleModel, above: float, below: float) -> RatioLimits:
+def false_alarm_limits(speckle: SpeckleModel, above: float, below: float) -> RatioLimits:
     """The ratios that speckle seldom exceeds, of a mean of `above` images to one of `below`."""
     of_pixel = 2 * speckle.looks
     of_patch = of_pixel * speckle.samples_in(3, 3)

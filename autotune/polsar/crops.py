@@ -12,7 +12,7 @@ from autotune.core.greys import log_grey, log_limits
 from autotune.filters.kernels.moments import window_means
 from autotune.polsar.frame import Frame
 from autotune.polsar.guides import RestOfMatrix
-from autotune.polsar.terms import TO_PAULI, blanked, congruence, diagonal, trace, weighted_sums
+from autotune.polsar.terms import TO_PAULI, congruence, diagonal, trace, weighted_sums, zeros_as_nan
 
 Colours = NDArray[np.uint8]
 
@@ -28,11 +28,11 @@ class MatrixCrop:
 
     @property
     def projection(self) -> Image:
-        return self.frame.project(blanked(self.terms), self.direction)
+        return self.frame.project(zeros_as_nan(self.terms), self.direction)
 
     @property
     def guides(self) -> RestOfMatrix:
-        frame, terms, projection = self.frame, blanked(self.terms), self.projection
+        frame, terms, projection = self.frame, zeros_as_nan(self.terms), self.projection
         return RestOfMatrix(
             mean=frame.rest_of(terms, self.direction),
             power=trace(terms) / np.float32(frame.power_of(self.direction)) - projection,
@@ -64,7 +64,9 @@ class Pauli:
 
     def __init__(self, noisy: list[MatrixCrop]) -> None:
         self._kind = noisy[0].kind
-        smooth = (np.array([window_means(term, 5) for term in blanked(e.terms)]) for e in noisy)
+        smooth = (
+            np.array([window_means(term, 5) for term in zeros_as_nan(e.terms)]) for e in noisy
+        )
         powers = np.hstack([self._powers(terms).reshape(3, -1) for terms in smooth])
         self._limits = [log_limits(power) for power in powers]
 

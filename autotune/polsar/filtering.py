@@ -20,7 +20,7 @@ from autotune.polsar.frame import Frame, bases, white_projections
 from autotune.polsar.guides import RestOfMatrix
 from autotune.polsar.positive import make_positive, raise_to
 from autotune.polsar.scenes import inverse_root_span, projection_scene, rest_scene, span_scene
-from autotune.polsar.terms import blanked, diagonal, trace, weighted_sums
+from autotune.polsar.terms import diagonal, trace, weighted_sums, zeros_as_nan
 
 # Solving back leaves the weakest eigenvalue least sure. None falls below this share of what the
 # noisy matrices around have along it, which for a pure target is nothing. The diagonal was filtered
@@ -48,7 +48,7 @@ def filter_matrix(
     Every result is positive semi-definite. Point targets are kept as they are.
     """
     core = core or (slice(0, terms.shape[1]), slice(0, terms.shape[2]))
-    valid = blanked(terms)
+    valid = zeros_as_nan(terms)
     span, power = frame.white_span(valid), np.maximum(trace(valid), 0)
     targets = _targets(filter_, span, power, params)
     if _takes_terms(filter_, params):

@@ -13,7 +13,7 @@ from scipy import ndimage
 from autotune.core.arrays import Image, Terms
 from autotune.indices.blind import BlindIndices, Figures
 from autotune.polsar.frame import traces
-from autotune.polsar.terms import adjoint, as_matrices, blanked, size_of, trace
+from autotune.polsar.terms import adjoint, as_matrices, size_of, trace, zeros_as_nan
 from autotune.speckle.model import SpeckleModel
 
 MATRIX_FIGURES = ("matrix_m", "matrix_alpha_beta", "matrix_imbalance")
@@ -85,6 +85,6 @@ class MatrixIndices:
 def _local_shapes(terms: Terms) -> Terms:
     """The mean polarimetry around each pixel, with a diagonal that averages one."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        shapes = np.nan_to_num(blanked(terms) / trace(terms), posinf=0, neginf=0)
+        shapes = np.nan_to_num(zeros_as_nan(terms) / trace(terms), posinf=0, neginf=0)
         means = ndimage.uniform_filter(shapes, (1, _SHAPE_WINDOW, _SHAPE_WINDOW))
         return np.asarray(means / trace(means) * size_of(terms))

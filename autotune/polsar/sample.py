@@ -7,7 +7,7 @@ import numpy as np
 
 from autotune.core.arrays import Mask, Terms, evenly
 from autotune.polsar.frame import WEAKEST_SHARE, Frame, traces
-from autotune.polsar.terms import Matrices, adjoint, as_matrices, blanked
+from autotune.polsar.terms import Matrices, adjoint, as_matrices, zeros_as_nan
 from autotune.speckle.estimate import SpeckleEstimate
 from autotune.speckle.tiles import cut_tiles
 
@@ -30,7 +30,7 @@ class MatrixSample:
     @classmethod
     def of(cls, windows: Iterable[Terms]) -> "MatrixSample":
         tiles, pixels = [], []
-        for terms in map(blanked, windows):
+        for terms in map(zeros_as_nan, windows):
             cut = np.array([cut_tiles([plane], _TILE) for plane in terms])
             tiles.append(_thinned(cut[:, ~np.isnan(cut[0]).any(axis=(1, 2))], _MOST_TILES))
             pixels.append(_thinned(terms[:, ~np.isnan(terms[0])], _MOST_PIXELS))

@@ -31,7 +31,7 @@ def trace(terms: Terms) -> Image:
     return np.asarray(diagonal(terms).sum(axis=0))
 
 
-def blanked(terms: Terms) -> Terms:
+def zeros_as_nan(terms: Terms) -> Terms:
     """With NaN for both kinds of no data."""
     is_zero = ~diagonal(terms).any(axis=0)
     return np.where(is_zero, np.float32(np.nan), terms) if is_zero.any() else terms

@@ -14,7 +14,7 @@ from autotune.engine.methods import MatrixPlan, plan_for
 from autotune.filters.scene import Scene
 from autotune.polsar.crops import Colours, Pauli
 from autotune.polsar.indices import MatrixIndices
-from autotune.polsar.terms import blanked
+from autotune.polsar.terms import zeros_as_nan
 from autotune.speckle.model import SpeckleModel
 from autotune.tuning.judging.baseline import ExaminedBaseline, Setting
 from autotune.tuning.judging.examination import Examination
@@ -57,7 +57,7 @@ def _filter_piece(
     sample: Sample, verdicts: Sequence[Verdict], baseline: ExaminedBaseline | None, workers: int
 ) -> Piece:
     noisy, guides = sample.shown_piece, sample.piece_guides
-    terms = [blanked(sample.piece_matrix.terms)] if sample.piece_matrix else []
+    terms = [zeros_as_nan(sample.piece_matrix.terms)] if sample.piece_matrix else []
     scene = Scene.from_windows([noisy], sample.told, terms)
     speckle, colours = sample.model, None
     if matrix := sample.piece_matrix:

@@ -17,10 +17,10 @@ from autotune.io.metadata.names import names_ancillary_file
 from autotune.io.reading.sources import ImageLike, folder_contents
 from autotune.io.writing.layout import carries_recipe
 from autotune.polsar.files.finding import find_matrices
-from autotune.polsar.files.forming import acquisitions, formed
+from autotune.polsar.files.forming import acquisitions, form_matrices
 from autotune.polsar.files.matrix import Matrix
 from autotune.scene.locators import located
-from autotune.scene.meaning.backscatter import among_kinds, sort_bands
+from autotune.scene.meaning.backscatter import require_backscatter, sort_bands
 from autotune.scene.open import name_of
 from autotune.scene.options import ReadOptions, check_suits_a_matrix
 
@@ -158,7 +158,7 @@ def _input(image: ImageLike, options: ReadOptions, *, is_alone: bool) -> Input:
 def _formed(channels: list[Input], options: ReadOptions) -> Iterator[Input]:
     images = {id(each.source): each.image for each in channels}
     for sources in acquisitions([each.source for each in channels]):
-        source, matrices = formed(sources, options.matrix or "", options.nodata)
+        source, matrices = form_matrices(sources, options.matrix or "", options.nodata)
         check_suits_a_matrix(source.name, options)
         image = images[id(sources[0])]
         is_renamed = sources[1:] and not source.is_remote and source.files
@@ -204,7 +204,7 @@ def _layers(source: Source, options: ReadOptions, *, is_alone: bool) -> list[Lay
         if not (named_alike or (bands and options.are_dates and is_alone)):
             bands = [source.choose(options.band)]
         kinds = {source.number(band): None for band in bands}
-    speckled = among_kinds(source, kinds)
+    speckled = require_backscatter(source, kinds)
     check_complete(speckled)
     # The user's word makes dates of the bands of one file, unless they are named apart.
     as_dates = options.are_dates and is_alone and not source.is_matrix

@@ -17,7 +17,7 @@ from autotune.io.values import Values
 from autotune.polsar.files.matrix import Matrix, matrices_in
 from autotune.polsar.frame import Frame
 from autotune.polsar.sample import MatrixSample
-from autotune.polsar.terms import blanked, trace
+from autotune.polsar.terms import trace, zeros_as_nan
 from autotune.scene.meaning.evidence import SettledDomain
 from autotune.scene.raster import Raster
 
@@ -29,7 +29,9 @@ def matrix_raster(name: str, source: Source, matrix: Matrix, like: Raster | None
     """It is projected in the frame of the raster that it is `like`, or else in its own."""
     shape = matrix.first.shape
     with source.bounded_cache():
-        spans = sample_windows(shape, lambda rows, cols: trace(blanked(matrix.read(rows, cols))))
+        spans = sample_windows(
+            shape, lambda rows, cols: trace(zeros_as_nan(matrix.read(rows, cols)))
+        )
         positions = [position for position, _ in spans]
         sample = MatrixSample.of(matrix.read(*positions[at]) for at in evenly(len(spans), _WINDOWS))
     if sample.share_of_negative_span > _MOST_NOT_POSITIVE:
@@ -85,7 +87,7 @@ def projected(raster: Raster, frame: Frame, direction: int) -> Raster:
 def _projection(
     read: Callable[[slice, slice], Terms], frame: Frame, direction: int, rows: slice, cols: slice
 ) -> Image:
-    return frame.project(blanked(read(rows, cols)), direction)
+    return frame.project(zeros_as_nan(read(rows, cols)), direction)
 
 
 def _not_positive(name: str, share: float) -> list[Notice]:

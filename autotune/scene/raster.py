@@ -24,7 +24,7 @@ from autotune.io.values import Values
 from autotune.polsar.files.matrix import Matrix
 from autotune.polsar.frame import Frame
 from autotune.polsar.sample import MatrixSample
-from autotune.polsar.terms import blanked
+from autotune.polsar.terms import zeros_as_nan
 from autotune.scene.meaning.evidence import SettledDomain
 from autotune.scene.preparation.step import Step, prepared
 from autotune.scene.repeats import Repeats, repeat_factors
@@ -121,7 +121,9 @@ class Raster:
                 if not np.isnan(window[top : top + side, left : left + side]).all():
                     top, left = top + rows.start, left + cols.start
                     places.append(np.s_[top : top + side, left : left + side])
-        return [blanked(self.read_terms(*places[at])) for at in evenly(len(places), _MATRIX_PIECES)]
+        return [
+            zeros_as_nan(self.read_terms(*places[at])) for at in evenly(len(places), _MATRIX_PIECES)
+        ]
 
     @property
     def frame(self) -> Frame:

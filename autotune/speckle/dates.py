@@ -45,7 +45,7 @@ _NARROWEST_INTERVAL = (1.05, 1.12)
 
 
 @dataclass(frozen=True)
-class Pairs:
+class DatePairs:
     """Each date's tiles of log intensity, and the variance that each pair of dates shows.
 
     `lag_one` holds the variances between neighbouring pixels, which change hardly raises.
@@ -56,7 +56,7 @@ class Pairs:
     lag_one: dict[tuple[int, int], float]
 
     @classmethod
-    def of(cls, dates: Sequence[Sequence[Image]]) -> "Pairs":
+    def of(cls, dates: Sequence[Sequence[Image]]) -> "DatePairs":
         """`dates` each hold the same windows."""
         side = TILE if min(dates[0][0].shape) >= TILE else SMALLEST_SIDE
         tiles = []

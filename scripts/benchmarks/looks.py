@@ -9,7 +9,7 @@ import numpy as np
 from textures import KINDS, resampled_speckle, textured_ground
 
 from autotune.core.arrays import Image
-from autotune.speckle.dates import Pairs
+from autotune.speckle.dates import DatePairs
 from autotune.speckle.estimate import SpeckleEstimate, estimate_speckle
 from autotune.speckle.model import SpeckleModel
 from autotune.speckle.scenes import TEXTURES, clean_scene, draw_texture
@@ -54,7 +54,7 @@ def draws(family: str) -> Iterator[tuple[float, list[SpeckleEstimate | None]]]:
         cross = truth**0.8 * fields[1] * clean_scene("fields", len(truth), rng) ** 0.4
         cross *= 0.2 * np.median(images[0]) / np.median(cross)
         alone, paired = (estimate_speckle(images[:1], other=other) for other in (None, [cross]))
-        yield looks, [alone, paired, Pairs.of(changed).estimate()]
+        yield looks, [alone, paired, DatePairs.of(changed).estimate()]
 
 
 def errors(found: list[tuple[float, SpeckleEstimate]], key: str) -> str:

@@ -12,8 +12,8 @@ from autotune.filters.guides import Guides
 from autotune.filters.kernels.patch_means import patch_means
 from autotune.filters.registry import builtin_filters
 from autotune.filters.scene import Scene
-from autotune.multitemporal.date_sums import usual_brightness
-from autotune.multitemporal.transients import not_brighter
+from autotune.multitemporal.date_sums import median_brightness
+from autotune.multitemporal.transients import transient_weights
 from autotune.scene.collection import describe
 from autotune.scene.dates.guides import GuideFinder
 from autotune.scene.options import ReadOptions
@@ -50,7 +50,7 @@ def test_the_usual_brightness_is_the_lower_median_of_the_dates_with_data(seed, c
     patches = np.array([np.where(np.isnan(date), np.nan, patch_means(date)) for date in dates])
     middle = np.maximum(np.sum(~np.isnan(patches), axis=0) - 1, 0) // 2
     patch, pixel = (np.take_along_axis(np.sort(x, 0), middle[None], 0)[0] for x in (patches, dates))
-    assert_allclose(usual_brightness(list(dates)), np.maximum(patch, pixel / 2))
+    assert_allclose(median_brightness(list(dates)), np.maximum(patch, pixel / 2))
 
 
 @given(seeds, st.floats(1.5, 6))
@@ -58,7 +58,7 @@ def test_a_weight_falls_from_the_limit_to_well_beyond_it(seed, limit):
     patches, usual = with_holes(seed, (2, 7, 9), 0.1)
     highest = ndimage.maximum_filter(np.nan_to_num(patches / usual), 3, mode="constant")
     expected = np.interp(highest, [limit, 1.6 * limit], [1, 0])
-    assert_allclose(not_brighter(patches, usual, limit), expected, atol=1e-5)
+    assert_allclose(transient_weights(patches, usual, limit), expected, atol=1e-5)
 
 
 def test_the_guide_is_the_mean_of_the_other_dates_at_this_ones_brightness():

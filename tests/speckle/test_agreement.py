@@ -8,7 +8,7 @@ import rasterio
 from scipy import ndimage
 
 import autotune
-from autotune.speckle.agreement import Agreeing, DateSample, sort_dates
+from autotune.speckle.agreement import AgreeingDates, DateSample, sort_dates
 
 
 def texture(rng, size=160, strength_db=2.0, width=1.5):
@@ -31,7 +31,7 @@ def sets_of(images):
 
 
 def one_set(count):
-    return [Agreeing(list(range(count)), None)]
+    return [AgreeingDates(list(range(count)), None)]
 
 
 @pytest.mark.parametrize("shift", [(1, 0), (0, -1), (-1, 1), (2, 0), (-7, 4), (25, -30)])
@@ -41,7 +41,7 @@ def test_shifted_dates_are_set_apart_with_their_shift(rng, shift, moved):
     grounds = [np.roll(ground, shift, (0, 1)) if at in moved else ground for at in range(6)]
     rest = [at for at in range(6) if at not in moved]
     found = sets_of(speckled(rng, [each[30:-30, 30:-30] for each in grounds]))
-    assert found == [Agreeing(rest, None), Agreeing(moved, "shifted", shift)]
+    assert found == [AgreeingDates(rest, None), AgreeingDates(moved, "shifted", shift)]
 
 
 @pytest.mark.parametrize("opposite", [False, True])
@@ -50,21 +50,21 @@ def test_passes_from_two_sides_are_set_apart(rng, opposite, descending):
     cover, relief = parcels(rng), texture(rng)
     other = 1 / relief if opposite else texture(rng)
     grounds = [cover * (other if at in descending else relief) for at in range(4)]
-    assert sets_of(speckled(rng, grounds))[1:] == [Agreeing(descending, "other relief")]
+    assert sets_of(speckled(rng, grounds))[1:] == [AgreeingDates(descending, "other relief")]
 
 
 def test_drifting_ice_is_set_apart_date_by_date(rng):
     grounds = [parcels(rng, 192, side) * texture(rng, 192, 2.5) for side in (32, 48, 24, 64)]
-    apart = [Agreeing([at], "other ground") for at in (1, 2, 3)]
-    assert sets_of(speckled(rng, grounds, looks=10)) == [Agreeing([0], None), *apart]
+    apart = [AgreeingDates([at], "other ground") for at in (1, 2, 3)]
+    assert sets_of(speckled(rng, grounds, looks=10)) == [AgreeingDates([0], None), *apart]
 
 
 def test_a_date_that_shares_no_pixel_is_set_apart(rng):
     images = speckled(rng, [texture(rng)] * 5)
     images[0][:], images[1][:], images[2][:, 80:] = np.nan, 0, np.nan
     images[3][:, 80:], images[4][:, :80] = np.nan, np.nan
-    apart = [Agreeing([at], "no overlap") for at in (0, 1, 4)]
-    assert sets_of(images) == [Agreeing([2, 3], None), *apart]
+    apart = [AgreeingDates([at], "no overlap") for at in (0, 1, 4)]
+    assert sets_of(images) == [AgreeingDates([2, 3], None), *apart]
 
 
 def crops(rng, ground):
@@ -133,7 +133,7 @@ def test_a_sample_of_many_windows_is_small_and_shows_a_shift(rng):
         for image, down in zip(images, (1, 0), strict=True)
     )
     assert len(pickle.dumps(first)) < 1_000_000
-    assert sort_dates([first, second])[1] == Agreeing([1], "shifted", (1, 0))
+    assert sort_dates([first, second])[1] == AgreeingDates([1], "shifted", (1, 0))
 
 
 @pytest.mark.parametrize("place", ["hills", "fields"])
@@ -145,4 +145,4 @@ def test_real_dates_agree_until_half_are_shifted(real_data, place, polarisation)
             images.append(file.read(1))
     assert sets_of(images) == one_set(22)
     moved = [image[:-1] if at % 2 else image[1:] for at, image in enumerate(images)]
-    assert sets_of(moved)[1:] == [Agreeing(list(range(1, 22, 2)), "shifted", (1, 0))]
+    assert sets_of(moved)[1:] == [AgreeingDates(list(range(1, 22, 2)), "shifted", (1, 0))]

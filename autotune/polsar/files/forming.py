@@ -81,7 +81,7 @@ def without_channel(text: str, band: Band) -> str:
     return re.sub(rf"(?is)(.*?)[_-]?{band.polarisation}(?!.*{band.polarisation})", r"\1", text)
 
 
-def formed(
+def form_matrices(
     sources: Sequence[Source], kind: str, nodata: float | None
 ) -> tuple[Source, list[Matrix]]:
     """A source whose bands are the terms, with a matrix for each date or swath."""

@@ -17,7 +17,7 @@ from autotune.scene.layers import Layer
 from autotune.scene.options import ReadOptions
 from autotune.scene.reader import LayerReader
 from autotune.scene.speckle import without_clipped_ground
-from autotune.speckle.agreement import Agreeing, DateSample, sort_dates
+from autotune.speckle.agreement import AgreeingDates, DateSample, sort_dates
 from autotune.speckle.dates import SMALLEST_SIDE
 from autotune.speckle.estimate import SpeckleEstimate
 
@@ -135,7 +135,7 @@ class Site:
             stacks.append(_set_apart(stack, agreeing, stacks[0]) if stacks else stack)
         beyond = self._sorted(elsewhere)
         if beyond:
-            _set_apart(beyond[0], Agreeing([], "no overlap"), stacks[0])
+            _set_apart(beyond[0], AgreeingDates([], "no overlap"), stacks[0])
         return stacks + beyond
 
     def _joined(self, layer: Layer, stacks: list[TimeStack]) -> TimeStack:
@@ -154,7 +154,7 @@ class Site:
         return alone
 
 
-def _set_apart(stack: TimeStack, how: Agreeing, main: TimeStack) -> TimeStack:
+def _set_apart(stack: TimeStack, how: AgreeingDates, main: TimeStack) -> TimeStack:
     rows, cols = how.shift
     fault = _FAULTS[how.fault or "other ground"]
     stack.fault = fault.format(first=main.layers[0].name, rows=rows, cols=cols)

@@ -13,10 +13,10 @@ from autotune.io.bands import Reader, Window
 from autotune.multitemporal.date_sums import (
     MOST_IN_MEDIAN,
     WEIGHT_REACH,
-    usual_brightness,
-    weighted,
+    median_brightness,
+    weighted_date,
 )
-from autotune.multitemporal.transients import chance_limits
+from autotune.multitemporal.transients import false_alarm_limits
 from autotune.scene.dates.time_stack import TimeStack
 from autotune.scene.layers import Layer
 from autotune.speckle.model import WHITE
@@ -74,7 +74,7 @@ class SuperImage:
 
         chosen = [layers[at] for at in evenly(len(layers), MOST_IN_MEDIAN)]
         held = dict(zip(chosen, map_on_threads(read, chosen, threads), strict=True))
-        usual = usual_brightness(list(held.values()))
+        usual = median_brightness(list(held.values()))
 
         def share_of(layer: Layer) -> tuple[Image, Image]:
             return self._share(layer, held.pop(layer) if layer in held else read(layer), usual)
@@ -113,8 +113,8 @@ class SuperImage:
     def _share(self, layer: Layer, pixels: Image, usual: Image) -> tuple[Image, Image]:
         in_median = min(len(self.weights), MOST_IN_MEDIAN)
         speckle = self.stack.speckle.model if self.stack.speckle else WHITE
-        limits = chance_limits(speckle, 1, max(_MEDIAN_EFFICIENCY * (in_median - 1), 1))
-        return weighted(pixels, usual, limits, self.weights[layer])
+        limits = false_alarm_limits(speckle, 1, max(_MEDIAN_EFFICIENCY * (in_median - 1), 1))
+        return weighted_date(pixels, usual, limits, self.weights[layer])
 
     def _read(self, layer: Layer, window: Window) -> Image:
         return self.stack.read(layer, window) * self.stack.gains[layer]

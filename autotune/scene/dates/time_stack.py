@@ -13,7 +13,7 @@ from autotune.io.bands import Window
 from autotune.scene.layers import Layer
 from autotune.scene.raster import Raster
 from autotune.scene.repeats import without_repeats
-from autotune.speckle.dates import Pairs
+from autotune.speckle.dates import DatePairs
 from autotune.speckle.estimate import SpeckleEstimate, estimate_speckle
 from autotune.speckle.sharing import high_pass_sample, shared_speckle
 from autotune.speckle.tiles import valid_mean
@@ -48,7 +48,7 @@ class TimeStack:
     gains: dict[Layer, np.float32] = field(default_factory=dict)
     copies: dict[Layer, list[Layer]] = field(default_factory=dict)
     speckle_correlation: float = 0.0
-    _comparison: tuple[Pairs, list[np.float32]] | None = field(default=None, init=False)
+    _comparison: tuple[DatePairs, list[np.float32]] | None = field(default=None, init=False)
 
     @classmethod
     def of(cls, rasters: dict[Layer, Raster], corners: dict[Layer, tuple[int, int]]) -> "TimeStack":
@@ -160,7 +160,7 @@ class TimeStack:
         ]
         return valid_mean(np.stack(scaled), 0).astype(np.float32) if scaled else None
 
-    def _compared(self) -> tuple[Pairs, list[np.float32]]:
+    def _compared(self) -> tuple[DatePairs, list[np.float32]]:
         """Each pair of dates, and each date's mean."""
         if self._comparison is None:
             samples = [self.sample(layer) for layer in self.rasters]
@@ -174,10 +174,10 @@ def in_order(layers: Collection[Layer]) -> list[Layer]:
     return sorted(layers, key=lambda layer: layer.band.date)
 
 
-def _pairs_of(samples: Sequence[Sequence[Image]]) -> Pairs:
+def _pairs_of(samples: Sequence[Sequence[Image]]) -> DatePairs:
     distinct = [without_repeats(sample) for sample in samples]
     alike = len({tuple(window.shape for window in sample) for sample in distinct}) == 1
-    return Pairs.of(distinct if alike else samples)
+    return DatePairs.of(distinct if alike else samples)
 
 
 def _thinned(windows: list[Image]) -> NDArray[np.float32]:

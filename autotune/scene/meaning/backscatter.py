@@ -63,10 +63,10 @@ def backscatter_bands(
     source: Source, nodata: float | None = None, among: Sequence[Band] | None = None
 ) -> list[Band]:
     """Refuses a file that has none, saying what each band is."""
-    return among_kinds(source, sort_bands(source, nodata, among))
+    return require_backscatter(source, sort_bands(source, nodata, among))
 
 
-def among_kinds(source: Source, kinds: dict[int, str | None]) -> list[Band]:
+def require_backscatter(source: Source, kinds: dict[int, str | None]) -> list[Band]:
     if speckled := [source.bands[number - 1] for number, kind in kinds.items() if kind is None]:
         return speckled
     listed = "; ".join(

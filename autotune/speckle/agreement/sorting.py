@@ -27,7 +27,7 @@ _VARIANCE_RATIO, _SPECKLE_LAG, _FEWEST_DIFFERENCES = 2.5, 3, 1500
 
 
 @dataclass(frozen=True)
-class Agreeing:
+class AgreeingDates:
     """Dates that agree with each other, and how they differ from the first such set.
 
     Their ground lies `shift` rows further down, and columns further right, than the first set's.
@@ -38,25 +38,28 @@ class Agreeing:
     shift: tuple[int, int] = (0, 0)
 
 
-def sort_dates(dates: Sequence[DateSample]) -> list[Agreeing]:
+def sort_dates(dates: Sequence[DateSample]) -> list[AgreeingDates]:
     """Every date in one set. The largest set is first, or of equals that with the earliest date."""
     if not dates:
         return []
     comparison = _Comparison(dates)
     sets = [DateSet([at], dates) for at in range(len(dates))]
-    disagreeing: dict[tuple[DateSet, DateSet], Agreeing] = {}
+    disagreeing: dict[tuple[DateSet, DateSet], AgreeingDates] = {}
     while untried := [pair for pair in combinations(sets, 2) if pair not in disagreeing]:
         one, other = max(untried, key=lambda pair: comparison.similarity(*pair))
         difference = comparison.difference(one, other)
         if difference.fault:
             rows, cols = difference.shift
             disagreeing[one, other] = difference
-            disagreeing[other, one] = Agreeing(one.dates, difference.fault, (-rows, -cols))
+            disagreeing[other, one] = AgreeingDates(one.dates, difference.fault, (-rows, -cols))
         else:
             sets = [date_set for date_set in sets if date_set not in (one, other)]
             sets.append(DateSet(sorted(one.dates + other.dates), dates))
     first, *others = sorted(sets, key=lambda date_set: (-len(date_set.dates), date_set.dates[0]))
-    return [Agreeing(first.dates, None), *(disagreeing[first, date_set] for date_set in others)]
+    return [
+        AgreeingDates(first.dates, None),
+        *(disagreeing[first, date_set] for date_set in others),
+    ]
 
 
 class _Comparison:
@@ -77,20 +80,20 @@ class _Comparison:
     def similarity(self, one: DateSet, other: DateSet) -> float:
         return float(self.correlations[one.dates][:, other.dates].mean())
 
-    def difference(self, one: DateSet, other: DateSet) -> Agreeing:
+    def difference(self, one: DateSet, other: DateSet) -> AgreeingDates:
         """How `other` differs from `one`, if it does."""
         if not (one.footprint & other.footprint).any():
-            return Agreeing(other.dates, "no overlap")
+            return AgreeingDates(other.dates, "no overlap")
         if shift := clear_shift(one, other):
-            return Agreeing(other.dates, "shifted", shift)
+            return AgreeingDates(other.dates, "shifted", shift)
         if self.relief.differs(one, other):
             first, second = self._closest(one, other)
             same_cover = correlation(first.cells, second.cells) > _COVER_CORRELATION
             if same_cover or not self._other_ground(one, other):
-                return Agreeing(other.dates, "other relief")
+                return AgreeingDates(other.dates, "other relief")
         if self._other_ground(one, other):
-            return Agreeing(other.dates, "other ground")
-        return Agreeing(other.dates, "other looks" if self._other_looks(one, other) else None)
+            return AgreeingDates(other.dates, "other ground")
+        return AgreeingDates(other.dates, "other looks" if self._other_looks(one, other) else None)
 
     def _other_looks(self, one: DateSet, other: DateSet) -> bool:
         differences = np.array([self.differences[at] for at in self._closest_dates(one, other)])

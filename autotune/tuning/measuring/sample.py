@@ -17,7 +17,7 @@ from autotune.core.textfiles import write_whole
 from autotune.filters.guides import Guides
 from autotune.filters.scene import Scene
 from autotune.polsar.crops import MatrixCrop
-from autotune.polsar.terms import blanked
+from autotune.polsar.terms import zeros_as_nan
 from autotune.speckle.estimate import SpeckleEstimate
 from autotune.speckle.model import SpeckleModel
 from autotune.tuning.measuring.crops import Crop
@@ -224,6 +224,6 @@ def _scenes(crops: Sequence[Crop], speckle: SpeckleModel) -> list[Scene]:
     of_images = {}
     for image in {crop.image for crop in crops}:
         own = [crop for crop in crops if crop.image == image]
-        matrices = [blanked(crop.matrix.terms) for crop in own if crop.matrix]
+        matrices = [zeros_as_nan(crop.matrix.terms) for crop in own if crop.matrix]
         of_images[image] = Scene.from_windows([crop.noisy for crop in own], speckle, matrices)
     return [replace(of_images[crop.image], speckle=crop.speckle(speckle)) for crop in crops]
