@@ -63,7 +63,8 @@ class Recipe(Setting):
     filter : str
         The filter's name.
     params : dict
-        Its parameters. Those that are left out have their defaults.
+        Its parameters. Those that are left out have the defaults of the recipe's version, so name
+        the ``weights`` of ``learned`` to get its newest network.
     speckle
         The ``looks``, and the correlation between ``rows`` and between ``cols``, that the filter
         assumes. Without it, they are measured on each image.
