@@ -136,7 +136,7 @@ def test_real_ground_range_chips(real_data, chip):
     cross += 10**-2.9
     for found in (estimate_speckle([co]), estimate_speckle([cross], other=[co])):
         assert found.is_sure
-        assert found.parts is None
+        assert found.sub_swaths is None
         assert 4.6 < found.model.looks < 6.4
 
 
