@@ -56,8 +56,8 @@ def test_python_examples_run(page, tmp_path, monkeypatch, capsys):
 
 
 def test_the_contributors_filter_runs():
-    (code,), names = blocks("docs/contributing.md", "python"), {}
-    exec(code, names)
+    [code] = [code for code in blocks("docs/contributing.md", "python") if "geometric_mean" in code]
+    exec(code, names := {})
     filter_, image = names["geometric_mean"], np.full((16, 16), 3, np.float32)
     filtered = run_filter(filter_, image, Scene.from_windows([image], 1.0), filter_.resolve())
     assert filtered == pytest.approx(image, rel=1e-4)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from autotune.cli.output import WIDTH, print_table, print_wrapped
 from autotune.core.result import Result
+from autotune.tuning.objectives import function_metrics
 
 _COLUMNS = {
     "objective": "your\nobjective",
@@ -14,6 +15,7 @@ _COLUMNS = {
     "m": "M",
     "alpha_beta": "alpha-\nbeta",
     "false_detail_db": "false\ndetail, dB",
+    **function_metrics(),
 }
 
 

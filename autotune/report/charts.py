@@ -16,10 +16,11 @@ from autotune.core.arrays import Image
 from autotune.core.notices import looks_text
 from autotune.speckle.model import SpeckleModel
 from autotune.tuning.judging.verdict import Verdict
-from autotune.tuning.objectives import error_metric
+from autotune.tuning.objectives import Objective
 from autotune.tuning.search.history import DEFAULT_TRIAL, TrialRecord, attainable
 
 TUNED, DEFAULT, FAINT = "#0b6bcb", "#d9730d", "#a8b0b9"
+_INDICES = {"m": "M", "alpha_beta": "αβ"}
 _ERRORS = {
     **dict.fromkeys(("risk", "estimate", "twin"), "estimated error"),
     **dict.fromkeys(("stack", "dates"), "error against the other dates"),
@@ -51,9 +52,9 @@ def correlation_chart(model: SpeckleModel) -> bytes:
     return _svg(axes)
 
 
-def history_chart(verdicts: Sequence[Verdict], objective: str) -> bytes:
+def history_chart(verdicts: Sequence[Verdict], objective: Objective) -> bytes:
     """For each filter, every score and the best so far that keeps the constraints."""
-    axes = _axes((5.2, 3.2), "trial", objective)
+    axes = _axes((5.2, 3.2), "trial", objective.name)
     for at, verdict in enumerate(verdicts):
         colour = _colour(at)
         done = [record for record in verdict.records if record.score is not None]
@@ -70,22 +71,21 @@ def history_chart(verdicts: Sequence[Verdict], objective: str) -> bytes:
     return _svg(axes)
 
 
-def trade_chart(verdicts: Sequence[Verdict], objective: str) -> bytes | None:
+def trade_chart(verdicts: Sequence[Verdict], objective: Objective) -> bytes | None:
     """Each trial's published index against its error: M, unless the study was of alpha-beta."""
-    index, label = ("alpha_beta", "αβ") if objective.startswith("alpha-beta") else ("m", "M")
-    error = error_metric(objective)
-    axes = _axes((5.2, 3.6), f"{_ERRORS[error]}, dB", label)
+    index, error = objective.metric if objective.metric in _INDICES else "m", objective.error
+    axes = _axes((5.2, 3.6), f"{_ERRORS[error]}, dB", _INDICES[index])
     errors = []
     for at, verdict in enumerate(verdicts):
         known = [
             r for r in verdict.records if r.score is not None and {index, error} <= set(r.metrics)
         ]
-        own_errors = [record.metrics[error] for record in known]
+        trial_errors = [record.metrics[error] for record in known]
         indices = [record.metrics[index] for record in known]
-        errors += own_errors
+        errors += trial_errors
         name = verdict.name if at < 10 else None
         if known:
-            axes.plot(own_errors, indices, ".", alpha=0.6, label=name, color=_colour(at))
+            axes.plot(trial_errors, indices, ".", alpha=0.6, label=name, color=_colour(at))
         metrics = {record.number: record.metrics for record in known}
         for number, marker in ((DEFAULT_TRIAL, "s"), (verdict.chosen.record.number, "*")):
             if number in metrics:
@@ -110,12 +110,12 @@ def trade_chart(verdicts: Sequence[Verdict], objective: str) -> bytes | None:
 def cost_chart(verdicts: Sequence[Verdict]) -> bytes:
     """Each filter's held-out error against its time, from default to recommended."""
     measure = verdicts[0].chosen.held_out.measure
-    label = "objective" if measure == "own" else f"{_ERRORS[measure]}, dB"
+    label = "objective" if measure == "objective" else f"{_ERRORS[measure]}, dB"
     axes = _axes((5.2, 3.6), "CPU seconds per megapixel", label)
     for at, verdict in enumerate(verdicts):
-        examined = [entry.held_out for entry in (verdict.default, verdict.chosen) if entry]
-        seconds = [max(each.metrics["seconds_per_megapixel"] or 0, 1e-3) for each in examined]
-        errors = [each.error for each in examined]
+        validations = [candidate.held_out for candidate in verdict.candidates.values()]
+        seconds = [max(v.metrics["seconds_per_megapixel"] or 0, 1e-3) for v in validations]
+        errors = [v.error for v in validations]
         axes.plot(seconds, errors, "-o", color=_colour(at), markerfacecolor="white", lw=0.7)
         axes.plot(seconds[-1], errors[-1], "o", color=_colour(at))
         size = "small" if len(verdicts) <= 10 else "xx-small"
@@ -133,9 +133,9 @@ def cost_chart(verdicts: Sequence[Verdict]) -> bytes:
     return _svg(axes)
 
 
-def slice_chart(verdict: Verdict, name: str, objective: str) -> bytes:
+def slice_chart(verdict: Verdict, name: str, objective: Objective) -> bytes:
     """The objective against one parameter."""
-    axes = _axes((3.4, 2.4), name, objective)
+    axes = _axes((3.4, 2.4), name, objective.name)
     values = verdict.space.ranges[name]
     done = [record for record in verdict.records if record.score is not None]
     labels = list(dict.fromkeys(record.params[name] for record in done))

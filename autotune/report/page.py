@@ -15,12 +15,12 @@ from autotune.core.notebook import framed
 from autotune.core.textfiles import write_whole
 from autotune.indices.m_calibrated import calibrated_floor
 from autotune.indices.ratio import ratio_image
-from autotune.report import charts
-from autotune.report.section import Section
+from autotune.report.findings import Findings
 from autotune.report.summary import baseline_summary, summary
-from autotune.report.views import data_url, piece_views
-from autotune.report.wording import afterwords, lead, settings_text, trials_text, value_text
+from autotune.report.views import Views, data_url, preview_views
+from autotune.report.wording import lead, remarks, settings_text, trials_text, value_text
 from autotune.tuning.judging.verdict import Verdict
+from autotune.tuning.objectives import Objective
 from autotune.tuning.search.scratch_study import scratch_study
 from autotune.version import __version__
 
@@ -29,10 +29,10 @@ _TRIALS_FOR_IMPORTANCE = 8
 
 def write_report(
     path: Path,
-    sections: Sequence[Section],
+    bands: Sequence[Findings],
     *,
     name: str,
-    objective: str,
+    searched_by: Objective,
     apply_command: str,
     guarded_command: str | None = None,
 ) -> str:
@@ -42,53 +42,64 @@ def write_report(
         autoescape=True,
         undefined=jinja2.StrictUndefined,
     )
+    environment.globals |= {
+        "searched_by": searched_by.name,
+        "settings_text": settings_text,
+        "trials_text": trials_text,
+    }
     environment.filters |= {
         "svg": partial(data_url, "svg+xml"),
         "value": value_text,
         "figure": _figure,
     }
     body = environment.get_template("section.html.jinja")
-    with ThreadPoolExecutor(1) as helper:
-        shown = [_shown(section, objective, helper) for section in sections]
+    # The previews are filtered while the charts are drawn, which take one core.
+    with ThreadPoolExecutor(1) as pool:
+        views = pool.map(lambda findings: preview_views(findings.preview), bands)
+        charts = [_charts(findings, searched_by) for findings in bands]
+        shown = list(map(_context, bands, charts, views))
     page = environment.get_template("report.html.jinja").render(
         name=name,
         version=__version__,
-        headlines={section.band: lead(section, brief=True) for section in sections},
-        sections=[body.render(each, guarded_command=guarded_command) for each in shown],
+        headlines={findings.band: lead(findings, brief=True) for findings in bands},
+        sections=[body.render(context, guarded_command=guarded_command) for context in shown],
         apply_command=apply_command,
     )
     write_whole(path, page)
     excerpt = environment.get_template("excerpt.html.jinja")
-    return framed(f"Study {name}", [excerpt.render(each, guarded_command=None) for each in shown])
+    return framed(
+        f"Study {name}", [excerpt.render(context, guarded_command=None) for context in shown]
+    )
 
 
-def _shown(section: Section, objective: str, helper: ThreadPoolExecutor) -> dict[str, Any]:
-    verdicts, winner, sample = section.verdicts, section.verdicts[0], section.sample
-    entries = {"default": winner.default, "tuned": winner.chosen}
-    settings = {name: entry.held_out for name, entry in entries.items() if entry is not None}
-    ratios = {
-        name: np.concatenate(
-            [
-                ratio_image(sample.crops[at].inner(sample.crops[at].noisy), filtered).ravel()
-                for at, filtered in zip(held_out.crops, held_out.filtered, strict=True)
-            ]
-        )
-        for name, held_out in settings.items()
-    }
-    views = helper.submit(lambda: piece_views(section.piece.result()))
+def _context(findings: Findings, charts: dict[str, Any], views: Views) -> dict[str, Any]:
+    winner = findings.verdicts[0]
     return {
-        "section": section,
-        "objective": objective,
-        "rows": {verdict.name: summary(verdict, section.baseline) for verdict in verdicts},
-        "baseline": baseline_summary(section),
-        "trials_text": trials_text,
+        "findings": findings,
+        "rows": {v.name: summary(v, findings.baseline) for v in findings.verdicts},
+        "baseline": baseline_summary(findings),
         "winner": winner.name,
-        "headline": lead(section, brief=True),
+        "headline": lead(findings, brief=True),
+        "remarks": remarks(findings),
         "parameters": winner.filter.parameters,
-        "settings_text": settings_text,
+        "floor": calibrated_floor(findings.sample.model),
+        "views": views,
+        **charts,
+    }
+
+
+def _charts(findings: Findings, objective: Objective) -> dict[str, Any]:
+    from autotune.report import charts  # matplotlib is slow to import, and nothing else waits
+
+    verdicts, winner, sample = findings.verdicts, findings.verdicts[0], findings.sample
+    noisy = [sample.crops[at].inner(sample.crops[at].noisy) for at in winner.chosen.held_out.crops]
+    ratios = {
+        kind: np.concatenate([r.ravel() for r in map(ratio_image, noisy, c.held_out.filtered)])
+        for kind, c in winner.candidates.items()
+    }
+    return {
         "trade": charts.trade_chart(verdicts, objective),
         "cost": charts.cost_chart(verdicts),
-        "floor": calibrated_floor(sample.model),
         "histogram": charts.ratio_histogram(ratios, sample.model.looks),
         "correlation": charts.correlation_chart(sample.model),
         "history": charts.history_chart(verdicts, objective),
@@ -96,9 +107,6 @@ def _shown(section: Section, objective: str, helper: ThreadPoolExecutor) -> dict
             name: charts.slice_chart(winner, name, objective) for name in winner.space.ranges
         },
         "importances": {verdict.name: importances(verdict) for verdict in verdicts},
-        # These wait for the piece, which is filtered while the charts are drawn.
-        "afterwords": afterwords(section),
-        "views": views.result(),
     }
 
 
@@ -110,7 +118,9 @@ def importances(verdict: Verdict) -> dict[str, float]:
         return {}
     study = scratch_study(
         optuna.trial.create_trial(
-            value=record.score, params=space.drawn(record.params), distributions=space.ranges
+            value=record.score,
+            params=space.nearest_point(record.params),
+            distributions=space.ranges,
         )
         for record in done
     )

@@ -5,14 +5,14 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from autotune.indices import OWN_METRIC
 from autotune.polsar.indices import MATRIX_FIGURES
 from autotune.report.csv_file import write_csv
-from autotune.report.section import Section
+from autotune.report.findings import Findings
 from autotune.report.wording import headline, sentence, settings_text, together_sentence
-from autotune.tuning.judging.baseline import ExaminedBaseline
-from autotune.tuning.judging.examination import Examination
+from autotune.tuning.judging.baseline import ValidatedBaseline
+from autotune.tuning.judging.validation import Validation
 from autotune.tuning.judging.verdict import Verdict, best_classical
+from autotune.tuning.objectives import USER_METRIC, function_metrics
 from autotune.tuning.search.history import DEFAULT_TRIAL
 
 TABLE_FIGURES = (
@@ -29,11 +29,11 @@ TABLE_FIGURES = (
 )
 
 
-def summary(verdict: Verdict, baseline: ExaminedBaseline | None) -> dict[str, Any]:
+def summary(verdict: Verdict, baseline: ValidatedBaseline | None) -> dict[str, Any]:
     """One filter's entry. Scores are the search's; all else is from the crops that were judged."""
-    tuned, default = (figures(e.held_out if e else None) for e in (verdict.chosen, verdict.default))
+    tuned, default = (figures(c.held_out if c else None) for c in (verdict.chosen, verdict.default))
     over_baseline = baseline.gain_of(verdict.chosen) if baseline else None
-    found = None if verdict.decision == "default" else verdict.gain
+    over_default = None if verdict.decision == "default" else verdict.gain
     return {
         "params": verdict.chosen.record.params,
         "score": verdict.chosen.record.score,
@@ -44,8 +44,10 @@ def summary(verdict: Verdict, baseline: ExaminedBaseline | None) -> dict[str, An
         "trial": verdict.chosen.record.number,
         "decision": verdict.decision,
         "verdict": sentence(verdict),
-        "gain": 0.0 if verdict.decision in ("default", "unfiltered") else found and found.share,
-        "gain_interval": found and [found.low, found.high],
+        "gain": 0.0
+        if verdict.decision in ("default", "unfiltered")
+        else over_default and over_default.share,
+        "gain_interval": over_default and [over_default.low, over_default.high],
         "baseline_gain": over_baseline and over_baseline.share,
         "baseline_gain_interval": over_baseline and [over_baseline.low, over_baseline.high],
         "held_out_error": verdict.chosen.held_out.error,
@@ -58,26 +60,26 @@ def summary(verdict: Verdict, baseline: ExaminedBaseline | None) -> dict[str, An
     }
 
 
-def section_summary(
-    section: Section, recipe_of: Callable[[str], Path], together_recipe: Path | None
+def band_summary(
+    findings: Findings, recipe_of: Callable[[str], Path], together_recipe: Path | None
 ) -> dict[str, Any]:
     """The result of one polarisation. `recipe_of` gives the path of a filter's recipe."""
-    verdicts, classical = section.verdicts, best_classical(section.verdicts)
+    verdicts, classical = findings.verdicts, best_classical(findings.verdicts)
     return {
         "best": _recommended(verdicts[0]),
         "best_classical": classical
         and _recommended(classical) | {"recipe": recipe_of(classical.name)},
-        "verdict": headline(section),
-        "headline": headline(section, brief=True),
-        "baseline": baseline_summary(section),
-        "judged_on": section.judged_on,
-        "sure": section.is_sure,
-        "together": _together(section, together_recipe),
-        "model_check": asdict(section.model_check),
-        "filters": {verdict.name: summary(verdict, section.baseline) for verdict in verdicts},
-        "matrix": section.sample.matrix,
-        "speckle": section.speckle,
-        "warnings": list(section.warnings),
+        "verdict": headline(findings),
+        "headline": headline(findings, brief=True),
+        "baseline": baseline_summary(findings),
+        "judged_on": findings.judged_on,
+        "sure": findings.is_sure,
+        "together": _together(findings, together_recipe),
+        "model_check": asdict(findings.model_check),
+        "filters": {verdict.name: summary(verdict, findings.baseline) for verdict in verdicts},
+        "matrix": findings.sample.matrix,
+        "speckle": findings.speckle,
+        "warnings": list(findings.warnings),
     }
 
 
@@ -88,48 +90,50 @@ def of_all_bands(
     first, *others = bands.values()
     if not (others or unjudged):
         return {**first, "bands": None if None in bands else bands}
-    shared = [text for text in first["warnings"] if all(text in own["warnings"] for own in others)]
+    shared = [
+        text for text in first["warnings"] if all(text in result["warnings"] for result in others)
+    ]
     warnings = [
         f"{band}: {text}"
-        for band, own in bands.items()
-        for text in own["warnings"]
+        for band, result in bands.items()
+        for text in result["warnings"]
         if text not in shared
     ]
     words = {
-        key: " ".join([*(f"{band}: {own[key]}" for band, own in bands.items()), *unjudged])
+        key: " ".join([*(f"{band}: {result[key]}" for band, result in bands.items()), *unjudged])
         for key in ("verdict", "headline")
     }
-    sure = not unjudged and all(own["sure"] for own in bands.values())
+    sure = not unjudged and all(result["sure"] for result in bands.values())
     return {**first, **words, "sure": sure, "warnings": [*shared, *warnings], "bands": bands}
 
 
-def baseline_summary(section: Section) -> dict[str, Any] | None:
-    if (baseline := section.baseline) is None:
+def baseline_summary(findings: Findings) -> dict[str, Any] | None:
+    if (baseline := findings.baseline) is None:
         return None
-    found = baseline.gain_of(section.verdicts[0].chosen)
+    gain = baseline.gain_of(findings.verdicts[0].chosen)
     return {
         "name": baseline.setting.name,
         "filter": baseline.setting.filter.name,
         "params": baseline.setting.params,
         "recipe": baseline.setting.recipe,
         "figures": figures(baseline.held_out),
-        "gain": found.share,
-        "gain_interval": [found.low, found.high],
-        "beaten": found.is_confirmed,
+        "gain": gain.share,
+        "gain_interval": [gain.low, gain.high],
+        "beaten": gain.is_confirmed,
     }
 
 
-def _together(section: Section, recipe: Path | None) -> dict[str, Any] | None:
-    if (together := section.together) is None:
+def _together(findings: Findings, recipe: Path | None) -> dict[str, Any] | None:
+    if (together := findings.together) is None:
         return None
     return {
         "kind": together.kind,
         "filter": together.filter.name,
-        "params": together.examined.params,
+        "params": together.validation.params,
         "gain": together.gain.share,
         "gain_interval": [together.gain.low, together.gain.high],
         "worthwhile": together.is_worthwhile,
-        "verdict": together_sentence(section),
+        "verdict": together_sentence(findings),
         "recipe": recipe,
     }
 
@@ -139,25 +143,34 @@ def _recommended(verdict: Verdict) -> dict[str, Any]:
     return {"filter": verdict.name, "params": record.params, "score": record.score}
 
 
-def figures(examined: Examination | None) -> dict[str, float | None]:
-    known = {**examined.metrics, "estimated_error_db": examined.estimated_error} if examined else {}
-    return {name: known.get(name) for name in (*TABLE_FIGURES, OWN_METRIC, *MATRIX_FIGURES)}
+def figures(validation: Validation | None) -> dict[str, float | None]:
+    known = (
+        {**validation.metrics, "estimated_error_db": validation.estimated_error}
+        if validation
+        else {}
+    )
+    names = (*TABLE_FIGURES, USER_METRIC, *MATRIX_FIGURES, *function_metrics())
+    return {name: known.get(name) for name in names}
 
 
-def write_table(path: Path, sections: Sequence[Section]) -> None:
+def write_table(path: Path, bands: Sequence[Findings]) -> None:
     """Two rows a filter: tuned, then default. New columns go last, so that none moves."""
     rows = [
-        {"filter": verdict.name, "setting": kind, "params": settings_text(entry.record.params)}
-        | figures(entry.held_out)
-        | {"band": own.band}
-        | {"baseline_gain": own.baseline.gain_of(entry).share if own.baseline else None}
-        for own in sections
-        for verdict in own.verdicts
-        for kind, entry in (("tuned", verdict.chosen), ("default", verdict.default))
-        if entry is not None
+        {"filter": verdict.name, "setting": kind, "params": settings_text(candidate.record.params)}
+        | figures(candidate.held_out)
+        | {"band": findings.band}
+        | {
+            "baseline_gain": findings.baseline.gain_of(candidate).share
+            if findings.baseline
+            else None
+        }
+        for findings in bands
+        for verdict in findings.verdicts
+        for kind, candidate in reversed(verdict.candidates.items())
     ]
+    objective = bands[0].objective
     columns = ["filter", "setting", "params", *TABLE_FIGURES]
-    columns += ["band"] if sections[0].band else []
-    columns += ["baseline_gain", *([OWN_METRIC] if sections[0].sample.own else [])]
-    columns += MATRIX_FIGURES if sections[0].sample.matrix else []
+    columns += ["band"] if bands[0].band else []
+    columns += ["baseline_gain", *([objective.metric] if objective.function else [])]
+    columns += MATRIX_FIGURES if bands[0].sample.matrix else []
     write_csv(path, columns, [[row[column] for column in columns] for row in rows])

@@ -1,4 +1,4 @@
-"""The report's pictures of its piece of the scene."""
+"""The report's pictures of its preview of the scene."""
 
 import base64
 import io
@@ -12,7 +12,7 @@ from scipy import ndimage
 from autotune.core.arrays import Image
 from autotune.core.greys import log_grey, log_limits
 from autotune.indices.ratio import ratio_image
-from autotune.report.piece import Filtered, Piece
+from autotune.report.preview import Filtered, FilteredPreview
 from autotune.speckle.model import SpeckleModel
 from autotune.tuning.measuring.pictures import png, ratio_grey
 
@@ -36,27 +36,29 @@ class Views:
     structures: dict[str, str]
 
 
-def piece_views(piece: Piece) -> Views:
-    winner, model = next(iter(piece.filtered.values()), {}), piece.speckle
-    limits = log_limits(winner["tuned"].pixels if winner else piece.noisy)
+def preview_views(preview: FilteredPreview) -> Views:
+    winner, model = next(iter(preview.filtered.values()), {}), preview.speckle
+    limits = log_limits(winner["tuned"].pixels if winner else preview.noisy)
     room = (
-        None if len(piece.filtered) <= _MOST_LOSSLESS else _LOSSY_BYTES // (2 * len(piece.filtered))
+        None
+        if len(preview.filtered) <= _MOST_LOSSLESS
+        else _LOSSY_BYTES // (2 * len(preview.filtered))
     )
-    ratios = {kind: ratio_image(piece.noisy, each.pixels) for kind, each in winner.items()}
+    ratios = {kind: ratio_image(preview.noisy, image.pixels) for kind, image in winner.items()}
 
-    def shown(each: Filtered) -> NDArray[np.uint8]:
-        return log_grey(each.pixels, limits) if each.colours is None else each.colours
+    def shown(image: Filtered) -> NDArray[np.uint8]:
+        return log_grey(image.pixels, limits) if image.colours is None else image.colours
 
     return Views(
-        piece.noisy.shape,
-        _url(log_grey(piece.noisy, limits) if piece.colours is None else piece.colours),
-        _url(shown(piece.baseline)) if piece.baseline else None,
+        preview.noisy.shape,
+        _url(log_grey(preview.noisy, limits) if preview.colours is None else preview.colours),
+        _url(shown(preview.baseline)) if preview.baseline else None,
         {
             name: {
-                kind: _url(shown(each), None if kinds is winner else room)
-                for kind, each in kinds.items()
+                kind: _url(shown(image), None if kinds is winner else room)
+                for kind, image in kinds.items()
             }
-            for name, kinds in piece.filtered.items()
+            for name, kinds in preview.filtered.items()
         },
         {kind: _url(ratio_grey(ratio, model.looks)) for kind, ratio in ratios.items()},
         {

@@ -5,12 +5,12 @@ import shlex
 from collections.abc import Mapping
 from typing import Any
 
-from autotune.core.options import ALL, DATES, POLARISATIONS
+from autotune.core.options import ALL, DATES, POLARISATIONS, option
 from autotune.filters.parameters import Params
-from autotune.report.section import Section
-from autotune.tuning.judging.examination import CONFIDENCE, Gain, gain
+from autotune.report.findings import Findings
+from autotune.tuning.judging.validation import CONFIDENCE, Gain, gain
 from autotune.tuning.judging.verdict import Verdict, best_classical
-from autotune.tuning.measuring.bench import MOST_MEAN_SHIFT_DB, MOST_TARGET_CHANGE_DB
+from autotune.tuning.measuring.evaluator import MOST_MEAN_SHIFT_DB, MOST_TARGET_CHANGE_DB
 from autotune.tuning.search.ranges import describe, tidy
 
 BASELINE_FAILED = "the baseline failed on the held-out crops, so nothing is set against it."
@@ -20,7 +20,7 @@ _MEASURES = {
     "truth": "error",
     "dates": "error against the other dates",
     "estimate": "estimated error",
-    "own": "objective",
+    "objective": "objective",
 }
 _TOGETHER = {
     DATES: "the dates",
@@ -54,29 +54,29 @@ def command_line(*arguments: object) -> str:
     return shlex.join([os.environ.get("AUTOTUNE_COMMAND", "autotune"), *map(str, arguments)])
 
 
-def headline(section: Section, *, brief: bool = False) -> str:
+def headline(findings: Findings, *, brief: bool = False) -> str:
     """The study's verdict."""
-    return " ".join([lead(section, brief=brief), *afterwords(section)])
+    return " ".join([lead(findings, brief=brief), *remarks(findings)])
 
 
-def lead(section: Section, *, brief: bool) -> str:
+def lead(findings: Findings, *, brief: bool) -> str:
     """What to use, and what that gains over the baseline."""
-    winner, baseline = section.verdicts[0], section.baseline
+    winner, baseline = findings.verdicts[0], findings.baseline
     if baseline is None or winner.decision == "unfiltered":
         return sentence(winner, brief=brief)
-    found, chosen, name = (
+    change, chosen, name = (
         baseline.gain_of(winner.chosen),
         _chosen(winner, brief),
         baseline.setting.name,
     )
-    measure, interval = _MEASURES[winner.chosen.held_out.measure], _interval(found)
-    if found.is_confirmed:
+    measure, interval = _MEASURES[winner.chosen.held_out.measure], _interval(change)
+    if change.is_confirmed:
         verb = "The study chose" if winner.decision == "unconfirmed" else "Use"
-        return f"{verb} {chosen}: its {measure} is {_change(found, f'that of {name}')} {interval}."
-    fate = "does worse" if found.high < 0 else "is not shown to beat it"
+        return f"{verb} {chosen}: its {measure} is {_change(change, f'that of {name}')} {interval}."
+    fate = "does worse" if change.high < 0 else "is not shown to beat it"
     return (
         f"Keep {name}. The study's best, {chosen}, {fate}: "
-        f"its {measure} is {_change(found, 'that of the baseline')} {interval}."
+        f"its {measure} is {_change(change, 'that of the baseline')} {interval}."
     )
 
 
@@ -85,27 +85,28 @@ def trials_text(entry: Mapping[str, Any]) -> str:
     return f"stopped gaining after {count}" if entry.get("stalled") else count
 
 
-def afterwords(section: Section) -> list[str]:
+def remarks(findings: Findings) -> list[str]:
     """What follows the lead: tuning's part, doubt, the best classical filter, and guides."""
-    verdicts, found = section.verdicts, []
-    if section.baseline and verdicts[0].decision != "unfiltered":
-        found.append(_tuning(verdicts[0]))
-    if not section.model_check.agrees:
-        found.append(
+    verdicts, sentences = findings.verdicts, []
+    if findings.baseline and verdicts[0].decision != "unfiltered":
+        sentences.append(_tuning(verdicts[0]))
+    if not findings.model_check.agrees:
+        sentences.append(
             "That is not sure, because the speckle model disagrees with the image. "
-            f"{section.model_check.reason} Check --noise-floor and --looks, and look at the result."
+            f"{findings.model_check.reason} Check {option('noise_floor')} and {option('looks')}, "
+            "and look at the result."
         )
-    elif not section.is_sure and section.speckle["unmodelled"]:
-        found.append(
-            f"That is not sure: the image seems to be {section.speckle['unmodelled']}, so the "
+    elif not findings.is_sure and findings.speckle["unmodelled"]:
+        sentences.append(
+            f"That is not sure: the image seems to be {findings.speckle['unmodelled']}, so the "
             "speckle model need not hold. Use the original product, or look at the result."
         )
-    elif not section.is_sure:
-        fewest, most = section.speckle["looks_interval"]
-        found.append(
+    elif not findings.is_sure:
+        fewest, most = findings.speckle["looks_interval"]
+        sentences.append(
             "That is not sure: the image alone does not tell the looks, which may be "
-            f"{fewest:.3g} to {most:.3g}. Other dates of the place (--stack), or --looks, would "
-            "settle it."
+            f"{fewest:.3g} to {most:.3g}. Other dates of the place ({option('stack', True)}), "
+            f"or {option('looks')}, would settle it."
         )
     if classical := best_classical(verdicts):
         behind = gain(verdicts[0].chosen.held_out, classical.chosen.held_out)
@@ -114,39 +115,41 @@ def afterwords(section: Section) -> list[str]:
             if behind.values is None
             else f"objective is {behind.values[1]:.4g}"
         )
-        found.append(f"Without a network, the best is {classical.name}, whose {how}.")
-    return found + ([together_sentence(section)] if section.together else [])
+        sentences.append(f"Without a network, the best is {classical.name}, whose {how}.")
+    return sentences + ([together_sentence(findings)] if findings.together else [])
 
 
-def difference_text(found: Gain) -> str:
+def difference_text(change: Gain) -> str:
     """How an error compares with another, such as "12 % higher"."""
-    is_sure = found.is_confirmed or found.high < 0
-    if not is_sure and abs(found.share) < _ABOUT_THE_SAME:
+    is_sure = change.is_confirmed or change.high < 0
+    if not is_sure and abs(change.share) < _ABOUT_THE_SAME:
         return "about the same"
-    figure = f"{_percent(abs(found.share))} % {'lower' if found.share > 0 else 'higher'}"
+    figure = f"{_percent(abs(change.share))} % {'lower' if change.share > 0 else 'higher'}"
     return figure if is_sure else f"{figure}, though that may be chance"
 
 
-def together_sentence(section: Section) -> str:
+def together_sentence(findings: Findings) -> str:
     """What filtering the images together gains, or would gain."""
-    assert section.together
-    together, found = section.together, section.together.gain
+    assert findings.together
+    together, change = findings.together, findings.together.gain
     way = f"Filtering {_TOGETHER[together.kind]} together"
-    measure = _MEASURES[together.examined.measure]
-    if together.examined.measure == "dates":
+    measure = _MEASURES[together.validation.measure]
+    if together.validation.measure == "dates":
         measure = "error against dates that the filter did not see"
     if not together.is_worthwhile:
-        has_judges = together.examined.measure == "dates"
+        has_judges = together.validation.measure == "dates"
         fewer = ", though with fewer dates than `apply` will have" if has_judges else ""
-        gains = "gains little" if found.is_confirmed else "is not shown to help"
-        untuned = "" if section.sample.together else " with settings that were not tuned for it"
-        change = _change(found, "that of each alone")
-        return f"{way} {gains}{untuned}: the {measure} is {change}{fewer}."
+        gains = "gains little" if change.is_confirmed else "is not shown to help"
+        untuned = "" if findings.sample.together else " with settings that were not tuned for it"
+        comparison = _change(change, "that of each alone")
+        return f"{way} {gains}{untuned}: the {measure} is {comparison}{fewer}."
     amount = (
-        f"{_percent(found.share)} %" if found.values is None else f"{found.share * found.whole:.3g}"
+        f"{_percent(change.share)} %"
+        if change.values is None
+        else f"{change.share * change.whole:.3g}"
     )
-    by = f"the {measure} by {amount} {_interval(found)}"
-    if section.sample.together:
+    by = f"the {measure} by {amount} {_interval(change)}"
+    if findings.sample.together:
         return f"{way} lowers {by}."
     return f"{way} with {together.filter.name} would lower {by}: see together/recipe.json."
 
@@ -161,11 +164,11 @@ def sentence(verdict: Verdict, *, brief: bool = False) -> str:
         return f"Use {chosen}: {why}."
     if verdict.gain is None:
         return f"Use {chosen}: the default failed, so there is nothing to compare with."
-    found = _against_default(verdict, verdict.gain)
-    found += "" if brief else f" {_interval(verdict.gain)}"
+    comparison = _against_default(verdict, verdict.gain)
+    comparison += "" if brief else f" {_interval(verdict.gain)}"
     if verdict.decision == "unconfirmed":
-        return f"The study chose {chosen}, but no gain is confirmed: {found}."
-    return f"Use {chosen}: {_REASONS[verdict.decision]}{found}."
+        return f"The study chose {chosen}, but no gain is confirmed: {comparison}."
+    return f"Use {chosen}: {_REASONS[verdict.decision]}{comparison}."
 
 
 def _chosen(verdict: Verdict, brief: bool) -> str:
@@ -182,10 +185,10 @@ def _tuning(verdict: Verdict) -> str:
         return f"Tuning gained nothing sure over the default of {verdict.name}."
     if verdict.gain is None:
         return f"The default of {verdict.name} failed."
-    found = _against_default(verdict, verdict.gain)
+    comparison = _against_default(verdict, verdict.gain)
     if verdict.decision == "unconfirmed":
-        return f"No gain from tuning is confirmed: {found}."
-    return f"After tuning, {_REASONS[verdict.decision]}{found}."
+        return f"No gain from tuning is confirmed: {comparison}."
+    return f"After tuning, {_REASONS[verdict.decision]}{comparison}."
 
 
 def duration(seconds: float) -> str:
@@ -198,24 +201,25 @@ def duration(seconds: float) -> str:
 
 def cautions(verdict: Verdict) -> list[str]:
     """Warnings about a recommended setting."""
-    found = [f"the recommended {verdict.name} {_BREACHES[name]}." for name in verdict.broken]
+    warnings = [f"the recommended {verdict.name} {_BREACHES[name]}." for name in verdict.broken]
     if verdict.does_harm:
-        found.append(f"even at its best, {verdict.name} is worse than leaving the image alone.")
+        warnings.append(f"even at its best, {verdict.name} is worse than leaving the image alone.")
     if verdict.decision == "unconfirmed" and verdict.gain is not None:
-        found.append(
+        warnings.append(
             f"the held-out check disagrees with the choice for {verdict.name}: "
             f"{_against_default(verdict, verdict.gain)} {_interval(verdict.gain)}."
         )
     if verdict.default is not None:
         tuned, default = (
-            e.held_out.metrics.get("error_db") for e in (verdict.chosen, verdict.default)
+            c.held_out.metrics.get("error_db") for c in (verdict.chosen, verdict.default)
         )
         if tuned and default and tuned > 1.05 * default:
-            found.append(
+            warnings.append(
                 f"against the reference, the recommended {verdict.name} is worse than its default: "
-                f"{tuned:.3g} dB to {default:.3g}. Check the looks, or use --objective reference."
+                f"{tuned:.3g} dB to {default:.3g}. Check the looks, or use "
+                f"{option('objective', 'reference')}."
             )
-    return found
+    return warnings
 
 
 def edge_note(verdict: Verdict) -> str | None:
@@ -226,37 +230,38 @@ def edge_note(verdict: Verdict) -> str | None:
         return None
     return (
         f"the best {verdict.name} lies on the edge of its range: {', '.join(ends)}. "
-        "A wider --space may do better."
+        f"A wider {option('space')} may do better."
     )
 
 
-def _why_default(found: Gain | None) -> str:
-    if found is None or found.low == found.high == 0:
+def _why_default(change: Gain | None) -> str:
+    if change is None or change.low == change.high == 0:
         return "no setting that was tried beats the default"
-    if found.is_confirmed:
+    if change.is_confirmed:
         return "the settings with less error break a constraint that the default keeps"
     return (
         "the gain from tuning is not real, as the best tuned setting's "
-        f"{'error' if found.values is None else 'objective'} is {_change(found)} {_interval(found)}"
+        f"{'error' if change.values is None else 'objective'} is {_change(change)} "
+        f"{_interval(change)}"
     )
 
 
-def _against_default(verdict: Verdict, found: Gain) -> str:
-    return f"its {_MEASURES[verdict.chosen.held_out.measure]} is {_change(found)}"
+def _against_default(verdict: Verdict, change: Gain) -> str:
+    return f"its {_MEASURES[verdict.chosen.held_out.measure]} is {_change(change)}"
 
 
-def _change(found: Gain, other: str = "the default's") -> str:
-    if found.values:
-        before, after = found.values
+def _change(change: Gain, other: str = "the default's") -> str:
+    if change.values:
+        before, after = change.values
         figures = 4 if f"{before:.4g}" != f"{after:.4g}" else 8
         return f"{after:.{figures}g} where {other} is {before:.{figures}g}"
-    return f"{_percent(abs(found.share))} % {'below' if found.share >= 0 else 'above'} {other}"
+    return f"{_percent(abs(change.share))} % {'below' if change.share >= 0 else 'above'} {other}"
 
 
-def _interval(found: Gain) -> str:
-    span = f"{_percent(found.low)} to {_percent(found.high)} %"
-    if found.values:
-        span = f"{found.low * found.whole:.2g} to {found.high * found.whole:.2g}"
+def _interval(change: Gain) -> str:
+    span = f"{_percent(change.low)} to {_percent(change.high)} %"
+    if change.values:
+        span = f"{change.low * change.whole:.2g} to {change.high * change.whole:.2g}"
     return f"({100 * CONFIDENCE:g} % interval of the gain: {span})"
 
 

@@ -1,18 +1,18 @@
-"""Settle what `--baseline` names, before any work starts."""
+"""Settle what `baseline` names, before any work starts."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeAlias
 
-from autotune.core.options import ALL
+from autotune.core.options import ALL, option
 from autotune.errors import InputError
 from autotune.filters.registry import FilterLike, find_filter
 from autotune.filters.unfiltered import unfiltered
 from autotune.recipes.recipe import Recipe, RecipeLike
 from autotune.recipes.resolving import ResolvedRecipe, resolve_recipe
 from autotune.tracking.location import Store
-from autotune.tuning.judging.baseline import Setting
+from autotune.tuning.judging.baseline import Baseline
 from autotune.tuning.search.space import BASELINE
 from autotune.tuning.search.space_files import shipped_spaces
 from autotune.tuning.settings import Settings
@@ -49,7 +49,9 @@ class Baselines:
             try:
                 resolved = resolve_recipe(None, given, plugins=plugins)
             except InputError as error:
-                raise InputError(f"--baseline takes a filter or a recipe's file: {error}") from None
+                raise InputError(
+                    f"{option('baseline')} takes a filter or a recipe's file: {error}"
+                ) from None
             name = resolved.name
             return cls(
                 resolved,
@@ -63,13 +65,13 @@ class Baselines:
             raise InputError(
                 f"the baseline {path} {'whitens' if whitens else 'does not whiten'} and this study "
                 f"{'does not' if whitens else 'does'}, so their pixels cannot be compared. Name a "
-                "filter as the baseline, or a recipe that agrees in --whiten."
+                f"filter as the baseline, or a recipe that agrees in {option('whiten')}."
             )
         if together and settings.together not in (together, ALL):
             raise InputError(
                 f"the baseline {path} filters images together, and this study lacks those guides. "
-                f"Tune with --together {ALL if settings.together else together}; or, in such a "
-                "study, make this study's recipe the baseline."
+                f"Tune with {option('together', ALL if settings.together else together)}; or, in "
+                "such a study, make this study's recipe the baseline."
             )
         if isinstance(given, Recipe) or (isinstance(given, Mapping) and "recipe" not in given):
             return cls(resolved, f"the given recipe of {path}", "RECIPE.json")
@@ -81,24 +83,24 @@ class Baselines:
         if self.recipe and folder in Path(self.recipe).resolve().parents:
             raise InputError(
                 f"the baseline {self.recipe} is one of this study's files, which it writes anew. "
-                "Copy it elsewhere first, or give another --name."
+                f"Copy it elsewhere first, or give another {option('name')}."
             )
 
-    def of_band(self, band: str | None, matrix: str | None) -> Setting:
+    def of_band(self, band: str | None, matrix: str | None) -> Baseline:
         if matrix and self.argument is None:
             filter_ = find_filter(_FOR_MATRICES)
             name = "SNAP's default 7 x 7 polarimetric refined Lee"
-            return Setting(name=name, filter=filter_, params=filter_.resolve())
+            return Baseline(name=name, filter=filter_, params=filter_.resolve())
         recipe = self.resolved.recipe
         setting = recipe.bands.get(band or "", recipe)
-        return Setting(
+        return Baseline(
             name=f"the general setting of {self.name}"
             if recipe.bands and setting is recipe
             else self.name,
             filter=self.resolved.filters[setting.filter],
             params=setting.params,
             recipe=self.recipe,
-            told=setting.speckle.model() if setting.speckle else None,
+            assumed_speckle=setting.speckle.model() if setting.speckle else None,
             together=recipe.together,
         )
 

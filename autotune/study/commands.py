@@ -20,7 +20,7 @@ from autotune.tuning.settings import Settings, Trait
 class NextCommands:
     apply: str
     compare: str
-    guarded: str
+    guarded: str | None
 
 
 def next_commands(request: Request, first: Input) -> NextCommands:
@@ -45,15 +45,17 @@ def next_commands(request: Request, first: Input) -> NextCommands:
     if first.source.is_matrix and not first.matrices and request.settings.band is None:
         files.append(flag_of("band", first.backscatter[0].band_name))
     judging = []
-    if request.own is not None:
-        is_importable = not re.search("<|^__main__:", request.own.name)
-        judging.append(f"--objective={request.own.name if is_importable else 'MODULE:FUNCTION'}")
+    if request.objective.is_users:
+        is_importable = not re.search("<|^__main__:", request.objective.name)
+        judging.append(
+            f"--objective={request.objective.name if is_importable else 'MODULE:FUNCTION'}"
+        )
     judging += ["--labels=OTHER-LABELS.tif"] if request.labels else []
     judging += [f"--baseline={request.baselines.argument}"] if request.baselines.argument else []
     return NextCommands(
         apply=command_line("apply", *files, "--recipe", request.folder.recipe, *options),
         compare=command_line("compare", request.name, "OTHER.tif", *judging, *options),
-        guarded=_guarded_command(request, options),
+        guarded=request.objective.guarded_form and _guarded_command(request, options),
     )
 
 
@@ -70,7 +72,7 @@ def _guarded_command(request: Request, options: list[str]) -> str:
         flags.append(f"--space={request.space_file}")
     if (names := tuple(requested.filter.name for requested in request.filters)) != SHORT_LIST:
         flags += [f"--filter={name}" for name in names]
-    chosen = [f"--objective={settings.objective}-guarded", f"--name={request.name}-guarded"]
+    chosen = [f"--objective={request.objective.guarded_form}", f"--name={request.name}-guarded"]
     return command_line("tune", *images, *chosen, *flags, *options)
 
 

@@ -1,128 +1,224 @@
 """Judge a finished study's settings again, on its held-out crops or on other images."""
 
-from collections.abc import Sequence
-from contextlib import ExitStack
-from dataclasses import dataclass, replace
+import logging
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
+from autotune.core.options import checked_together, option
+from autotune.core.result import Result, shown_as
+from autotune.core.textfiles import validated
 from autotune.errors import InputError
-from autotune.filters.registry import FilterLike, find_filter
-from autotune.report.piece import filtering_piece
-from autotune.report.section import Section
-from autotune.report.wording import BASELINE_FAILED, cautions
-from autotune.study.baselines import Baselines
+from autotune.filters.registry import FilterLike
+from autotune.io.reading.sources import ImageLike
+from autotune.report.findings import Findings
+from autotune.report.page import write_report
+from autotune.report.summary import band_summary, of_all_bands, write_table
+from autotune.report.wording import BASELINE_FAILED, cautions, command_line
+from autotune.study.baselines import BaselineLike, Baselines
 from autotune.study.folder import StudyFolder, stored_speckle
-from autotune.study.inputs import Inputs
-from autotune.tuning.judging.baseline import examine_baseline
-from autotune.tuning.judging.comparison import compare_again
+from autotune.study.inputs import Inputs, check_is_guided, read_inputs
+from autotune.study.runs.compare_runs import log_comparison
+from autotune.tracking.finished_runs import warning_of_faults
+from autotune.tracking.location import Store
+from autotune.tracking.runs import Dataset
+from autotune.tracking.workspace import Workspace
+from autotune.tuning.judging.baseline import validate_baseline
+from autotune.tuning.judging.judge import judge_again
 from autotune.tuning.judging.together import weigh_together
-from autotune.tuning.measuring.bench import Bench
-from autotune.tuning.measuring.own_objective import OwnObjective
+from autotune.tuning.measuring.evaluator import Evaluator
+from autotune.tuning.measuring.objective_function import users_objective
 from autotune.tuning.measuring.sample import Sample
+from autotune.tuning.objectives import Objective, objective_named
 from autotune.tuning.search.executors import executor_for
+from autotune.tuning.settings import Settings
+
+logger = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class EndedBand:
-    """What the last run of a study left for one polarisation."""
+class Comparison:
+    """Making one checks that the study has ended, and the `options` for reading other images."""
 
-    folder: StudyFolder
-    description: dict[str, Any]
-    outcome: dict[str, Any]
+    def __init__(
+        self,
+        name: str,
+        options: Mapping[str, Any],
+        baseline: BaselineLike | None,
+        plugins: list[FilterLike],
+        store: Store,
+        workers: int,
+    ) -> None:
+        self._name, self._plugins, self._workers = name, plugins, workers
+        self._folder = StudyFolder.existing(Workspace.at(store.workspace), name)
+        self._tracking, self._bands = store.tracking(), self._folder.bands()
+        for folder in self._bands.values():
+            if folder.outcome() is None:
+                raise InputError(
+                    f"study {name!r} has not ended yet. Run its `tune` command again first."
+                )
+            if not folder.sample.exists():
+                raise InputError(
+                    f"{folder.sample} is missing. Run the study's `tune` command again."
+                )
+        self._chosen = {folder: folder.chosen_trials(plugins) for folder in self._bands.values()}
+        self._first = next(iter(self._bands.values()))
+        self._description = self._first.description() or {}
+        self._identity = identity = self._description["identity"]
+        self._searched_by = objective_named(identity["objective"])
+        together = identity.get("together")
+        if options["together"] is not None:
+            together = checked_together(options["together"])
+        self._changes_together = together != identity.get("together")
+        stated = {**Settings.lasting(identity), **options, "together": together}
+        self._settings = validated(Settings, stated, "compare")
+        self._baselines = Baselines.of(baseline, plugins, self._settings, store)
 
+    def run(
+        self,
+        images: Sequence[ImageLike],
+        references: Sequence[ImageLike],
+        labels: Sequence[ImageLike],
+        objective: str | Callable[..., float] | None,
+        report: Path | None,
+        csv: Path | None,
+    ) -> Result:
+        """Without `images`, on the study's held-out crops."""
+        judged_by = self._objective(objective, bool(labels), on_study_crops=not images)
+        inputs = self._read(images, references, labels)
+        bands = [
+            self._judge(band, folder, of_band, judged_by)
+            for band, (folder, of_band) in self._pairings(inputs).items()
+        ]
+        stem = f"compare-{inputs[0].digests[0][:8]}" if inputs else "compare"
+        flags = [f"--plugin={plugin}" for plugin in self._plugins if isinstance(plugin, str)]
+        if self._changes_together:
+            together = self._settings.together or "none"
+            stem, flags = f"{stem}-together-{together}", [f"--together={together}", *flags]
+        folder, name = self._folder, self._name
+        report, csv = report or folder.path / f"{stem}.html", csv or folder.path / f"{stem}.csv"
+        write_table(csv, bands)
+        command = command_line("apply", "IMAGE", "OUTPUT.tif", "--recipe", folder.recipe, *flags)
+        excerpt = write_report(
+            report, bands, name=name, searched_by=self._searched_by, apply_command=command
+        )
+        recipe = None if self._changes_together else folder.recipe
+        results = {f.band: band_summary(f, folder.filter_recipe, recipe) for f in bands}
+        result = Result(name=name, report=report, csv=csv, **of_all_bands(results), run_id=None)
+        for warning in result.warnings:
+            logger.warning(warning)
+        with warning_of_faults(self._tracking, result.warnings):
+            for band, of_band in zip(results, inputs, strict=False):
+                dataset = Dataset.of(of_band.names, of_band.digests, of_band.summary)
+                run_id = log_comparison(self._tracking, result, band, dataset)
+                result["run_id"] = result.run_id or run_id
+        return shown_as(excerpt, result)
 
-def ended_bands(
-    name: str, folder: StudyFolder, plugins: Sequence[FilterLike]
-) -> dict[str | None, EndedBand]:
-    bands = {}
-    for band, own in folder.bands().items():
-        if (outcome := own.outcome()) is None:
+    def _objective(self, given: Any, has_labels: bool, *, on_study_crops: bool) -> Objective:
+        """A study's folder names its objective, but only the user can have code run."""
+        searched_by = self._searched_by
+        if given is None and searched_by.is_users:
             raise InputError(
-                f"study {name!r} has not ended yet. Run its `tune` command again first."
+                f"study {self._name!r} was tuned by a function of your own. Give it again: "
+                f"{option('objective', searched_by.name)}."
             )
-        if not own.sample.exists():
-            raise InputError(f"{own.sample} is missing. Run the study's `tune` command again.")
-        for filter_name in outcome:
-            find_filter(filter_name, plugins)
-        bands[band] = EndedBand(own, own.description() or {}, outcome)
-    return bands
-
-
-def pairings(
-    studied: dict[str | None, EndedBand], inputs: Sequence[Inputs], wanted: int | str | None
-) -> dict[str | None, tuple[EndedBand, Inputs | None]]:
-    """Each polarisation of the `inputs` meets the study's of that name, or else its first."""
-    if inputs:
-        first, are_named = next(iter(studied.values())), len(inputs) > 1 or None not in studied
-        return {
-            own.band if are_named else None: (studied.get(own.band, first), own) for own in inputs
-        }
-    chosen = [band for band in studied if wanted is None or band in (None, str(wanted).upper())]
-    if not chosen:
-        raise InputError(
-            f"the study has no band {wanted!r}. Give --band {' or '.join(map(str, studied))}."
-        )
-    return {band: (studied[band], None) for band in chosen}
-
-
-def compared(
-    band: str | None,
-    ended: EndedBand,
-    inputs: Inputs | None,
-    *,
-    looks: float | None,
-    together: str | None,
-    plugins: list[FilterLike],
-    own: OwnObjective | None,
-    baselines: Baselines,
-    workers: int,
-    filtering: ExitStack,
-) -> Section:
-    """Filters are told the study's speckle. The section's piece is done when `filtering` closes."""
-    description, sample = ended.description, Sample.load(ended.folder.sample)
-    names, speckle, warnings = description["images"], stored_speckle(description["speckle"]), []
-    objective = own.name if own else description["identity"]["objective"]
-    by_truth = objective == "reference"
-    if inputs:
-        names, speckle, warnings = inputs.names, inputs.summary, list(inputs.warnings)
-        model, tuned_on = inputs.speckle.model, sample.model
-        if model.is_unlike(tuned_on):
-            warnings.append(f"this speckle ({model}) is unlike the study's ({tuned_on}).")
-        if description.get("band") not in (None, inputs.band):
-            warnings.append(
-                f"{names[0]} is not named as a polarisation of the study, so it is given the "
-                f"settings of {description['band']}."
+        has_labels = "labels" in self._identity if on_study_crops else has_labels
+        users = users_objective(given, has_labels=has_labels)
+        if given is not None and users is None:
+            raise InputError(
+                f"compare takes an {option('objective')} of your own, module:function; got {given}."
             )
-        crops = sorted([*inputs.search, *inputs.held_out], key=lambda crop: crop.roughness)
-        sample = replace(
-            Sample.prepare([], crops, inputs.speckle, workers),
-            told=tuned_on.with_looks(looks or tuned_on.looks),
-            piece=inputs.piece,
-            piece_guides=inputs.piece_guides,
-            piece_matrix=inputs.piece_matrix,
+        if users and on_study_crops and not searched_by.is_users:
+            raise InputError(
+                f"study {self._name!r} was not tuned by {users.name}. Give images to compare on."
+            )
+        return users or searched_by
+
+    def _read(
+        self,
+        images: Sequence[ImageLike],
+        references: Sequence[ImageLike],
+        labels: Sequence[ImageLike],
+    ) -> list[Inputs]:
+        new_guides = self._settings.together if self._changes_together else None
+        if not images and new_guides:
+            raise InputError(
+                f"study {self._name!r} was not tuned with {option('together', new_guides)}, so its "
+                "crops lack those guides. Give the images to compare on."
+            )
+        if not images:
+            return []
+        inputs = read_inputs(
+            images,
+            references,
+            self._settings,
+            undo_repeats=self._description.get("undo_repeats", False),
+            labels=labels,
+            takes_matrices="matrix" in self._identity,
         )
-        by_truth = bool(inputs.reference_digests)
-    sample = replace(sample.guided_by(together), own=own)
-    with executor_for(Bench(sample), workers) as executor:
-        verdicts = compare_again(
-            ended.outcome, plugins, sample, executor, objective=objective, by_truth=by_truth
+        if new_guides:
+            check_is_guided(new_guides, inputs)
+        return inputs
+
+    def _pairings(
+        self, inputs: Sequence[Inputs]
+    ) -> dict[str | None, tuple[StudyFolder, Inputs | None]]:
+        """Each polarisation of the `inputs` meets the study's of that name, or else its first."""
+        studied, wanted = self._bands, self._settings.band
+        if inputs:
+            are_named = len(inputs) > 1 or None not in studied
+            return {
+                other.band if are_named else None: (studied.get(other.band, self._first), other)
+                for other in inputs
+            }
+        chosen = [band for band in studied if wanted is None or band in (None, str(wanted).upper())]
+        if not chosen:
+            fixes = " or ".join(option("band", band) for band in studied)
+            raise InputError(f"the study has no band {wanted!r}. Give {fixes}.")
+        return {band: (studied[band], None) for band in chosen}
+
+    def _judge(
+        self, band: str | None, folder: StudyFolder, inputs: Inputs | None, objective: Objective
+    ) -> Findings:
+        """Filters assume the study's speckle, as they would in `apply`."""
+        description, sample = folder.description() or {}, Sample.load(folder.sample)
+        names, speckle, warnings = description["images"], stored_speckle(description["speckle"]), []
+        polarisation = description.get("polarisation", band)
+        if inputs:
+            names, speckle, warnings = inputs.names, inputs.summary, list(inputs.warnings)
+            polarisation, model, tuned_on = inputs.band, inputs.speckle.model, sample.model
+            if model.is_unlike(tuned_on):
+                warnings.append(f"this speckle ({model}) is unlike the study's ({tuned_on}).")
+            if description.get("band") not in (None, inputs.band):
+                warnings.append(
+                    f"{names[0]} is not named as a polarisation of the study, so it is given the "
+                    f"settings of {description['band']}."
+                )
+            crops = sorted([*inputs.search, *inputs.held_out], key=lambda crop: crop.roughness)
+            sample = replace(
+                Sample.prepare([], crops, inputs.speckle, self._workers),
+                assumed_speckle=tuned_on.with_looks(self._settings.looks or tuned_on.looks),
+                preview=inputs.preview,
+            )
+            objective = replace(objective, judges_by_truth=bool(inputs.reference_digests))
+        sample = sample.guided_by(self._settings.together)
+        with executor_for(Evaluator(sample, objective), self._workers) as executor:
+            verdicts = judge_again(self._chosen[folder], executor)
+            setting = self._baselines.of_band(polarisation, sample.matrix)
+            baseline = validate_baseline(setting, verdicts, executor)
+            together = weigh_together(verdicts, executor, tuned_together=True)
+        warnings += [warning for verdict in verdicts for warning in cautions(verdict)]
+        warnings += [] if baseline else [BASELINE_FAILED]
+        return Findings(
+            band=band,
+            images=names,
+            crops=f"{len(sample.held_out)} {'' if inputs else 'held-out '}crops",
+            speckle=speckle,
+            sample=sample,
+            objective=objective,
+            verdicts=verdicts,
+            warnings=[*warnings, *verdicts[0].doubts(sample.model)],
+            together=together,
+            baseline=baseline,
+            workers=self._workers,
         )
-        setting = baselines.of_band(
-            inputs.band if inputs else description.get("polarisation", band), sample.matrix
-        )
-        baseline = examine_baseline(setting, verdicts, executor)
-        weighed = weigh_together(verdicts, sample, executor, tuned_together=True)
-    warnings += [warning for verdict in verdicts for warning in cautions(verdict)]
-    warnings += [] if baseline else [BASELINE_FAILED]
-    return Section(
-        band=band,
-        images=names,
-        crops=f"{len(sample.held_out)} {'' if inputs else 'held-out '}crops",
-        speckle=speckle,
-        sample=sample,
-        verdicts=verdicts,
-        warnings=[*warnings, *verdicts[0].doubts(sample.model)],
-        piece=filtering.enter_context(filtering_piece(sample, verdicts, baseline, workers)),
-        together=weighed,
-        baseline=baseline,
-    )

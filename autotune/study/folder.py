@@ -8,8 +8,11 @@ from typing import Any
 
 from autotune.core.textfiles import check_version, write_whole
 from autotune.errors import InputError, unknown_name
+from autotune.filters.registry import FilterLike, find_filter
 from autotune.tracking.workspace import Workspace
-from autotune.tuning.search.history import TrialRecord
+from autotune.tuning.judging.verdict import Verdict
+from autotune.tuning.search.history import FilterTrials, TrialRecord
+from autotune.tuning.search.space import SearchSpace
 
 STUDY_VERSION = 2
 _PICTURES = ("ratio.png", "filtered.png", "pauli.png", "matrix-ratio.png")
@@ -22,8 +25,8 @@ class StudyFolder:
     @classmethod
     def all_in(cls, workspace: Workspace) -> list["StudyFolder"]:
         """The workspace's studies, the most recently run first."""
-        found = sorted(workspace.root.glob("*/study.json"), key=lambda f: -f.stat().st_mtime)
-        return [cls(file.parent) for file in found]
+        files = sorted(workspace.root.glob("*/study.json"), key=lambda f: -f.stat().st_mtime)
+        return [cls(file.parent) for file in files]
 
     @classmethod
     def existing(cls, workspace: Workspace, name: str) -> "StudyFolder":
@@ -47,7 +50,7 @@ class StudyFolder:
 
     @property
     def together_recipe(self) -> Path:
-        """What a study of images alone offers beside its own."""
+        """What a study of images alone suggests beside its own."""
         return self.path / "together" / "recipe.json"
 
     @property
@@ -105,8 +108,29 @@ class StudyFolder:
         """What the last run to end found: for each filter its space, trials and recommendation."""
         return self._read("outcome.json")
 
-    def save_outcome(self, outcome: Mapping[str, Any]) -> None:
+    def save_outcome(self, verdicts: Sequence[Verdict], *, constrained: bool) -> None:
+        outcome = {
+            verdict.name: {
+                "trial": verdict.chosen.record.number,
+                "constrained": constrained,
+                "stalled": verdict.has_stalled,
+                "space": verdict.space.table(),
+                "trials": [asdict(record) for record in verdict.records],
+            }
+            for verdict in verdicts
+        }
         self._write("outcome.json", outcome)
+
+    def chosen_trials(self, plugins: Sequence[FilterLike]) -> dict[FilterTrials, int]:
+        """Each filter's trials in the `outcome`, and the number of the one that it recommends."""
+        chosen = {}
+        for name, stored in (self.outcome() or {}).items():
+            filter_ = find_filter(name, plugins)
+            space = SearchSpace.parse(filter_, stored["space"], f"the study of {name}")
+            records = [TrialRecord(**trial).completed(filter_) for trial in stored["trials"]]
+            trials = FilterTrials(filter_, space, records, stored.get("stalled", False))
+            chosen[trials] = stored["trial"]
+        return chosen
 
     def _read(self, name: str) -> dict[str, Any] | None:
         try:
@@ -121,10 +145,6 @@ class StudyFolder:
 
     def _write(self, name: str, content: Mapping[str, Any]) -> None:
         write_whole(self.path / name, json.dumps(content, indent=1) + "\n")
-
-
-def stored_trials(records: Sequence[TrialRecord]) -> list[dict[str, Any]]:
-    return [asdict(record) for record in records]
 
 
 def stored_speckle(summary: Mapping[str, Any]) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from autotune.tuning.measuring.crops import Crop
 _JUDGING_SHARE, _MOST_JUDGES = 0.25, 4
 
 
-class Guiding:
+class CropGuides:
     """A crop's `image` counts among the `layers`, which `others` judges."""
 
     def __init__(
@@ -34,12 +34,12 @@ class Guiding:
 
     @property
     def notices(self) -> list[Notice]:
-        return [notice for each in self._readers.values() for notice in each.notices]
+        return [notice for reader in self._readers.values() for notice in reader.notices]
 
     @property
     def refusals(self) -> list[Notice]:
         """Why an image's other polarisation is not used."""
-        return [each.refusal for each in self._readers.values() if each.refusal]
+        return [reader.refusal for reader in self._readers.values() if reader.refusal]
 
     def guides(self, image: int, window: Window) -> Guides | None:
         reader = self._reader_of(image)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from autotune.core.options import option
 from autotune.errors import InputError
 from autotune.study.inputs import Inputs
 from autotune.tuning.settings import Settings
@@ -36,7 +37,7 @@ def check_unchanged(
     if changes:
         raise InputError(
             f"study {name!r} exists with other settings: {'; '.join(changes)}. "
-            "Repeat the earlier ones to continue it, or give another --name."
+            f"Repeat the earlier ones to continue it, or give another {option('name')}."
         )
 
 

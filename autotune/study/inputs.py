@@ -12,12 +12,10 @@ import numpy as np
 
 from autotune.core.arrays import Image, evenly
 from autotune.core.notices import Notice, in_words
-from autotune.core.options import ALL, mixes_dates
+from autotune.core.options import ALL, mixes_dates, option
 from autotune.errors import InputError
-from autotune.filters.guides import Guides
 from autotune.io.reading.sources import ImageLike
 from autotune.io.sampling import sample_windows
-from autotune.polsar.crops import MatrixCrop
 from autotune.scene.collection import Collection, describe
 from autotune.scene.dates.guides import check_is_no_matrix, nothing_to_mix
 from autotune.scene.dates.time_stack import TimeStack
@@ -28,19 +26,21 @@ from autotune.scene.raster import Raster, log_domains
 from autotune.scene.speckle import repeats_warning
 from autotune.scene.survey import Survey, surveys_of
 from autotune.speckle.estimate import SpeckleEstimate
-from autotune.study.guiding import Guiding
+from autotune.study.guiding import CropGuides
 from autotune.tuning.measuring.crops import (
     Cell,
     Crop,
+    Preview,
     as_projection,
     choose_cells,
-    choose_piece,
+    choose_preview,
     find_cells,
     plan_crops,
     read_crop,
     read_matrix,
 )
 from autotune.tuning.measuring.labels import Labels, choose_by_class
+from autotune.tuning.objectives import objective_named
 from autotune.tuning.settings import Settings
 
 _IMAGES_PER_CROP = 2.5
@@ -50,9 +50,9 @@ _IMAGES_PER_CROP = 2.5
 class Inputs:
     """The digests tell images apart by their pixels, so a file that was moved is the same.
 
-    `band` is the polarisation, if they name one. `piece` is for the report to show, `shape` is
-    that of the `first` input, and `summary` is the speckle as results print it. Images that are
-    filtered alone may have an `offer` of crops with guides, to try them together.
+    `band` is the polarisation, if they name one. `shape` is that of the `first` input, and
+    `summary` is the speckle as results print it. Images that are filtered alone may also have
+    `guided_crops`, on which to try filtering them together.
     """
 
     first: Input
@@ -67,15 +67,13 @@ class Inputs:
     warnings: list[str]
     set_apart: list[Notice]
     undoes_repeats: bool
-    piece: Image
-    piece_guides: Guides | None
-    piece_matrix: MatrixCrop | None
-    offer: list[Crop]
+    preview: Preview
+    guided_crops: list[Crop]
     shape: tuple[int, int]
 
     @property
     def matrix(self) -> str | None:
-        return self.piece_matrix.kind if self.piece_matrix else None
+        return self.preview.matrix.kind if self.preview.matrix else None
 
     @property
     def labels_digest(self) -> str | None:
@@ -90,18 +88,18 @@ def read_inputs(
     *,
     undo_repeats: bool = True,
     pooled: bool = False,
-    offers: bool = False,
+    tries_together: bool = False,
     takes_matrices: bool = True,
     labels: Sequence[ImageLike] = (),
 ) -> list[Inputs]:
     """Every image is checked, but only a few for each crop are held, to bound the memory.
 
-    A job that `offers` to filter them together gets what it needs to try that.
+    A job that `tries_together` gets `guided_crops`.
     """
     stated = settings.model_dump(include={field.name for field in fields(ReadOptions)})
-    if settings.objective == "stack" and settings.stack is None:
+    if objective_named(settings.objective).needs_dates and settings.stack is None:
         stated["stack"] = True
-    found = describe(
+    collection = describe(
         images,
         ReadOptions(
             **stated,
@@ -111,18 +109,26 @@ def read_inputs(
         ),
     )
     if settings.together:
-        check_is_no_matrix(found.backscatter[0], settings.together)
-    truths = _by_layer(found, references, "reference")
-    classes = _by_layer(found, labels, "file of labels")
+        check_is_no_matrix(collection.backscatter[0], settings.together)
+    truths = _by_layer(collection, references, "reference")
+    classes = _by_layer(collection, labels, "file of labels")
     digests: dict[Layer, str] = {}
 
     def take_digest(layer: Layer) -> None:
-        digests[layer] = _digest(found.reader.as_stored(layer))
+        digests[layer] = _digest(collection.reader.as_stored(layer))
 
-    with found:
-        surveys = surveys_of(found, pooled=pooled, visit=take_digest)
+    with collection:
+        surveys = surveys_of(collection, pooled=pooled, visit=take_digest)
         bands = [
-            _inputs(found, survey, digests, truths, settings, offers=offers, classes=classes)
+            _inputs(
+                collection,
+                survey,
+                digests,
+                truths,
+                settings,
+                tries_together=tries_together,
+                classes=classes,
+            )
             for survey in surveys
         ]
     if (
@@ -132,7 +138,7 @@ def read_inputs(
     ):
         raise InputError(
             f"one reference cannot be the truth of both {bands[0].band} and {bands[1].band}. "
-            "Give one with a band for each, or --band."
+            f"Give one with a band for each, or {option('band')}."
         )
     return bands
 
@@ -143,32 +149,32 @@ def check_is_guided(together: str, bands: Sequence[Inputs]) -> None:
 
 
 def _inputs(
-    found: Collection,
+    collection: Collection,
     survey: Survey,
     digests: dict[Layer, str],
     references: dict[Layer, ImageLike],
     settings: Settings,
     *,
-    offers: bool,
+    tries_together: bool,
     classes: dict[Layer, ImageLike],
 ) -> Inputs:
     room, notices = math.ceil(_IMAGES_PER_CROP * settings.crops), list(survey.notices)
     layers = [survey.measured[at] for at in evenly(len(survey.measured), room)]
-    rasters = [found.reader.raster(layer) for layer in layers]
+    rasters = [collection.reader.raster(layer) for layer in layers]
     log_domains(rasters)
     truths, reference_digests = {}, []
     for layer in survey.layers if references else ():
-        noisy = found.reader.as_stored(layer)
+        noisy = collection.reader.as_stored(layer)
         truth = open_beside(references[layer], noisy, band=settings.band, nodata=settings.nodata)
         reference_digests.append(_digest(truth))
         notices += truth.notices
         if layer in layers:
-            truths[layer] = truth.prepared_like(found.reader.raster(layer))
+            truths[layer] = truth.prepared_like(collection.reader.raster(layer))
         else:
             noisy.forget_sample()
             truth.source.close()
     others, of_change = _judging_dates(
-        found, survey, layers, is_asked=settings.objective == "stack"
+        collection, survey, layers, is_asked=objective_named(settings.objective).needs_dates
     )
     notices += of_change
 
@@ -179,7 +185,7 @@ def _inputs(
     )
     cells = [find_cells(raster, at, plan.side) for at, raster in enumerate(rasters)]
     notices += _cell_notices(rasters, cells, plan.side)
-    labels = [Labels.beside(classes[e], found.reader.raster(e)) for e in layers if classes]
+    labels = [Labels.beside(classes[e], collection.reader.raster(e)) for e in layers if classes]
     if labels:
         *chosen, of_classes = choose_by_class(rasters, labels, plan.side, plan.count)
         notices += of_classes
@@ -195,23 +201,25 @@ def _inputs(
         read = read_crop(cell, raster, truths.get(layer), dates, classes)
         if layer.matrix:
             return as_projection(read, raster, truths.get(layer), dates, next(turns))
-        if own := sub_swaths[cell.image]:
-            part = np.bincount(own.index(cell.rows, cell.cols).ravel()).argmax()
-            return replace(read, looks=own.looks[part])
+        if swaths := sub_swaths[cell.image]:
+            part = np.bincount(swaths.index(cell.rows, cell.cols).ravel()).argmax()
+            return replace(read, looks=swaths.looks[part])
         return read
 
-    search, held_out = ([crop(cell) for cell in own] for own in chosen)
-    shown, window = choose_piece([cell for own in cells for cell in own], rasters)
-    offer, piece_guides, set_apart = [], None, []
+    search, held_out = ([crop(cell) for cell in group] for group in chosen)
+    shown, window = choose_preview([cell for group in cells for cell in group], rasters)
+    guided_crops, preview_guides, set_apart = [], None, []
     if settings.together:
-        guiding = Guiding(found, survey, layers, others, settings.together)
+        guiding = CropGuides(collection, survey, layers, others, settings.together)
         search, held_out = guiding.guided(search), guiding.guided(held_out)
-        piece_guides = guiding.guides(shown, window)
+        preview_guides = guiding.guides(shown, window)
         notices += guiding.notices
-        set_apart = [*found.notices, *found.notices_of_dates(layers), *guiding.refusals]
-    elif offers and not layers[0].matrix:
-        offer = Guiding(found, survey, layers, others, ALL).guided(held_out or search)
-    for source in (*(own.source for own in truths.values()), *(own.source for own in labels)):
+        set_apart = [*collection.notices, *collection.notices_of_dates(layers), *guiding.refusals]
+    elif tries_together and not layers[0].matrix:
+        guided_crops = CropGuides(collection, survey, layers, others, ALL).guided(
+            held_out or search
+        )
+    for source in (*(t.source for t in truths.values()), *(c.source for c in labels)):
         source.close()
     wholes = [raster.whole for raster in rasters if raster.whole]
     notices += [Notice("repeats", whole.name, repeats_warning(whole) or "") for whole in wholes]
@@ -219,17 +227,18 @@ def _inputs(
     if len(survey.measured) > room:
         warnings.append(
             f"the crops come from {room} of the {len(survey.measured)} images, evenly spread. "
-            "That is enough unless the others differ: raise --crops to use more."
+            f"That is enough unless the others differ: raise {option('crops')} to use more."
         )
     if layers[0].source.is_matrix and not layers[0].matrix and settings.band is None:
         source = survey.layers[0].source
         warnings.append(
             f"{source.name} is a polarimetric matrix, of which this study uses only the "
-            f"intensities: {source.listing(source.image_bands())}. A new study without --for "
-            "tunes the whole matrix."
+            f"intensities: {source.listing(source.image_bands())}. A new study without "
+            f"{option('for_tool')} tunes the whole matrix."
         )
+    preview_matrix = read_matrix(rasters[shown], window) if layers[shown].matrix else None
     return Inputs(
-        first=found.inputs[0],
+        first=collection.inputs[0],
         band=survey.polarisation,
         names=[layer.name for layer in survey.layers],
         digests=[digests[layer] for layer in survey.layers],
@@ -241,16 +250,14 @@ def _inputs(
         warnings=warnings,
         set_apart=set_apart,
         undoes_repeats=bool(wholes),
-        piece=rasters[shown].read(*window),
-        piece_guides=piece_guides,
-        piece_matrix=read_matrix(rasters[shown], window) if layers[shown].matrix else None,
-        offer=offer,
+        preview=Preview(rasters[shown].read(*window), preview_guides, preview_matrix),
+        guided_crops=guided_crops,
         shape=rasters[0].shape,
     )
 
 
 def _judging_dates(
-    found: Collection, survey: Survey, layers: list[Layer], *, is_asked: bool
+    collection: Collection, survey: Survey, layers: list[Layer], *, is_asked: bool
 ) -> tuple[dict[Layer, TimeStack], list[Notice]]:
     """Where the ground changed, they would favour a filter that erases the change."""
     others: dict[Layer, TimeStack] = {}
@@ -261,16 +268,19 @@ def _judging_dates(
             others |= dict.fromkeys(stacked, stack.only(dates))
         if is_asked and stack.has_changed:
             text = (
-                "the ground changes so much between the dates that --objective stack favours "
-                "filters that blur it. Leave that option out, or give dates of one season."
+                "the ground changes so much between the dates that "
+                f"{option('objective', 'stack')} favours filters that blur it. Leave that option "
+                "out, or give dates of one season."
             )
             notices.append(Notice("changed", stacked[0].name, text))
     return others, notices
 
 
-def _by_layer(found: Collection, given: Sequence[ImageLike], kind: str) -> dict[Layer, ImageLike]:
+def _by_layer(
+    collection: Collection, given: Sequence[ImageLike], kind: str
+) -> dict[Layer, ImageLike]:
     """One is `given` for all the images, or for each input, or for each of their bands."""
-    layers, inputs = found.backscatter, found.inputs
+    layers, inputs = collection.backscatter, collection.inputs
     if len(given) == len(layers):
         return dict(zip(layers, given, strict=True))
     if len(given) not in (0, 1, len(inputs)):
@@ -280,20 +290,25 @@ def _by_layer(found: Collection, given: Sequence[ImageLike], kind: str) -> dict[
         )
     return {
         layer: given[at % len(given)]
-        for at, each in enumerate(inputs if given else ())
-        for layer in each.backscatter
+        for at, input_ in enumerate(inputs if given else ())
+        for layer in input_.backscatter
     }
 
 
 def _cell_notices(rasters: list[Raster], cells: list[list[Cell]], side: int) -> Iterator[Notice]:
-    for raster, found in zip(rasters, cells, strict=True):
+    for raster, of_image in zip(rasters, cells, strict=True):
         lack = f"{raster.name} has no {side} x {side} area of mostly valid, varying pixels"
         if not any(cells):
-            raise InputError(f"{lack}. Give a larger image, or check --nodata and --crop-size.")
-        if not found:
-            text = f"{lack}, so it gives no crop. A smaller --crop-size may fit."
+            raise InputError(
+                f"{lack}. Give a larger image, or check {option('nodata')} and "
+                f"{option('crop_size')}."
+            )
+        if not of_image:
+            text = f"{lack}, so it gives no crop. A smaller {option('crop_size')} may fit."
             yield Notice("no crop", raster.name, text)
-        elif (height := found[0].rows.stop - found[0].rows.start) < min(side, raster.shape[0]):
+        elif (height := of_image[0].rows.stop - of_image[0].rows.start) < min(
+            side, raster.shape[0]
+        ):
             text = f"{raster.name} is read in windows, so its crops are {height} high."
             yield Notice("low crops", raster.name, text)
 

@@ -24,8 +24,12 @@ from autotune.study.study_file import StudyFile, read_study_file
 from autotune.tracking.location import Store
 from autotune.tracking.registry import checked_model_name
 from autotune.tracking.workspace import Workspace, checked_name
-from autotune.tuning.measuring.own_objective import OwnObjective
-from autotune.tuning.objectives import checked_objective, is_own
+from autotune.tuning.measuring.objective_function import users_objective
+from autotune.tuning.objectives import (
+    Objective,
+    names_a_function,
+    objective_named,
+)
 from autotune.tuning.search.catalogue import SHORT_LIST
 from autotune.tuning.search.space import BASELINE, SearchSpace
 from autotune.tuning.search.space_files import (
@@ -76,7 +80,7 @@ class Request:
     plugins: list[FilterLike]
     given: list[ImageLike]
     space_file: str | PathLike[str] | None
-    own: OwnObjective | None
+    objective: Objective
     baselines: Baselines
     register: str | None
     only_registers: bool
@@ -112,19 +116,14 @@ def study_request(
     if path is not None and baseline is None and file.baseline is not None:
         baseline = path.parent / file.baseline if is_recipe(file.baseline) else file.baseline
 
-    stated = arguments["objective"]
-    own = own_objective(stated, has_labels=bool(classes))
-    if own is None and is_own(settings.objective):
+    objective = _objective(arguments["objective"], settings.objective, origin, bool(classes))
+    settings.objective = objective.name
+    if not sources:
+        raise InputError("give at least one image, or a study file.")
+    if objective.judges_by_truth and not references:
         raise InputError(
-            f"{origin}its objective is code, which a file cannot have run. If you trust it, give "
-            f"--objective {settings.objective}."
+            f"the objective {objective.name!r} needs a clean image: give {option('reference')}."
         )
-    try:
-        settings.objective = own.name if own else checked_objective(settings.objective)
-    except InputError as error:
-        raise InputError(f"{'' if stated else origin}{error}") from None
-    check_labels_are_used(classes, own)
-    _check_images(sources, references, settings.objective)
 
     first, name = path or sources[0], settings.name
     if name is None:
@@ -157,7 +156,7 @@ def study_request(
         plugins=plugins,
         given=given,
         space_file=None if isinstance(space, Mapping) else space,
-        own=own,
+        objective=objective,
         baselines=baselines,
         register=register,
         only_registers=only_registers,
@@ -178,18 +177,19 @@ def _merged_settings(file: StudyFile, arguments: Mapping[str, Any]) -> Settings:
     return settings
 
 
-def own_objective(given: Any, *, has_labels: bool) -> OwnObjective | None:
-    """What the user has `given` as the objective, if that is a function or names one."""
-    is_function = callable(given) or (isinstance(given, str) and is_own(given))
-    return OwnObjective.of(given, has_labels=has_labels) if is_function else None
-
-
-def check_labels_are_used(labels: Sequence[ImageLike], own: OwnObjective | None) -> None:
-    if labels and own is None:
+def _objective(stated: Any, name: str, origin: str, has_labels: bool) -> Objective:
+    """`name` is the one that is `stated` as an argument, or else the study file's."""
+    if stated is None and names_a_function(name):
         raise InputError(
-            "--labels is for an objective of your own. Give one too, such as "
-            "--objective autotune.examples:water_map."
+            f"{origin}its objective is code, which a file cannot have run. If you trust it, give "
+            f"{option('objective', name)}."
         )
+    if users := users_objective(stated, has_labels=has_labels):
+        return users
+    try:
+        return objective_named(name)
+    except InputError as error:
+        raise InputError(f"{'' if stated else origin}{error}") from None
 
 
 def _beside(path: Path, names: Sequence[str]) -> list[Any]:
@@ -211,13 +211,6 @@ def _images_of_file(file: StudyFile, path: Path) -> tuple[list[Any], list[Any]]:
     except InputError as error:
         raise InputError(f"study file {path}: {error}") from None
     return [noisy], [truth]
-
-
-def _check_images(images: list[Any], references: list[Any], objective: str) -> None:
-    if not images:
-        raise InputError("give at least one image, or a study file.")
-    if objective == "reference" and not references:
-        raise InputError("the objective 'reference' needs a clean image: give --reference CLEAN.")
 
 
 def _tables(space: SpaceLike, wanted: list[Any]) -> dict[str, tuple[Any, str]]:

@@ -13,8 +13,9 @@ from autotune.core.result import Result
 from autotune.core.threads import checked_workers
 from autotune.errors import InputError
 from autotune.indices.blind import BlindIndices
+from autotune.report.findings import Findings
+from autotune.study.band_study import BandStudy
 from autotune.study.commands import next_commands
-from autotune.study.driver import BandRun, Findings
 from autotune.study.identity import check_unchanged
 from autotune.study.inputs import Inputs, check_is_guided, read_inputs
 from autotune.study.request import Request
@@ -27,7 +28,7 @@ from autotune.tracking.settings import our_settings
 from autotune.tracking.store import Tracking
 from autotune.tracking.view import view_state
 from autotune.tracking.workspace import Workspace
-from autotune.tuning.objectives import metric_of
+from autotune.tuning.objectives import Objective
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -64,7 +65,7 @@ def run_study(
         patience: float | None = _PATIENCE_WHEN_STOPPING
         try:
             findings = _run_in_turn(studies, mirror, stopper, workers, client, progress)
-            result = publish(request, studies, findings, mirror, commands, workers)
+            result = publish(request, studies, findings, mirror, commands)
             if stopper.reason is None:
                 request.folder.mark_finished()
             patience = patience if stopper.reason == "interrupt" else None
@@ -92,31 +93,31 @@ def _read_bands(request: Request) -> list[Inputs]:
         pooled=pooled,
         labels=request.labels,
         takes_matrices=not (is_of_intensities or settings.for_tool),
-        offers=not settings.for_tool,
+        tries_together=not settings.for_tool,
     )
     if settings.together:
         check_is_guided(settings.together, bands)
     for warning in dict.fromkeys(warning for inputs in bands for warning in inputs.warnings):
         logger.warning(warning)
     for inputs in bands:
-        _check_objective_is_defined(settings.objective, inputs)
+        _check_objective_is_defined(request.objective, inputs)
     return bands
 
 
-def _check_objective_is_defined(objective: str, inputs: Inputs) -> None:
+def _check_objective_is_defined(objective: Objective, inputs: Inputs) -> None:
     """An index that has no value even for a perfect filter would fail every trial."""
-    if objective == "stack" and any(c.others is None for c in (*inputs.search, *inputs.held_out)):
+    if objective.needs_dates and any(c.others is None for c in (*inputs.search, *inputs.held_out)):
         raise InputError(
-            f"the objective {objective!r} needs every image to have another date of the same "
+            f"the objective {objective.name!r} needs every image to have another date of the same "
             f"ground, with speckle of its own, and with {option('together', 'dates')} a third. "
             f"Give such dates without {option('stack', False)}, or choose another "
             f"{option('objective')}."
         )
     noisy = [crop.inner(crop.noisy) for crop in inputs.search]
     figures = BlindIndices(noisy, inputs.speckle.model)([crop * 0 + 1 for crop in noisy])
-    if reason := figures.reasons.get(metric_of(objective)):
+    if reason := figures.reasons.get(objective.metric):
         raise InputError(
-            f"{objective} cannot be computed on the crops of {inputs.names[0]}: {reason}. "
+            f"{objective.name} cannot be computed on the crops of {inputs.names[0]}: {reason}. "
             f"Check {option('looks')}, raise {option('crops')}, or choose another "
             f"{option('objective')}."
         )
@@ -124,20 +125,20 @@ def _check_objective_is_defined(objective: str, inputs: Inputs) -> None:
 
 def _band_studies(
     request: Request, bands: Sequence[Inputs], storage: StudyStorage
-) -> tuple[str, list[BandRun]]:
+) -> tuple[str, list[BandStudy]]:
     """The study's id, and its part for each band. A request that would change it is refused."""
     folder = request.folder
     names = [inputs.band or "" for inputs in bands] if bands[1:] else None
     if (earlier := folder.description()) is not None:
         check_unchanged(request.name, {"bands": earlier.get("bands")}, {"bands": names})
     if names is None:
-        only = BandRun(request, bands[0], None, storage)
+        only = BandStudy(request, bands[0], None, storage)
         return only.study_id, [only]
     identity = {"bands": names}
     first = storage.remembered("", "study", {"id": uuid.uuid4().hex, "identity": identity})
     check_unchanged(request.name, {"bands": first["identity"].get("bands")}, identity)
     studies = [
-        BandRun(request, inputs, name, storage.of_band(name))
+        BandStudy(request, inputs, name, storage.of_band(name))
         for name, inputs in zip(names, bands, strict=True)
     ]
     folder.describe({"name": request.name, "bands": names})
@@ -145,28 +146,28 @@ def _band_studies(
 
 
 def _run_in_turn(
-    studies: Sequence[BandRun],
+    studies: Sequence[BandStudy],
     mirror: Mirror,
     stopper: Stopper,
     workers: int,
     client: "Client | None",
     progress: Callable[..., None] | None,
-) -> dict[BandRun, Findings]:
-    """The bands share any time limit. An interrupt skips those not begun."""
+) -> dict[BandStudy, Findings]:
+    """The findings of those that have any. They share the time, and an interrupt skips the rest."""
 
     def report(turn: int, done: int, total: int, note: str) -> None:
         band = studies[turn].band
         if progress:
             progress(turn * total + done, len(studies) * total, f"{band} {note}" if band else note)
 
-    findings: dict[BandRun, Findings] = {}
+    findings: dict[BandStudy, Findings] = {}
     for turn, study in enumerate(studies):
         if stopper.reason == "interrupt" and not any(search.records for search in study.searches):
             continue
         stopper.begin_turn(share=(turn + 1) / len(studies))
         # Once a band has its findings, Ctrl-C must not lose them while the next one sets up.
         with stopper.catching_signals() if findings else nullcontext():
-            findings[study] = study.run(
-                mirror.of_band(study.band), stopper, workers, client, partial(report, turn)
-            )
+            band_mirror = mirror.of_band(study.band)
+            if judged := study.run(band_mirror, stopper, workers, client, partial(report, turn)):
+                findings[study] = judged
     return findings

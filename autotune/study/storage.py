@@ -28,6 +28,7 @@ from optuna.study import StudyDirection
 from optuna.trial import TrialState
 
 from autotune.core.database_urls import is_postgres, with_driver
+from autotune.core.options import option
 from autotune.core.passwords import redacted, scrubbed
 from autotune.errors import InputError
 from autotune.filters.parameters import Params
@@ -53,9 +54,9 @@ class StudyStorage:
 
     def of_band(self, band: str) -> "StudyStorage":
         """The studies ``<study>/<band>/<filter>``, in a study of several polarisations."""
-        own = StudyStorage(self._storage, f"{self._name}/{band}")
-        own.place = self.place
-        return own
+        storage = StudyStorage(self._storage, f"{self._name}/{band}")
+        storage.place = self.place
+        return storage
 
     def remembered(self, filter_name: str, key: str, value: Any) -> Any:
         """What was first stored under `key`. If nothing was, `value` is stored now."""
@@ -96,8 +97,8 @@ class StudyStorage:
     def _first_distributions(self, filter_name: str) -> dict[str, BaseDistribution]:
         if filter_name not in self._distributions:
             trials = self._storage.get_all_trials(self._study_id(filter_name), deepcopy=False)
-            found = {name: values for t in trials for name, values in t.distributions.items()}
-            self._distributions[filter_name] = found
+            first = {name: values for t in trials for name, values in t.distributions.items()}
+            self._distributions[filter_name] = first
         return self._distributions[filter_name]
 
     def _study_id(self, filter_name: str) -> int:
@@ -115,27 +116,28 @@ class StudyStorage:
 
 def _distributions(space: SearchSpace, params: Params) -> dict[str, BaseDistribution]:
     """One for every parameter, fixed ones too, and wide enough for a default outside its range."""
-    found: dict[str, BaseDistribution] = {}
+    distributions: dict[str, BaseDistribution] = {}
     for name, value in params.items():
         values = space.ranges.get(name)
         if not isinstance(values, IntDistribution | FloatDistribution):
             choices = all_values(values) if values else [space.setting({})[name]]
-            found[name] = CategoricalDistribution(
+            distributions[name] = CategoricalDistribution(
                 list(dict.fromkeys([*choices, space.default[name]]))
             )
         elif nearest(values, value) == value:
-            found[name] = values
+            distributions[name] = values
         elif isinstance(values, FloatDistribution) or isinstance(value, int):
             low, high = min(values.low, value), max(values.high, value)
             if low > 0 or not values.log:
-                found[name] = type(values)(low, high, log=values.log)
-    return found
+                distributions[name] = type(values)(low, high, log=values.log)
+    return distributions
 
 
 def checked_storage_url(url: str) -> str:
     if not is_postgres(url):
         raise InputError(
-            f"--storage takes a URL such as postgresql://USER@HOST/DATABASE, got {redacted(url)!r}."
+            f"{option('storage')} takes a URL such as postgresql://USER@HOST/DATABASE, got "
+            f"{redacted(url)!r}."
         )
     return with_driver(url)
 

@@ -12,7 +12,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from autotune.core.options import checked_matrix, checked_noise_floor, checked_together
-from autotune.tuning.objectives import DEFAULT_OBJECTIVE
+from autotune.tuning.objectives import DEFAULT_OBJECTIVE, objectives_help
 
 MOST_TRIALS_UNASKED = 24
 MAX_TRIALS = 100_000
@@ -25,7 +25,7 @@ class Trait(Enum):
     DEFINES_STUDY_IF_SET = auto()
     """The same, but it is not stored at its default, which studies from before it then match."""
     READS_IMAGES = auto()
-    """`apply` and `compare` must be told it again."""
+    """`apply` and `compare` must be given it again."""
     PREPARES_IMAGES = auto()
     """The settings suit only images that are prepared so."""
 
@@ -42,11 +42,7 @@ class Settings(BaseModel):
     )
     objective: Annotated[str, Trait.DEFINES_STUDY] = Field(
         default=DEFAULT_OBJECTIVE,
-        description="What to minimise. risk, the default, estimates the error against the unknown "
-        "truth. stack judges each date by the others. m-guarded and alpha-beta-guarded take the "
-        "lowest published index that does not harm the image, and m and alpha-beta the lowest of "
-        "all. There are also m-calibrated, twin and reference. MODULE:FUNCTION is one of your own, "
-        "function(noisy, filtered), of which lower is better.",
+        description=objectives_help(),
     )
     trials: int | None = Field(
         default=None,

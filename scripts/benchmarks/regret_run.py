@@ -16,17 +16,16 @@ from autotune.filters.registry import find_filter
 from autotune.indices.error_db import difference_db, error_db
 from autotune.speckle.model import SpeckleModel
 from autotune.study.inputs import read_inputs
-from autotune.tuning.judging.examination import ExaminationTask, examine
 from autotune.tuning.judging.judge import judge
 from autotune.tuning.judging.rules import best_first
-from autotune.tuning.judging.verdict import Entry, Verdict
-from autotune.tuning.measuring.bench import Bench
+from autotune.tuning.judging.validation import ValidationTask, validate
+from autotune.tuning.judging.verdict import Candidate, Verdict
+from autotune.tuning.measuring.evaluator import Evaluator
 from autotune.tuning.measuring.sample import Sample
-from autotune.tuning.objectives import DEFAULT_OBJECTIVE, PUBLISHED
+from autotune.tuning.objectives import DEFAULT_OBJECTIVE, OBJECTIVES
 from autotune.tuning.search.executors import executor_for
 from autotune.tuning.search.history import TrialRecord
-from autotune.tuning.search.loop import Search, run_searches
-from autotune.tuning.search.proposer import Proposer
+from autotune.tuning.search.loop import Search, run_trials
 from autotune.tuning.search.space import SearchSpace
 from autotune.tuning.search.space_files import shipped_spaces
 from autotune.tuning.settings import MOST_TRIALS_UNASKED, Settings
@@ -40,7 +39,7 @@ class CaseRun:
             [self.noisy], [self.truth], Settings(domain="intensity", looks=looks)
         )
         self.speckle = inputs.speckle
-        self.bench = Bench(Sample.prepare(inputs.search, inputs.held_out, self.speckle, 1))
+        self.sample = Sample.prepare(inputs.search, inputs.held_out, self.speckle, 1)
         self._defaults: dict[str, float] = {}
         self._verdicts: dict[str, Verdict] = {}
 
@@ -57,9 +56,9 @@ class CaseRun:
         # The truth always gets the whole search, so that stopping early counts as regret.
         most = MOST_TRIALS_UNASKED if objective == "reference" else None
         search = _search(name, model, trials or most)
-        with executor_for(self.bench, 1) as executor:
-            run_searches([search], executor, objective=objective)
-            verdicts = judge([search], self.bench.sample, executor, objective, stopped=False)
+        with executor_for(Evaluator(self.sample, OBJECTIVES[objective]), 1) as executor:
+            list(run_trials([search], executor))
+            verdicts = judge([search], executor, stopped=False)
         if not verdicts:
             return row | {"error": None}
         verdict, default = verdicts[-1], search.space.default
@@ -74,7 +73,7 @@ class CaseRun:
             "decision": verdict.decision,
             "trials": len(search.records),
             "breaks": verdict.broken,
-            "rank": [verdict.chosen.record.score] if objective in PUBLISHED else rank,
+            "rank": [verdict.chosen.record.score] if OBJECTIVES[objective].is_final else rank,
             **{key: metrics.get(key) for key in ("m", "alpha_beta", "false_detail_db")},
             "default_error": self._defaults[name],
             **self._measured(name, params),
@@ -84,7 +83,7 @@ class CaseRun:
     def winner(self, rows: Sequence[Row]) -> Row:
         """Of the default objective's `rows`, the one that a study of their filters recommends."""
         verdicts = {self._verdicts.get(row["filter"]) or self._verdict(row): row for row in rows}
-        return verdicts[best_first(list(verdicts), DEFAULT_OBJECTIVE)[0]]
+        return verdicts[best_first(list(verdicts), OBJECTIVES[DEFAULT_OBJECTIVE])[0]]
 
     def _verdict(self, row: Row) -> Verdict:
         """The verdict behind a row of an earlier run, as far as the ranking of filters needs it."""
@@ -92,12 +91,12 @@ class CaseRun:
         params = {**search.space.default, **row["params"]}
         breaks = dict.fromkeys(row["breaks"], 1.0)
         record = TrialRecord(number=0, params=params, state="complete", violations=breaks)
-        task = ExaminationTask(row["filter"], params, self.bench.sample.held_out)
+        task = ValidationTask(row["filter"], params, self.sample.held_out)
         self._verdicts[row["filter"]] = Verdict(
             filter=search.filter,
             space=search.space,
             records=[record],
-            chosen=Entry(record, examine(self.bench, task)),
+            chosen=Candidate(record, validate(Evaluator(self.sample), task)),
             default=None,
             gain=None,
             decision=row["decision"],
@@ -115,7 +114,7 @@ class CaseRun:
 def _search(name: str, model: SpeckleModel, trials: int | None) -> Search:
     filter_ = find_filter(name)
     space = SearchSpace.parse(filter_, shipped_spaces()[name], name).suited_to(model)
-    return Search(filter_, space, Proposer(filter_, space, model, seed=0), [], trials)
+    return Search(filter_, space, model, trials=trials)
 
 
 def _measure(noisy: Image, filtered: Image, truth: Image) -> dict[str, Any]:

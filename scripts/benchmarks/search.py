@@ -17,7 +17,7 @@ import autotune
 from autotune.filters.registry import find_filter
 from autotune.study.inputs import read_inputs
 from autotune.study.study_file import read_study_file
-from autotune.tuning.measuring.bench import Bench
+from autotune.tuning.measuring.evaluator import Evaluator
 from autotune.tuning.measuring.sample import Sample
 from autotune.tuning.search.history import TrialRecord
 from autotune.tuning.search.proposer import Proposer
@@ -34,19 +34,18 @@ Trials = list[TrialRecord]
 def main() -> None:
     noisy, truth = autotune.simulate("fields", size=160)
     [inputs] = read_inputs([noisy], [truth], Settings(looks=1, crop_size=160))
-    bench = Bench(Sample.prepare(inputs.search, [], inputs.speckle, 1))
+    evaluator = Evaluator(Sample.prepare(inputs.search, [], inputs.speckle, 1))
     fans = find_filter("fans")
     space = SearchSpace.parse(fans, read_study_file(STUDY).spaces["fans"], STUDY.name)
     with ThreadPoolExecutor(2) as pool:
-        tasks = [
-            TrialTask(filter="fans", number=0, params=params, objective="risk")
-            for params in space.grid()
+        tasks = [TrialTask(filter="fans", number=0, params=params) for params in space.grid()]
+        grid = [
+            outcome.record for outcome in pool.map(lambda task: run_trial(evaluator, task), tasks)
         ]
-        grid = [outcome.record for outcome in pool.map(lambda task: run_trial(bench, task), tasks)]
     by_setting = {str(record.params): record for record in grid}
 
     def ours(metric: str, seed: int) -> Trials:
-        proposer, trials = Proposer(fans, space, bench.sample.model, seed), []
+        proposer, trials = Proposer(fans, space, evaluator.sample.model, seed), []
         for number in range(TRIALS):
             found = by_setting[str(proposer.propose([t.params for t in trials], trials))]
             trials.append(replace(found, number=number, score=found.metrics[metric], violations={}))

@@ -24,7 +24,7 @@ from autotune.filters.registry import find_filter
 from autotune.io.writing.write import write_image
 from autotune.study.folder import StudyFolder
 from autotune.study.inputs import read_inputs
-from autotune.tuning.measuring.bench import Bench
+from autotune.tuning.measuring.evaluator import Evaluator
 from autotune.tuning.measuring.sample import Sample
 from autotune.tuning.search.trial import TrialTask, pictures, run_trial
 from autotune.tuning.settings import Settings
@@ -36,14 +36,14 @@ NOISY = autotune.simulate("fields", size=1024, correlation=0.3)[0]
 
 def trial(folder: Path) -> None:
     [inputs] = read_inputs([NOISY], [], Settings(crops=1, crop_size=512))
-    bench, lee = (
-        Bench(Sample.prepare(inputs.search, [], inputs.speckle, 1)),
+    evaluator, lee = (
+        Evaluator(Sample.prepare(inputs.search, [], inputs.speckle, 1)),
         find_filter("lee"),
     )
-    runs = [bench.run(lee, lee.resolve(), 0, [], timed=True)]
-    flat = bench.on_speckle(lee, lee.resolve())
+    runs = [evaluator.run(lee, lee.resolve(), 0, [], timed=True)]
+    flat = evaluator.on_speckle(lee, lee.resolve())
     seconds = [
-        _seconds(lambda: (bench.figures(runs, flat), pictures(bench, runs, None)))
+        _seconds(lambda: (evaluator.figures(runs, flat), pictures(evaluator, runs, None)))
         for _ in range(20)
     ]
     print(f"indices and pictures of a 512 x 512 trial: {1000 * statistics.median(seconds):.0f} ms")
@@ -62,16 +62,20 @@ def overhead(folder: Path) -> None:
         with _held_to(cores):
             moments = _trial_moments(folder / str(cores), "srad", 60, space=space, workers=1)
         study = StudyFolder(folder / str(cores) / "study")
-        bench, trials = Bench(Sample.load(study.sample)), (study.outcome() or {})["srad"]["trials"]
+        evaluator, trials = (
+            Evaluator(Sample.load(study.sample)),
+            (study.outcome() or {})["srad"]["trials"],
+        )
         tasks = [
-            TrialTask(
-                filter="srad", number=trial["number"], params=trial["params"], objective="risk"
-            )
+            TrialTask(filter="srad", number=trial["number"], params=trial["params"])
             for trial in trials
         ]
-        runs = [bench.run(srad, tasks[1].params, at, [], timed=True) for at in bench.sample.search]
-        alone = statistics.mean(_seconds(run_trial, bench, task) for task in tasks[20:])
-        alone -= min(_seconds(pictures, bench, runs) for _ in range(5))
+        runs = [
+            evaluator.run(srad, tasks[1].params, at, [], timed=True)
+            for at in evaluator.sample.search
+        ]
+        alone = statistics.mean(_seconds(run_trial, evaluator, task) for task in tasks[20:])
+        alone -= min(_seconds(pictures, evaluator, runs) for _ in range(5))
         share = 100 * (1 - alone / ((moments[60] - moments[20]) / 40))
         print(
             f"{cores} cores, {1000 * alone:.0f} ms trials: Optuna, MLflow, pictures {share:.0f} %"
@@ -204,6 +208,7 @@ def _held_to(count: int) -> Iterator[None]:
 
 
 if __name__ == "__main__":
+    sys.setswitchinterval(0.0002)  # as the `tune` command does
     parts = {
         part.__name__: part for part in (trial, overhead, workers, length, commands, first, release)
     }

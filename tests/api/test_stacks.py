@@ -191,7 +191,7 @@ def test_on_one_textured_date_the_verdict_says_that_it_is_not_sure(tmp_path):
     result = autotune.tune(dates(1, 160), "lee", trials=3, domain="intensity", workspace=tmp_path)
     assert not result.sure
     assert "not sure" in result.verdict
-    assert "--stack" in result.verdict
+    assert "stack=True" in result.verdict
 
 
 @pytest.mark.slow

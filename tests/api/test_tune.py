@@ -135,7 +135,7 @@ def test_the_time_limit_keeps_slow_filters_out(scene, workspace):
     found = autotune.tune(scene[0], [busy, "boxcar"], space=spaces, name="limit", **given)
 
     assert (found.best.filter, found.filters.busy.params) == ("boxcar", None)
-    assert "over --max-seconds-per-megapixel" in found.filters.busy.verdict
+    assert "over max_seconds_per_megapixel=" in found.filters.busy.verdict
 
 
 @pytest.mark.slow
@@ -186,7 +186,7 @@ def test_paths_in_a_study_file_are_relative_to_it(cli, tmp_path):
             {"filters": "lee", "for_tool": "otb", "space": {"baseline": {"decimate": 2}}},
             "beyond",
         ),
-        (None, {"objective": "reference"}, "--reference"),
+        (None, {"objective": "reference"}, "reference="),
         (None, {"objective": "m_calibratd"}, "Did you mean 'm-calibrated'"),
         (None, {"trials": 0}, "trials"),
         (None, {"timeout": float("nan")}, "timeout"),

@@ -11,8 +11,8 @@ import pytest
 import autotune
 from autotune.indices.error_db import error_db
 from autotune.report.csv_file import write_csv
-from autotune.report.piece import Filtered, Piece
-from autotune.report.views import piece_views, structure
+from autotune.report.preview import Filtered, FilteredPreview
+from autotune.report.views import preview_views, structure
 from autotune.speckle.model import SpeckleModel
 from autotune.tuning.measuring.pictures import ratio_grey
 from tests.browser import chromium
@@ -123,8 +123,8 @@ def test_the_pictures_of_forty_filters_fit_the_page(rng):
     noisy = rng.exponential(size=(512, 512)).astype(np.float32)
     rough = Filtered(np.sqrt(noisy), 1.0)
     filtered = {str(n): {"default": rough, "tuned": rough} for n in range(40)}
-    piece = Piece(noisy, SpeckleModel(1), None, filtered, rough)
-    assert len(str(piece_views(piece))) < 7_300_000
+    piece = FilteredPreview(noisy, SpeckleModel(1), None, filtered, rough)
+    assert len(str(preview_views(piece))) < 7_300_000
 
 
 @pytest.mark.slow
@@ -173,7 +173,7 @@ def test_compare_on_another_image_measures_the_true_gain(study, tmp_path):
     with (tmp_path / "t.csv").open() as file:
         rows = {(row["filter"], row["setting"]): row for row in csv.DictReader(file)}
     assert float(rows["boxcar", "tuned"]["error_db"]) == entry.error_db
-    with pytest.raises(autotune.InputError, match="--overwrite"):
+    with pytest.raises(autotune.InputError, match="overwrite=True"):
         autotune.compare(NAME, **given)
 
 

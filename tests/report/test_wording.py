@@ -5,8 +5,8 @@ import pytest
 from autotune.cli.commands.apply import _print_written
 from autotune.core.notices import Notice, in_words, looks_text
 from autotune.report.wording import difference_text, together_sentence
-from autotune.tuning.judging.examination import Gain
 from autotune.tuning.judging.together import Together
+from autotune.tuning.judging.validation import Gain
 
 
 @pytest.mark.parametrize(
@@ -33,8 +33,8 @@ def test_only_a_small_and_unsure_difference_is_about_the_same(found, text):
     ],
 )
 def test_a_gain_together_that_is_small_is_told_from_one_that_is_unsure(low, tuned_together, text):
-    examined, found = SimpleNamespace(measure="truth"), Gain(0.002, low, 0.02)
-    together = Together(kind="dates", filter=None, examined=examined, gain=found)
+    validation, found = SimpleNamespace(measure="truth"), Gain(0.002, low, 0.02)
+    together = Together(kind="dates", filter=None, validation=validation, gain=found)
     section = SimpleNamespace(together=together, sample=SimpleNamespace(together=tuned_together))
     assert together_sentence(section) == (
         f"Filtering the dates together {text}: the error is 0.2 % below that of each alone."

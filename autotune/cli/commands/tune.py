@@ -60,8 +60,7 @@ def command(
     together: options.Together = None,
 ) -> None:
     """Find the best filter and settings, or continue a study."""
-    arguments = locals() | {"plugins": plugins or ()}
-    del arguments["json"]
+    arguments = options.for_api(locals())
     from autotune.api.tune import tune
 
     with quick_thread_switches(), progress_bar("trials") as progress:

@@ -11,19 +11,19 @@ from autotune.tracking.store import Tracking
 
 def log_comparison(tracking: Tracking, result: Result, band: str | None, dataset: Dataset) -> str:
     """Returns the run's id. The winner has the plain metric names, and each filter its own."""
-    own = result.bands[band] if result.bands else result
-    metrics = outcome_metrics(own.filters[own.best.filter]) | check_metrics(own)
-    metrics |= together_metrics(own)
-    for name, outcome in own.filters.items():
+    of_band = result.bands[band] if result.bands else result
+    metrics = outcome_metrics(of_band.filters[of_band.best.filter]) | check_metrics(of_band)
+    metrics |= together_metrics(of_band)
+    for name, outcome in of_band.filters.items():
         metrics |= {f"{name}/{key}": value for key, value in outcome_metrics(outcome).items()}
     run = Run(
         "compare",
         f"compare {dataset.name}",
-        params={"filter": own.best.filter}
-        | ({"together": own.together.kind} if own.together else {}),
+        params={"filter": of_band.best.filter}
+        | ({"together": of_band.together.kind} if of_band.together else {}),
         metrics=metrics,
-        tags={"compare": "true", "mlflow.note.content": as_text(own.verdict)}
-        | ({"baseline": own.baseline.name} if own.baseline else {}),
+        tags={"compare": "true", "mlflow.note.content": as_text(of_band.verdict)}
+        | ({"baseline": of_band.baseline.name} if of_band.baseline else {}),
         files={path.name: path for path in map(Path, (result.report, result.csv))},
         dataset=dataset,
     ).of_band(band)

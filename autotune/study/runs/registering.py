@@ -15,19 +15,19 @@ def register_study(name: str, result: Result, mirror: Mirror) -> dict[str, Any]:
     bands = result.bands or {None: result}
     facts = {"study": result.name, "objective": result.objective, "sure": str(result.sure).lower()}
     figures: dict[str, float] = {}
-    for at, (band, own) in enumerate(bands.items()):
-        speckle, prefix = own.speckle, f"{band}/" if at else ""
+    for at, (band, of_band) in enumerate(bands.items()):
+        speckle, prefix = of_band.speckle, f"{band}/" if at else ""
         known = {
             "polarisation": band,
-            "filter": own.best.filter,
-            "baseline": own.baseline and own.baseline.name,
+            "filter": of_band.best.filter,
+            "baseline": of_band.baseline and of_band.baseline.name,
             "looks": speckle.looks,
             "correlation_rows": speckle.correlation.rows,
             "correlation_cols": speckle.correlation.cols,
             "noise_floor_db": speckle.noise_floor_db and round(speckle.noise_floor_db, 1),
         }
         facts |= {prefix + key: str(value) for key, value in known.items() if value is not None}
-        measured = outcome_metrics(own.filters[own.best.filter]).items()
+        measured = outcome_metrics(of_band.filters[of_band.best.filter]).items()
         figures |= {prefix + key: value for key, value in measured if value is not None}
     run_id = mirror.run_id(band_key(next(iter(bands)), result.best.filter))
     if run_id is None:

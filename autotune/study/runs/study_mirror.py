@@ -8,7 +8,7 @@ from typing import Any
 from autotune.study.runs.study_runs import curve_points, opening_run, trial_run
 from autotune.tracking.mirror import BandMirror
 from autotune.tracking.runs import Dataset, Point
-from autotune.tuning.objectives import GUARDED, metric_of
+from autotune.tuning.objectives import objective_named
 from autotune.tuning.search.guarding import guarded
 from autotune.tuning.search.history import Leader, TrialRecord
 
@@ -28,7 +28,8 @@ class FilterLog:
         pictures: Callable[[str, int], list[Path]],
     ) -> None:
         self._mirror, self._name, self._pictures = mirror, name, pictures
-        self._objective, self._together = definition["objective"], definition.get("together")
+        self._objective = objective_named(definition["objective"])
+        self._together = definition.get("together")
         self._records: list[TrialRecord] = []
         self._leader = Leader([])
         self._points: list[Point] = []
@@ -43,11 +44,11 @@ class FilterLog:
         for record in records:
             self._records.append(record)
             self._leader.add(record)
-            if self._objective in GUARDED:
+            if self._objective.is_guarded:
                 self._leader = Leader(guarded(self._records))
             pictures = self._pictures(self._name, record.number)
             self._mirror.post_once(
-                trial_run(self._name, record, pictures, metric_of(self._objective), self._together)
+                trial_run(self._name, record, pictures, self._objective.metric, self._together)
             )
             self._points += curve_points(record, self.leader)
         if time.monotonic() > self._posted_at + _CURVE_SECONDS:

@@ -7,6 +7,7 @@ from typing import Any
 from autotune.polsar.indices import EXTENSION_NOTE, MATRIX_FIGURES
 from autotune.tracking.runs import Dataset, Point, Run
 from autotune.tracking.view import ORDER, PAULI_KEY, RATIO_KEY, SEARCHED_SCORE, filter_order
+from autotune.tuning.objectives import function_metrics
 from autotune.tuning.search.history import TrialRecord
 from autotune.version import __version__
 
@@ -89,6 +90,7 @@ def outcome_metrics(outcome: Mapping[str, Any]) -> dict[str, float | None]:
                 "error_db",
                 "stack",
                 *MATRIX_FIGURES,
+                *function_metrics(),
             )
         }
     )

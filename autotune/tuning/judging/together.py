@@ -6,10 +6,13 @@ from dataclasses import dataclass
 
 from autotune.filters.definition import Filter
 from autotune.filters.parameters import Params
-from autotune.filters.registry import portable
-from autotune.tuning.judging.examination import Examination, ExaminationTask, Gain, examine, gain
+from autotune.tuning.judging.validation import (
+    Gain,
+    Validation,
+    gain,
+    start_validation,
+)
 from autotune.tuning.judging.verdict import Verdict
-from autotune.tuning.measuring.sample import Sample
 from autotune.tuning.search.executors import Executor
 
 logger = logging.getLogger(__name__)
@@ -19,11 +22,11 @@ _LEAST_GAIN = 0.01
 
 @dataclass(frozen=True, kw_only=True)
 class Together:
-    """The `gain` of this setting, with `--together` of this `kind`, over the best one alone."""
+    """The `gain` of this setting, with guides of this `kind`, over the best one alone."""
 
     kind: str
     filter: Filter
-    examined: Examination
+    validation: Validation
     gain: Gain
 
     @property
@@ -32,30 +35,28 @@ class Together:
 
 
 def weigh_together(
-    verdicts: Sequence[Verdict], sample: Sample, executor: Executor, *, tuned_together: bool
+    verdicts: Sequence[Verdict], executor: Executor, *, tuned_together: bool
 ) -> Together | None:
-    """None unless `sample` has guides.
+    """None unless the sample has guides.
 
     The winner stands for the way that was tuned, and meets the best of a few settings in the other.
     """
+    sample = executor.evaluator.sample
     winner, kind = verdicts[0], sample.together
     if kind is None:
         return None
     tuned = winner.filter, winner.chosen.record.params
     defaults = ((v.filter, v.space.default) for v in verdicts)
     untuned = [tuned, *(d for d in defaults if d[0].takes_guides(d[1]) and d != tuned)]
-    by_truth = winner.chosen.held_out.measure == "truth"
 
     def best(
         settings: Sequence[tuple[Filter, Params]], way: str | None
-    ) -> tuple[Filter, Examination]:
-        tasks = (
-            ExaminationTask(portable(filter_), params, sample.held_out, by_truth, together=way)
+    ) -> tuple[Filter, Validation]:
+        started = [
+            (filter_, start_validation(executor, filter_, params, sample.held_out, together=way))
             for filter_, params in settings
-        )
-        futures = [executor.submit(examine, task) for task in tasks]
-        found = [(f, future.result()) for (f, _), future in zip(settings, futures, strict=True)]
-        return min(found, key=lambda each: each[1].loss)
+        ]
+        return min(((f, future.result()) for f, future in started), key=lambda pair: pair[1].loss)
 
     try:
         _, before = best(untuned if tuned_together else [tuned], None)
@@ -65,4 +66,4 @@ def weigh_together(
     except Exception as error:  # a user's filter, which is no reason to lose the study
         logger.warning("filtering together could not be weighed against alone: %s", error)
         return None
-    return Together(kind=kind, filter=filter_, examined=after, gain=gain(before, after))
+    return Together(kind=kind, filter=filter_, validation=after, gain=gain(before, after))

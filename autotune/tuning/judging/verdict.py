@@ -6,7 +6,7 @@ from typing import Literal
 
 from autotune.filters.definition import Filter
 from autotune.speckle.model import SpeckleModel
-from autotune.tuning.judging.examination import Examination, Gain
+from autotune.tuning.judging.validation import Gain, Validation
 from autotune.tuning.search.history import TrialRecord
 from autotune.tuning.search.space import SearchSpace
 
@@ -14,11 +14,11 @@ Decision = Literal["tuned", "default", "constrained", "guarded", "unconfirmed", 
 
 
 @dataclass(frozen=True, eq=False)
-class Entry:
+class Candidate:
     """A trial, and how its setting did on the held-out crops."""
 
     record: TrialRecord
-    held_out: Examination
+    held_out: Validation
 
     @property
     def broken(self) -> list[str]:
@@ -33,7 +33,7 @@ class Entry:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Verdict:
-    """What is recommended for one filter. `gain` is the best finalist's over the default.
+    """What is recommended for one filter. `gain` is the best candidate's over the default.
 
     The decision is "tuned" when the held-out crops confirm that gain, and "default" when they do
     not. It is "constrained" when the default breaks a constraint that it need not, "guarded" when
@@ -45,8 +45,8 @@ class Verdict:
     filter: Filter
     space: SearchSpace
     records: list[TrialRecord]
-    chosen: Entry
-    default: Entry | None
+    chosen: Candidate
+    default: Candidate | None
     gain: Gain | None
     decision: Decision
     has_stalled: bool = False
@@ -55,6 +55,11 @@ class Verdict:
     @property
     def name(self) -> str:
         return self.filter.name
+
+    @property
+    def candidates(self) -> dict[str, Candidate]:
+        """The "default" setting, unless it failed, and the "tuned" one."""
+        return ({"default": self.default} if self.default else {}) | {"tuned": self.chosen}
 
     def doubts(self, speckle: SpeckleModel) -> list[str]:
         """Why the recommended setting may not suit the speckle."""

@@ -25,9 +25,9 @@ OtherDates: TypeAlias = Callable[..., Image | None]
 """`TimeStack.mean_of_others`, for one date."""
 
 MARGIN = 8
-PIECE = 512
+_PREVIEW_SIDE = 512
 # A matrix takes a dozen runs of the filter.
-_MATRIX_PIECE = 256
+_MATRIX_PREVIEW_SIDE = 256
 _SIDES = (192, 160, 128, 96, 64, 32)
 _USUAL_SIDE = 96
 # Pixels to an independent cell that the usual side serves: Sentinel-1 GRD has 9 or 10.
@@ -88,6 +88,15 @@ class Crop:
 
 
 @dataclass(frozen=True, eq=False)
+class Preview:
+    """The one unbroken part of the scene that the report shows."""
+
+    noisy: Image
+    guides: Guides | None = None
+    matrix: MatrixCrop | None = None
+
+
+@dataclass(frozen=True, eq=False)
 class Cell:
     """A place for a crop. `roughness` runs from flat ground, through texture, to edges."""
 
@@ -124,7 +133,7 @@ def plan_crops(
 def _side_for(rasters: Sequence[Raster], speckle: SpeckleModel, crops: int) -> int:
     cell = _USUAL_SIDE**2 / speckle.samples_in(_USUAL_SIDE, _USUAL_SIDE)
     wanted = _USUAL_SIDE * math.sqrt(max(cell / _USUAL_CELL, 1))
-    largest = min(_SIDES, key=lambda each: abs(each - wanted))
+    largest = min(_SIDES, key=lambda side: abs(side - wanted))
     for side in _SIDES[_SIDES.index(largest) :]:
         # A small image is one cell at every side, and tells nothing of the room for large ones.
         roomy = [r for r in rasters if side <= _USUAL_SIDE or min(r.shape) >= side]
@@ -135,7 +144,7 @@ def _side_for(rasters: Sequence[Raster], speckle: SpeckleModel, crops: int) -> i
 
 def find_cells(raster: Raster, image: int, side: int) -> list[Cell]:
     """Disjoint cells in the raster's sample that hold speckle, from the flattest up."""
-    return flattest_first([cell_at(image, *found) for found in _usable(raster, side)])
+    return flattest_first([cell_at(image, *place) for place in _usable(raster, side)])
 
 
 def cell_at(image: int, rows: slice, cols: slice, pixels: Image) -> Cell:
@@ -222,7 +231,7 @@ def read_matrix(raster: Raster, window: Window, direction: int = 0) -> MatrixCro
     return MatrixCrop(terms=terms, kind=kind, frame=raster.frame, direction=direction)
 
 
-def choose_piece(cells: Sequence[Cell], rasters: Sequence[Raster]) -> tuple[int, Window]:
+def choose_preview(cells: Sequence[Cell], rasters: Sequence[Raster]) -> tuple[int, Window]:
     """The image and window of a square to show: around a cell with more going on than most, and
     mostly valid if any is."""
     ranked = flattest_first(list(cells))
@@ -230,7 +239,7 @@ def choose_piece(cells: Sequence[Cell], rasters: Sequence[Raster]) -> tuple[int,
     for share in (0.75, 0.5, 0.9, 0.25):
         cell = ranked[int(share * len(ranked))]
         raster = rasters[cell.image]
-        side = _MATRIX_PIECE if raster.matrix else PIECE
+        side = _MATRIX_PREVIEW_SIDE if raster.matrix else _PREVIEW_SIDE
         starts = (
             max(min((span.start + span.stop - side) // 2, size - side), 0)
             for span, size in zip((cell.rows, cell.cols), raster.shape, strict=True)
@@ -239,7 +248,7 @@ def choose_piece(cells: Sequence[Cell], rasters: Sequence[Raster]) -> tuple[int,
         tried.append((np.isnan(raster.read(rows, cols)).mean(), cell.image, (rows, cols)))
         if tried[-1][0] < 0.1:
             break
-    return min(tried, key=lambda each: each[0])[1:]
+    return min(tried, key=lambda attempt: attempt[0])[1:]
 
 
 def flattest_first(cells: list[Cell]) -> list[Cell]:
@@ -261,14 +270,16 @@ def _spread(free: list[list[Cell]], count: int, first_image: int) -> list[Cell]:
 
 
 def _usable(raster: Raster, side: int) -> list[tuple[slice, slice, Image]]:
-    found = []
+    places = []
     for (rows, cols), window in zip(raster.sample_positions, raster.sample(), strict=True):
         for down in _spans(window.shape[0], side):
             for across in _spans(window.shape[1], side):
                 pixels = window[down, across]
                 if np.mean(varies(pixels)) >= 0.5:
-                    found.append((_shifted(down, rows.start), _shifted(across, cols.start), pixels))
-    return found
+                    places.append(
+                        (_shifted(down, rows.start), _shifted(across, cols.start), pixels)
+                    )
+    return places
 
 
 def _spans(length: int, side: int) -> list[slice]:

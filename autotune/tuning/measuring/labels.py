@@ -13,6 +13,7 @@ import numpy as np
 
 from autotune.core.arrays import Image
 from autotune.core.notices import Notice, listed
+from autotune.core.options import option
 from autotune.errors import InputError
 from autotune.io.bands import Reader, Source, Window
 from autotune.io.grids import check_same_grid
@@ -38,11 +39,11 @@ class Labels:
     @classmethod
     def beside(cls, image: ImageLike, raster: Raster) -> "Labels":
         with opening(_as_numbers(image), None) as source:
-            band, *others = (each for each in source.bands if not each.is_alpha)
+            band, *others = (band for band in source.bands if not band.is_alpha)
             if others or band.dtype.kind == "c":
                 raise InputError(
                     f"{source.name} has {len(source.bands)} bands of {band.dtype}. "
-                    "--labels takes one band of classes."
+                    f"{option('labels')} takes one band of classes."
                 )
             whole, fix = raster.whole or raster, "Warp the labels to the image's grid."
             check_same_grid(whole.name, whole.band, source.name, band, fix=fix)
@@ -68,8 +69,8 @@ def choose_by_class(
     """
     plots = [
         plot
-        for at, (raster, own) in enumerate(zip(rasters, labels, strict=True))
-        for plot in _plots(at, raster.shape, own, side)
+        for at, (raster, of_image) in enumerate(zip(rasters, labels, strict=True))
+        for plot in _plots(at, raster.shape, of_image, side)
     ]
     plots = [plots[at] for at in np.random.default_rng(0).permutation(len(plots))]
     spread = Counter(label for plot in plots for label in plot.classes)
@@ -90,9 +91,9 @@ def choose_by_class(
         (absent, "the images have too little data under class {}, so no crop holds it."),
     ]
     notices = [
-        Notice(text, "", text.format(listed([f"{label:g}" for label in sorted(own)])))
-        for own, text in texts
-        if own
+        Notice(text, "", text.format(listed([f"{label:g}" for label in sorted(concerned)])))
+        for concerned, text in texts
+        if concerned
     ]
     return flattest_first(list(search.cells)), flattest_first(list(held_out.cells)), notices
 
@@ -136,9 +137,9 @@ class _Chooser:
             if len(chosen.cells) >= chosen.size and chosen.holding[label]:
                 return False
             for plot in self._queues[label]:
-                if plot not in self._taken and (found := self._cell(plot, label)):
+                if plot not in self._taken and (cell := self._cell(plot, label)):
                     self._taken.add(plot)
-                    chosen.add(*found)
+                    chosen.add(*cell)
                     return True
         return False
 
@@ -195,14 +196,15 @@ def _plots(image: int, shape: tuple[int, int], labels: Labels, side: int) -> Ite
         for rows in down:
             strip = labels.read(rows, slice(0, shape[1]))
             for cols in across:
-                own = strip[:, cols]
-                classes, counts = np.unique(own[~np.isnan(own)], return_counts=True)
+                plot = strip[:, cols]
+                classes, counts = np.unique(plot[~np.isnan(plot)], return_counts=True)
                 seen.update(classes[: MOST_CLASSES + 1].tolist())
                 if len(seen) > MOST_CLASSES:
                     raise InputError(
                         f"{labels.source.name} has over {MOST_CLASSES} different values. "
-                        "--labels takes a raster of classes, such as 1 for water and 0 for land."
+                        f"{option('labels')} takes a raster of classes, such as 1 for water and 0 "
+                        "for land."
                     )
                 if classes.size:
-                    found = dict(zip(classes.tolist(), counts.tolist(), strict=True))
-                    yield _Plot(image, (rows, cols), found)
+                    pixel_counts = dict(zip(classes.tolist(), counts.tolist(), strict=True))
+                    yield _Plot(image, (rows, cols), pixel_counts)

@@ -21,7 +21,7 @@ from autotune.tuning.measuring.nulls import draw_with_nulls
 
 @dataclass(frozen=True, eq=False)
 class Pilot:
-    """`twin` is the pilot under fresh speckle: an image like the crop, whose truth is known.
+    """`respeckled` is the pilot under fresh speckle: an image like the crop, whose truth is known.
 
     `squared_error` is the pilot's own, roughly; a sample of an early release lacks it.
     `risk_offset` is the term that `RiskProbe.excess` leaves out. It cannot change a ranking; it
@@ -29,7 +29,7 @@ class Pilot:
     """
 
     image: Image
-    twin: Image
+    respeckled: Image
     probe: RiskProbe
     risk_offset: float = 0.0
     squared_error: float | None = None
@@ -43,26 +43,28 @@ class Pilot:
         if nulls:
             one, another = (draw_with_nulls(image.shape, model, rng) for _ in range(2))
             return cls(image, image * one, FreshProbe.under(another, noisy, image, model))
-        twin = image * draw_speckle(image.shape, model, rng)
-        return cls(image, twin, RiskProbe.draw(noisy, image, model, rng))
+        respeckled = image * draw_speckle(image.shape, model, rng)
+        return cls(image, respeckled, RiskProbe.draw(noisy, image, model, rng))
 
 
-def make_pilot(crop: Crop, scene: Scene, drawn: SpeckleModel, seed: int, *, nulls: bool) -> Pilot:
-    """`drawn` is the speckle of the twin and of the probe."""
+def make_pilot(
+    crop: Crop, scene: Scene, simulated: SpeckleModel, seed: int, *, nulls: bool
+) -> Pilot:
+    """`simulated` is the speckle of the respeckled pilot and of the probe."""
     image = _smooth(crop.noisy, crop.guides, scene)
-    pilot = Pilot.around(crop.noisy, image, drawn, seed, nulls=nulls)
+    pilot = Pilot.around(crop.noisy, image, simulated, seed, nulls=nulls)
 
     def mean(values: Image) -> float:
         return float(np.nan_to_num(valid_mean(crop.inner(values), (0, 1))))
 
     # The best filter's squared error equals the speckle that it lets through. It is no less than
-    # its error on the twin, which lacks the detail that the pilot lost.
+    # its error on the respeckled pilot, which lacks the detail that the pilot lost.
     nudged = _smooth(pilot.probe.nudged, crop.guides, scene)
-    on_twin = mean(difference_db(_smooth(pilot.twin, crop.guides, scene), image) ** 2)
-    own_error = max(mean(pilot.probe.let_through(image, nudged)), on_twin)
+    on_respeckled = mean(difference_db(_smooth(pilot.respeckled, crop.guides, scene), image) ** 2)
+    error = max(mean(pilot.probe.let_through(image, nudged)), on_respeckled)
     # Set by the probe itself, the offset cancels the luck of its draw, which all filters share.
-    own_excess = mean(pilot.probe.excess(image, nudged))
-    return replace(pilot, risk_offset=own_error - own_excess, squared_error=own_error)
+    excess = mean(pilot.probe.excess(image, nudged))
+    return replace(pilot, risk_offset=error - excess, squared_error=error)
 
 
 def _smooth(noisy: Image, guides: Guides | None, scene: Scene) -> Image:

@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from autotune.core.arrays import Image
 from autotune.core.options import kind_of_together
 from autotune.core.textfiles import write_whole
 from autotune.filters.guides import Guides
@@ -20,9 +19,8 @@ from autotune.polsar.crops import MatrixCrop
 from autotune.polsar.terms import zeros_as_nan
 from autotune.speckle.estimate import SpeckleEstimate
 from autotune.speckle.model import SpeckleModel
-from autotune.tuning.measuring.crops import Crop
+from autotune.tuning.measuring.crops import Crop, Preview
 from autotune.tuning.measuring.nulls import has_nulls
-from autotune.tuning.measuring.own_objective import OwnObjective
 from autotune.tuning.measuring.pilot import Pilot, make_pilot
 
 _BESIDE_A_CROP = ("truth", "others", "labels", "floor")
@@ -32,24 +30,20 @@ _BESIDE_A_CROP = ("truth", "others", "labels", "floor")
 class Sample:
     """The first `searched` crops are for the search, and the rest are held out.
 
-    `told` is what filters are told: the model, except when a recipe meets another image.
-    `drawn` is the speckle of the pilots' twins and probes, and on which false detail is measured.
-    With `nulls` it is drawn as a radar makes oversampled speckle. The user's `own`
-    objective is code, and is never stored.
+    `assumed_speckle` is what filters are given: the `model`, except when a recipe meets another
+    image. `simulated_speckle` is what is put on the pilots and on flat ground, and with `nulls` it
+    is drawn as a radar makes oversampled speckle.
     """
 
     crops: list[Crop]
     pilots: list[Pilot]
     searched: int
     model: SpeckleModel
-    told: SpeckleModel
-    drawn: SpeckleModel
-    piece: Image | None = None
-    piece_guides: Guides | None = None
-    piece_matrix: MatrixCrop | None = None
+    assumed_speckle: SpeckleModel
+    simulated_speckle: SpeckleModel
+    preview: Preview | None = None
     nulls: bool = False
     has_guided_pilots: bool = False
-    own: OwnObjective | None = None
 
     @classmethod
     def prepare(
@@ -59,12 +53,14 @@ class Sample:
         speckle: SpeckleEstimate,
         workers: int,
     ) -> "Sample":
-        model, drawn = speckle.model, speckle.in_amplitude
+        model, simulated = speckle.model, speckle.in_amplitude
         crops = [*search, *held_out]
-        scenes, nulls = _scenes(crops, model), has_nulls(model, drawn)
+        scenes, nulls = _scenes(crops, model), has_nulls(model, simulated)
 
         def pilot(at: int) -> Pilot:
-            return make_pilot(crops[at], scenes[at], crops[at].speckle(drawn), seed=at, nulls=nulls)
+            return make_pilot(
+                crops[at], scenes[at], crops[at].speckle(simulated), seed=at, nulls=nulls
+            )
 
         pool = ThreadPoolExecutor(workers)
         try:
@@ -76,8 +72,8 @@ class Sample:
             pilots=pilots,
             searched=len(search),
             model=model,
-            told=model,
-            drawn=drawn,
+            assumed_speckle=model,
+            simulated_speckle=simulated,
             nulls=nulls,
             has_guided_pilots=any(crop.guides for crop in crops),
         )
@@ -106,27 +102,29 @@ class Sample:
 
     @property
     def together(self) -> str | None:
-        """The value of `--together` that its crops' guides amount to."""
+        """The value of `together` that its crops' guides amount to."""
         guides = [crop.guides for crop in self.crops if crop.guides]
         return kind_of_together(
-            dates=any(each.dates is not None for each in guides),
-            polarisations=any(each.polarisation is not None for each in guides),
+            dates=any(guide.dates is not None for guide in guides),
+            polarisations=any(guide.polarisation is not None for guide in guides),
         )
 
     def guided_by(self, together: str | None) -> "Sample":
         """The same crops, pilots and judges, for filters that are given only those guides."""
         crops = [replace(c, guides=c.guides and c.guides.only(together)) for c in self.crops]
-        of_piece = self.piece_guides and self.piece_guides.only(together)
-        return replace(self, crops=crops, piece_guides=of_piece)
+        preview = self.preview
+        if preview and preview.guides:
+            preview = replace(preview, guides=preview.guides.only(together))
+        return replace(self, crops=crops, preview=preview)
 
     @property
-    def shown_piece(self) -> Image:
-        """What the report shows. The first release kept no piece, and then a crop stands in."""
-        return self.crops[self.held_out[-1]].noisy if self.piece is None else self.piece
+    def shown_preview(self) -> Preview:
+        """The first release kept no preview, and then a crop stands in."""
+        return self.preview or Preview(self.crops[self.held_out[-1]].noisy)
 
     @cached_property
     def scenes(self) -> list[Scene]:
-        return _scenes(self.crops, self.told)
+        return _scenes(self.crops, self.assumed_speckle)
 
     def save(self, path: Path) -> None:
         places = [(crop.box, crop.image, crop.corner, crop.roughness) for crop in self.crops]
@@ -134,7 +132,7 @@ class Sample:
         header = {
             "searched": self.searched,
             "model": asdict(self.model),
-            "drawn": asdict(self.drawn),
+            "drawn": asdict(self.simulated_speckle),
             "nulls": self.nulls,
             "crop_looks": [crop.looks for crop in self.crops],
             "may_be_negative": [crop.may_be_negative for crop in self.crops],
@@ -150,10 +148,9 @@ class Sample:
                 if crop.matrix
                 else _stored(crop.guides, f"guides{at}")
             )
-        if self.piece is not None:
-            arrays["piece"] = self.piece
-        arrays |= _stored(self.piece_guides, "piece_guides")
-        arrays |= self.piece_matrix.stored("piece_matrix") if self.piece_matrix else {}
+        if preview := self.preview:
+            arrays |= {"piece": preview.noisy, **_stored(preview.guides, "piece_guides")}
+            arrays |= preview.matrix.stored("piece_matrix") if preview.matrix else {}
         content = io.BytesIO()
         np.savez(content, allow_pickle=False, **arrays)
         write_whole(path, content.getvalue())
@@ -162,7 +159,7 @@ class Sample:
     def load(cls, path: Path) -> "Sample":
         with np.load(path, allow_pickle=False) as arrays:
             header = json.loads(str(arrays["header"]))
-            model, drawn = (
+            model, simulated = (
                 SpeckleModel(stored["looks"], tuple(stored["rows"]), tuple(stored["cols"]))
                 for stored in (header["model"], header.get("drawn", header["model"]))
             )
@@ -188,22 +185,23 @@ class Sample:
                 )
                 crops.append(crop)
                 pilot = Pilot.around(
-                    crop.noisy, arrays[f"pilot{at}"], crop.speckle(drawn), at, nulls=nulls
+                    crop.noisy, arrays[f"pilot{at}"], crop.speckle(simulated), at, nulls=nulls
                 )
                 offset = header["anchors"][at]
                 pilots.append(replace(pilot, risk_offset=offset, squared_error=errors[at]))
-            piece, piece_guides = arrays.get("piece"), _loaded(arrays, "piece_guides")
-            piece_matrix = MatrixCrop.loaded(arrays, "piece_matrix")
+            beside_preview = (
+                _loaded(arrays, "piece_guides"),
+                MatrixCrop.loaded(arrays, "piece_matrix"),
+            )
+            preview = Preview(arrays["piece"], *beside_preview) if "piece" in arrays else None
         return cls(
             crops=crops,
             pilots=pilots,
             searched=header["searched"],
             model=model,
-            told=model,
-            drawn=drawn,
-            piece=piece,
-            piece_guides=piece_guides,
-            piece_matrix=piece_matrix,
+            assumed_speckle=model,
+            simulated_speckle=simulated,
+            preview=preview,
             has_guided_pilots=any(crop.guides for crop in crops),
             nulls=nulls,
         )
@@ -223,7 +221,7 @@ def _scenes(crops: Sequence[Crop], speckle: SpeckleModel) -> list[Scene]:
     """For each crop, the scene as all the crops of its image show it."""
     of_images = {}
     for image in {crop.image for crop in crops}:
-        own = [crop for crop in crops if crop.image == image]
-        matrices = [zeros_as_nan(crop.matrix.terms) for crop in own if crop.matrix]
-        of_images[image] = Scene.from_windows([crop.noisy for crop in own], speckle, matrices)
+        of_image = [crop for crop in crops if crop.image == image]
+        matrices = [zeros_as_nan(crop.matrix.terms) for crop in of_image if crop.matrix]
+        of_images[image] = Scene.from_windows([crop.noisy for crop in of_image], speckle, matrices)
     return [replace(of_images[crop.image], speckle=crop.speckle(speckle)) for crop in crops]

@@ -18,11 +18,11 @@ SHORT_LIST = ("lee-sigma", "ppb", "fans", "learned")
 
 def catalogue(names: Sequence[str], tool: str | None, plugins: Iterable[FilterLike]) -> Result:
     """One key for each filter named, or for every filter, or for every one that `tool` has."""
-    spaces, own = shipped_spaces(tool), list(plugin_filters(plugins).values())
-    others = [*(f.name for f in own), *(entry.name for entry in installed_plugins())]
+    spaces, users_filters = shipped_spaces(tool), list(plugin_filters(plugins).values())
+    others = [*(f.name for f in users_filters), *(entry.name for entry in installed_plugins())]
     entries = {}
     for name in names or [*sorted(spaces), *([] if tool else others)]:
-        filter_ = find_filter(name, own)
+        filter_ = find_filter(name, users_filters)
         if tool and filter_.name not in spaces:
             raise unknown_name("filter", name, spaces, where=f"for {tool}")
         table = spaces.get(filter_.name, filter_.suggested_space or {})

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from autotune.core.cluster import cluster_threads, share, submit_whole
-from autotune.tuning.measuring.bench import Bench
+from autotune.tuning.measuring.evaluator import Evaluator
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -15,38 +15,47 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Executor:
-    """`submit(function, task)` runs ``function(bench, task)``, `capacity` of them at a time."""
+    """`submit(function, task)` runs ``function(evaluator, task)``, `capacity` of them at a time."""
 
-    submit: Callable[[Callable[[Bench, Any], Any], Any], Future[Any]]
+    evaluator: Evaluator
+    submit: Callable[[Callable[[Evaluator, Any], Any], Any], Future[Any]]
     capacity: int
 
 
 @contextmanager
-def executor_for(bench: Bench, workers: int, client: "Client | None" = None) -> Iterator[Executor]:
+def executor_for(
+    evaluator: Evaluator, workers: int, client: "Client | None" = None
+) -> Iterator[Executor]:
     """On leaving, work that has not finished is dropped."""
-    with _on_threads(bench, workers) if client is None else _on_cluster(bench, client) as executor:
+    with (
+        _on_threads(evaluator, workers)
+        if client is None
+        else _on_cluster(evaluator, client) as executor
+    ):
         yield executor
 
 
 @contextmanager
-def _on_threads(bench: Bench, workers: int) -> Iterator[Executor]:
+def _on_threads(evaluator: Evaluator, workers: int) -> Iterator[Executor]:
     pool = ThreadPoolExecutor(workers, "trial")
     try:
-        yield Executor(lambda function, task: pool.submit(function, bench, task), workers)
+        yield Executor(
+            evaluator, lambda function, task: pool.submit(function, evaluator, task), workers
+        )
     finally:
-        bench.cancelled.set()
+        evaluator.cancelled.set()
         pool.shutdown(cancel_futures=True)
-        bench.cancelled.clear()
+        evaluator.cancelled.clear()
 
 
 @contextmanager
-def _on_cluster(bench: Bench, client: "Client") -> Iterator[Executor]:
+def _on_cluster(evaluator: Evaluator, client: "Client") -> Iterator[Executor]:
     from distributed import KilledWorker
 
-    shared = share(client, bench)
+    shared = share(client, evaluator)
     running = set()
 
-    def submit(function: Callable[[Bench, Any], Any], task: Any) -> Future[Any]:
+    def submit(function: Callable[[Evaluator, Any], Any], task: Any) -> Future[Any]:
         local: Future[Any] = Future()
 
         def finish(remote: Any) -> None:
@@ -64,7 +73,7 @@ def _on_cluster(bench: Bench, client: "Client") -> Iterator[Executor]:
         return local
 
     try:
-        yield Executor(submit, cluster_threads(client))
+        yield Executor(evaluator, submit, cluster_threads(client))
     finally:
         if client.status == "running":
             client.cancel(list(running))

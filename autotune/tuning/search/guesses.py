@@ -11,7 +11,7 @@ from autotune.tuning.search.space import SearchSpace
 
 # A guess's `looks_scale` is divided by this power of the speckle's redundancy.
 _DISCOUNTS = {"ppb": 0.6, "lee-sigma": 0.1, "lee": 0.1}
-_OWN: dict[str, list[Params]] = {
+_GUESSES: dict[str, list[Params]] = {
     "learned": [{"detail": 0.75}, {"detail": 0.25}],
     "fans": [
         {"classifier_block": 16, "threshold": 3.6, "wavelet": "db4", "looks_scale": 0.9},
@@ -44,22 +44,28 @@ _OWN: dict[str, list[Params]] = {
 }
 
 
-def own_guesses(name: str, space: SearchSpace, model: SpeckleModel) -> list[Params]:
+def filter_guesses(name: str, space: SearchSpace, model: SpeckleModel) -> list[Params]:
     """Those of the filter's that this space holds."""
-    discount, found = model.redundancy ** -_DISCOUNTS.get(name, 0.0), []
-    for guess in _OWN.get(name, ()):
+    discount, guesses = model.redundancy ** -_DISCOUNTS.get(name, 0.0), []
+    for guess in _GUESSES.get(name, ()):
         scale = tidy(guess.get("looks_scale", 1.0) * discount, 3)
-        setting = space.setting(space.drawn({**space.default, **guess, "looks_scale": scale}))
+        setting = space.setting(
+            space.nearest_point({**space.default, **guess, "looks_scale": scale})
+        )
         if all(setting[key] == guess[key] for key in guess.keys() - {"looks_scale", "decimate"}):
-            found.append(setting)
-    return found
+            guesses.append(setting)
+    return guesses
 
 
 def answers_to_correlation(space: SearchSpace, model: SpeckleModel) -> list[Params]:
-    """For any filter: to be told fewer looks, and to skip every other pixel."""
+    """For any filter: to assume fewer looks, and to skip every other pixel."""
     redundancy = model.redundancy
     answers = [
         {"looks_scale": tidy(redundancy**-0.5, 3)},
         {"decimate": 2, "looks_scale": tidy(redundancy**-0.15, 3)},
     ]
-    return [space.setting(space.drawn(space.default | own)) for own in answers if redundancy > 1.3]
+    return [
+        space.setting(space.nearest_point(space.default | answer))
+        for answer in answers
+        if redundancy > 1.3
+    ]

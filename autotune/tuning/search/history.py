@@ -6,6 +6,7 @@ from typing import Literal
 
 from autotune.filters.definition import Filter
 from autotune.filters.parameters import Params
+from autotune.tuning.search.space import SearchSpace
 
 State = Literal["complete", "pruned", "failed"]
 
@@ -47,6 +48,16 @@ class TrialRecord:
             for name, amount in self.violations.items()
             if among is None or name in among
         )
+
+
+@dataclass(eq=False)
+class FilterTrials:
+    """The trials of one filter. They end early when the search `has_stalled`."""
+
+    filter: Filter
+    space: SearchSpace
+    records: list[TrialRecord]
+    has_stalled: bool = False
 
 
 def attainable(records: Sequence[TrialRecord]) -> set[str]:

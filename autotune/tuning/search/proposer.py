@@ -16,7 +16,7 @@ from autotune.errors import InputError
 from autotune.filters.definition import Filter
 from autotune.filters.parameters import Params
 from autotune.speckle.model import SpeckleModel
-from autotune.tuning.search.guesses import answers_to_correlation, own_guesses
+from autotune.tuning.search.guesses import answers_to_correlation, filter_guesses
 from autotune.tuning.search.history import DEFAULT_TRIAL, TrialRecord, attainable, ranked
 from autotune.tuning.search.ranges import rounded, step_from
 from autotune.tuning.search.scratch_study import scratch_study
@@ -40,11 +40,13 @@ class Proposer:
     def __init__(self, filter_: Filter, space: SearchSpace, model: SpeckleModel, seed: int) -> None:
         self._filter, self._space = filter_, space
         self._seed = [seed, zlib.crc32(filter_.name.encode())]
-        own = own_guesses(filter_.name, space, model)
-        first = [space.default, space.setting(space.drawn(space.default)), *own]
+        guesses = filter_guesses(filter_.name, space, model)
+        first = [space.default, space.setting(space.nearest_point(space.default)), *guesses]
         first += answers_to_correlation(space, model)
-        self.first_settings = [each for at, each in enumerate(first) if each not in first[:at]]
-        self.has_own_guesses = bool(own)
+        self.first_settings = [
+            params for at, params in enumerate(first) if params not in first[:at]
+        ]
+        self.has_filter_guesses = bool(guesses)
         self._grid: list[Params] | None = None
         if space.size <= _LARGEST_ENUMERATION:
             grid = [setting for setting in space.grid() if self._allowed(setting)]
@@ -70,7 +72,7 @@ class Proposer:
         # The default is left out: it may lie outside the ranges, and the next trial stands for it.
         in_range = results[DEFAULT_TRIAL + 1 :]
         leaders = ranked(in_range, enforced)
-        if leaders and (self.has_own_guesses or number >= _STARTUP_TRIALS):
+        if leaders and (self.has_filter_guesses or number >= _STARTUP_TRIALS):
             if number % 2 == 0:
                 seen = [
                     self._as_optuna_trial(r, enforced) for r in _informative(in_range, enforced)
@@ -87,7 +89,7 @@ class Proposer:
                 yield self._ask(RandomSampler(seed), [])
 
     def _step(self, params: Params, rng: np.random.Generator) -> Params:
-        point = self._space.drawn(params)
+        point = self._space.nearest_point(params)
         for name, values in self._space.ranges.items():
             if rng.random() < _SHARE_MOVED:
                 point[name] = step_from(values, point[name], rng)
@@ -95,8 +97,8 @@ class Proposer:
 
     def _ask(self, sampler: BaseSampler, seen: list[FrozenTrial]) -> Params:
         ranges = self._space.ranges
-        drawn = scratch_study(seen, sampler).ask(ranges).params
-        return self._space.setting({name: rounded(ranges[name], drawn[name]) for name in ranges})
+        point = scratch_study(seen, sampler).ask(ranges).params
+        return self._space.setting({name: rounded(ranges[name], point[name]) for name in ranges})
 
     def _as_optuna_trial(self, record: TrialRecord, enforced: set[str]) -> FrozenTrial:
         # A pruned or failed setting counts as a bad one, so that TPE avoids similar ones.
@@ -104,7 +106,7 @@ class Proposer:
         return create_trial(
             state=TrialState.COMPLETE,
             value=record.score if complete else math.inf,
-            params=self._space.drawn(record.params),
+            params=self._space.nearest_point(record.params),
             distributions=self._space.ranges,
             constraints={"all": record.violation(enforced) if complete else 1e6},
         )

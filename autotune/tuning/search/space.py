@@ -92,11 +92,11 @@ class SearchSpace:
     def with_default(self, **values: Any) -> "SearchSpace":
         return replace(self, default={**self.default, **values})
 
-    def setting(self, drawn: Mapping[str, Any]) -> Params:
-        """Every parameter's value, given those `drawn` from the ranges."""
-        return {**self.default, **self.fixed, **drawn}
+    def setting(self, point: Mapping[str, Any]) -> Params:
+        """Every parameter's value, given a `point` of the ranges."""
+        return {**self.default, **self.fixed, **point}
 
-    def drawn(self, params: Params) -> Params:
+    def nearest_point(self, params: Params) -> Params:
         """The point of the ranges that is nearest to `params`."""
         return {name: nearest(values, params[name]) for name, values in self.ranges.items()}
 
@@ -126,7 +126,7 @@ class SearchSpace:
 
         A range that ends at the default was cut there on purpose.
         """
-        found = []
+        names = []
         for name, values in self.ranges.items():
             if not isinstance(values, IntDistribution | FloatDistribution) or count(values) < 4:
                 continue
@@ -135,8 +135,8 @@ class SearchSpace:
             if (place <= 0.02 and rule.low < values.low != usual) or (
                 place >= 0.98 and rule.high > values.high != usual
             ):
-                found.append(name)
-        return found
+                names.append(name)
+        return names
 
     def table(self) -> dict[str, Any]:
         """The space as `parse` reads it."""

@@ -49,9 +49,11 @@ def shipped_spaces(tool: str | None = None) -> Tables:
         for parent in (package, package.parent)
         if (parent / "search_spaces").is_dir()
     )
-    families = [each for each in folder.iterdir() if each.is_dir() and each.name not in TOOLS]
+    families = [
+        family for family in folder.iterdir() if family.is_dir() and family.name not in TOOLS
+    ]
     files = [
-        file for each in ([folder / tool] if tool else families) for file in each.glob("*.toml")
+        file for family in ([folder / tool] if tool else families) for file in family.glob("*.toml")
     ]
     return {
         name: table

@@ -14,7 +14,7 @@ def has_stalled(results: Sequence[TrialRecord], guesses: int, patience: int) -> 
     if len(results) < guesses + patience:
         return False
     enforced = attainable(results)
-    before, now = (ranked(own, enforced) for own in (results[:-patience], results))
+    before, now = (ranked(records, enforced) for records in (results[:-patience], results))
     if not before or before[0].violation(enforced) > now[0].violation(enforced):
         return False
     earlier, best = before[0].score or 0.0, now[0].score or 0.0

@@ -8,9 +8,14 @@ from dataclasses import dataclass, replace
 from autotune.filters.definition import Filter
 from autotune.filters.parameters import Params
 from autotune.filters.registry import find_filter
-from autotune.tuning.measuring.bench import Bench, CropRun, OnMatrices, pooled_error, violations
+from autotune.tuning.measuring.evaluator import (
+    CropRun,
+    Evaluator,
+    OnMatrices,
+    pooled_error,
+    violations,
+)
 from autotune.tuning.measuring.pictures import mosaic, png
-from autotune.tuning.objectives import GUARDED, error_metric, has_constraints, metric_of
 from autotune.tuning.search.history import DEFAULT_TRIAL, TrialRecord
 
 
@@ -21,44 +26,43 @@ class TrialTask:
     filter: str | Filter
     number: int
     params: Params
-    objective: str
     hopeless_above: float | None = None
     max_seconds_per_megapixel: float | None = None
 
 
 @dataclass(frozen=True)
-class Outcome:
+class TrialResult:
     """`pictures` are PNG files by name."""
 
     record: TrialRecord
     pictures: dict[str, bytes]
 
 
-def run_trial(bench: Bench, task: TrialTask) -> Outcome:
+def run_trial(evaluator: Evaluator, task: TrialTask) -> TrialResult:
     """Whatever goes wrong in the filter becomes a failed trial, with the reason in its note."""
     started, clock = time.time(), time.perf_counter()
     try:
-        outcome = _attempt(bench, task)
+        result = _attempt(evaluator, task)
     except CancelledError:
         raise
     except Exception as error:
         note = f"{type(error).__name__}: {error}"[:1000]
         failed = TrialRecord(number=task.number, params=task.params, state="failed", note=note)
-        outcome = Outcome(failed, pictures={})
-    record = replace(outcome.record, started=started, seconds=time.perf_counter() - clock)
-    return replace(outcome, record=record)
+        result = TrialResult(failed, pictures={})
+    record = replace(result.record, started=started, seconds=time.perf_counter() - clock)
+    return replace(result, record=record)
 
 
-def _attempt(bench: Bench, task: TrialTask) -> Outcome:
-    filter_, metric = find_filter(task.filter), metric_of(task.objective)
-    error, limit = error_metric(task.objective), task.max_seconds_per_megapixel
+def _attempt(evaluator: Evaluator, task: TrialTask) -> TrialResult:
+    filter_, objective = find_filter(task.filter), evaluator.objective
+    metric, error, limit = objective.metric, objective.error, task.max_seconds_per_megapixel
 
     def run(at: int) -> CropRun:
-        return bench.run(filter_, task.params, at, [error], timed=limit is not None)
+        return evaluator.run(filter_, task.params, at, [error], timed=limit is not None)
 
-    crops = bench.sample.search
+    crops = evaluator.sample.search
     runs = [run(at) for at in crops[1::3] or crops]
-    prunes = error == metric or task.objective in GUARDED
+    prunes = objective.is_an_error or objective.is_guarded
     early = pooled_error(runs, error) if prunes else None
     too_slow = limit is not None and min(r.seconds_per_megapixel for r in runs) > 1.5 * limit
     hopeless = early is not None and task.hopeless_above is not None and early > task.hopeless_above
@@ -68,16 +72,16 @@ def _attempt(bench: Bench, task: TrialTask) -> Outcome:
         done = {run.at: run for run in runs}
         runs = [done.get(at) or run(at) for at in crops]
 
-    on_speckle = bench.on_speckle(filter_, task.params, rough=pruned)
-    on_matrices = None if pruned else bench.on_matrices(filter_, task.params, crops)
-    figures = bench.figures(runs, on_speckle, on_matrices)
+    on_speckle = evaluator.on_speckle(filter_, task.params, rough=pruned)
+    on_matrices = None if pruned else evaluator.on_matrices(filter_, task.params, crops)
+    figures = evaluator.figures(runs, on_speckle, on_matrices)
     broken = {}
-    if not pruned and has_constraints(task.objective):
+    if not pruned and objective.has_constraints:
         broken = violations(figures, on_speckle)
     if limit is not None:
         broken["time"] = (figures.values["seconds_per_megapixel"] or 0.0) / limit - 1
     score = None if pruned else figures.values[metric]
-    reasons = sorted(figures.reasons.items(), key=lambda each: each[0] != metric)
+    reasons = sorted(figures.reasons.items(), key=lambda item: item[0] != metric)
     notes = [f"{name}: {reason}" for name, reason in reasons]
     if pruned:
         notes.insert(0, f"{'too slow' if too_slow else 'hopeless'} on its first {len(runs)} crops")
@@ -91,14 +95,14 @@ def _attempt(bench: Bench, task: TrialTask) -> Outcome:
         violations=broken,
         note="; ".join(notes),
     )
-    return Outcome(record, pictures(bench, runs, on_matrices))
+    return TrialResult(record, pictures(evaluator, runs, on_matrices))
 
 
 def pictures(
-    bench: Bench, runs: Sequence[CropRun], on_matrices: OnMatrices | None
+    evaluator: Evaluator, runs: Sequence[CropRun], on_matrices: OnMatrices | None
 ) -> dict[str, bytes]:
-    ratios = [bench.stretch.ratio(run.at, run.filtered) for run in runs]
-    filtered = [bench.stretch.intensity(run.at, run.filtered) for run in runs]
+    ratios = [evaluator.stretch.ratio(run.at, run.filtered) for run in runs]
+    filtered = [evaluator.stretch.intensity(run.at, run.filtered) for run in runs]
     sheets = {"ratio.png": ratios, "filtered.png": filtered}
     if on_matrices:
         sheets |= {"pauli.png": on_matrices.colours, "matrix-ratio.png": on_matrices.ratios}

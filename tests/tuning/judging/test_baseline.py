@@ -116,10 +116,10 @@ def test_a_study_file_names_a_recipe_beside_it_and_the_command_repeats_it(tmp_pa
 @pytest.mark.parametrize(
     ("baseline", "words"),
     [
-        ("lea", "--baseline takes a filter or a recipe's file"),
+        ("lea", "baseline= takes a filter or a recipe's file"),
         ("absent.json", "absent.json"),
-        ({"filter": "lee", "whiten": True}, "agrees in --whiten"),
-        ({"filter": "lee", "together": "dates"}, "Tune with --together dates"),
+        ({"filter": "lee", "whiten": True}, "agrees in whiten="),
+        ({"filter": "lee", "together": "dates"}, "Tune with together='dates'"),
     ],
 )
 def test_a_baseline_that_cannot_run_is_refused_before_any_work(tmp_path, baseline, words):

@@ -11,44 +11,44 @@ from autotune.filters.registry import find_filter
 from autotune.indices.false_detail import false_detail_db
 from autotune.report.wording import cautions, sentence
 from autotune.study.inputs import read_inputs
-from autotune.tuning.judging.examination import Examination, gain
 from autotune.tuning.judging.judge import judge
 from autotune.tuning.judging.rules import best_first, reason_to_replace
-from autotune.tuning.judging.verdict import Entry, Verdict
-from autotune.tuning.measuring.bench import Bench
+from autotune.tuning.judging.validation import Validation, gain
+from autotune.tuning.judging.verdict import Candidate, Verdict
 from autotune.tuning.measuring.crops import point_targets
+from autotune.tuning.measuring.evaluator import Evaluator
 from autotune.tuning.measuring.sample import Sample
+from autotune.tuning.objectives import OBJECTIVES
 from autotune.tuning.search.executors import executor_for
 from autotune.tuning.search.history import TrialRecord
-from autotune.tuning.search.loop import Search, run_searches
-from autotune.tuning.search.proposer import Proposer
+from autotune.tuning.search.loop import Search, run_trials
 from autotune.tuning.search.space import SearchSpace
 from autotune.tuning.settings import Settings
 
 
-def bench_of(scene, **speckle):
+def evaluator_of(scene, **speckle):
     noisy, truth = autotune.simulate(scene, size=256, seed=5, **speckle)
     [inputs] = read_inputs([noisy], [truth], Settings(domain="intensity"))
-    return Bench(Sample.prepare(inputs.search, inputs.held_out, inputs.speckle, 2))
+    return Evaluator(Sample.prepare(inputs.search, inputs.held_out, inputs.speckle, 2))
 
 
 @pytest.fixture(scope="module")
 def flat():
-    return bench_of("flat")
+    return evaluator_of("flat")
 
 
 @pytest.fixture(scope="module")
 def fields():
-    return bench_of("fields", looks=4.4, correlation=0.7)
+    return evaluator_of("fields", looks=4.4, correlation=0.7)
 
 
-def verdict_on(bench, filter_, table, objective="risk", trials=40):
+def verdict_on(evaluator, filter_, table, objective="risk", trials=40):
     filter_ = find_filter(filter_)
     space = SearchSpace.parse(filter_, table, "s")
-    searches = [Search(filter_, space, Proposer(filter_, space, bench.sample.model, 0), [], trials)]
-    with executor_for(bench, 2) as executor:
-        run_searches(searches, executor, objective=objective)
-        return judge(searches, bench.sample, executor, objective, stopped=False)[0]
+    searches = [Search(filter_, space, evaluator.sample.model, trials=trials)]
+    with executor_for(Evaluator(evaluator.sample, OBJECTIVES[objective]), 2) as executor:
+        list(run_trials(searches, executor))
+        return judge(searches, executor, stopped=False)[0]
 
 
 def test_a_real_gain_is_confirmed_and_its_interval_is_near_the_truth(fields):
@@ -122,12 +122,12 @@ def test_without_a_real_gain_the_default_only_gains_the_keeping_of_targets(field
     assert (verdict.chosen.record.number, verdict.broken) == (1, [])
 
 
-def entry_with(squares, breaks=(), false_detail=0.1):
+def candidate_with(squares, breaks=(), false_detail=0.1):
     tiles = np.column_stack([squares, np.ones(len(squares))])
     metrics = {"false_detail_db": false_detail, "twin": 0.1}
-    return Entry(
+    return Candidate(
         TrialRecord(number=0, params={}, state="complete", violations=dict.fromkeys(breaks, 1.0)),
-        Examination({}, [], [], metrics, {}, tiles, "estimate"),
+        Validation({}, [], [], metrics, {}, tiles, "estimate"),
     )
 
 
@@ -138,32 +138,35 @@ def squares_of(error, noise=0.0):
 @pytest.mark.parametrize(
     ("default_breaks", "rival", "reason"),
     [
-        ([], entry_with(squares_of(0.99)), "tuned"),
-        ([], entry_with(squares_of(0.99, noise=1)), None),
-        ([], entry_with(squares_of(1.0, noise=0.1), false_detail=0.01), None),
-        ([], entry_with(squares_of(0.5), ["mean"]), None),
-        (["targets"], entry_with(squares_of(1.04)), "constrained"),
-        (["targets"], entry_with(squares_of(1.06)), None),
-        (["time"], entry_with(squares_of(2)), "constrained"),
+        ([], candidate_with(squares_of(0.99)), "tuned"),
+        ([], candidate_with(squares_of(0.99, noise=1)), None),
+        ([], candidate_with(squares_of(1.0, noise=0.1), false_detail=0.01), None),
+        ([], candidate_with(squares_of(0.5), ["mean"]), None),
+        (["targets"], candidate_with(squares_of(1.04)), "constrained"),
+        (["targets"], candidate_with(squares_of(1.06)), None),
+        (["time"], candidate_with(squares_of(2)), "constrained"),
     ],
     ids=["sure", "luck", "only smoother", "unsound", "sounder", "sounder but bad", "quicker"],
 )
 def test_when_a_trial_replaces_the_default(default_breaks, rival, reason):
-    assert reason_to_replace(entry_with(squares_of(1), default_breaks), rival, "risk") == reason
+    assert (
+        reason_to_replace(candidate_with(squares_of(1), default_breaks), rival, OBJECTIVES["risk"])
+        == reason
+    )
 
 
 @pytest.mark.parametrize("measure", ["estimate", "truth"])
 def test_the_interval_of_a_large_gain_from_a_few_tiles_stays_short_of_all(measure):
     smeared = np.where(np.arange(100) < 3, 200.0, 1.0)
     found = gain(
-        *(replace(entry_with(s).held_out, measure=measure) for s in (smeared, np.ones(100)))
+        *(replace(candidate_with(s).held_out, measure=measure) for s in (smeared, np.ones(100)))
     )
     assert found.share == pytest.approx(1 - smeared.mean() ** -0.5)
     assert found.low < found.share < found.high < 1 - 14**-0.5
 
 
 def verdict_with(name, *arguments):
-    entry, filter_ = entry_with(*arguments), find_filter(name)
+    entry, filter_ = candidate_with(*arguments), find_filter(name)
     return Verdict(
         filter=filter_,
         space=SearchSpace.parse(filter_, {}, name),
@@ -190,7 +193,7 @@ def verdict_with(name, *arguments):
 )
 def test_only_a_clear_gain_beats_the_short_list(holder, rival, objective, rival_wins):
     verdicts = [verdict_with(holder[0], squares_of(1), *holder[1:]), verdict_with("mulog", *rival)]
-    assert (best_first(verdicts, objective)[0].name == "mulog") == rival_wins
+    assert (best_first(verdicts, OBJECTIVES[objective])[0].name == "mulog") == rival_wins
 
 
 def test_false_detail_is_that_of_a_radars_speckle():
@@ -199,10 +202,10 @@ def test_false_detail_is_that_of_a_radars_speckle():
     field = ndimage.gaussian_filter(rng.normal(size=(2, 256, 256)), (0, 0.7, 0.7), mode="wrap")
     noisy = np.sum(field**2, axis=0, dtype=np.float32)
     [inputs] = read_inputs([noisy], [], Settings(domain="intensity"))
-    bench = Bench(Sample.prepare(inputs.search[:1], [], inputs.speckle, 1))
+    evaluator = Evaluator(Sample.prepare(inputs.search[:1], [], inputs.speckle, 1))
     fans, params = find_filter("fans"), {"correlated": True, "looks_scale": 0.8}
 
-    foretold = bench.on_speckle(fans, fans.resolve(params)).false_detail_db
+    foretold = evaluator.on_speckle(fans, fans.resolve(params)).false_detail_db
     filtered = autotune.despeckle(noisy, "fans", **params)
     drawn = false_detail_db([filtered], [np.pad(np.ones((224, 224), bool), 16)])
     assert foretold == pytest.approx(drawn, rel=0.15)

@@ -10,7 +10,7 @@ import autotune
 from autotune import InputError
 from autotune.examples import water_map
 from autotune.study.inputs import read_inputs
-from autotune.tuning.judging.examination import _own_gain
+from autotune.tuning.judging.validation import _objective_gain
 from autotune.tuning.settings import Settings
 from tests.cluster import dask_cluster  # noqa: F401
 from tests.io.files import write
@@ -112,7 +112,7 @@ def test_a_function_that_was_edited_is_noticed(tmp_path):
         )
         for k in (1, 1, 2)
     ]
-    assert ["give another --name" in " ".join(r.warnings) for r in results] == [False, False, True]
+    assert ["give another name=" in " ".join(r.warnings) for r in results] == [False, False, True]
 
 
 @pytest.mark.slow
@@ -135,9 +135,9 @@ def test_only_the_user_has_an_objective_imported(cli, tmp_path):
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"objective": water_map}, "If it needs labels, give --labels"),
+        ({"objective": water_map}, "If it needs labels, give labels="),
         ({"objective": rough, "labels": lakes()[1]}, "Add labels to it"),
-        ({"labels": lakes()[1]}, "--labels is for an objective of your own"),
+        ({"labels": lakes()[1]}, "labels= is for an objective of your own"),
         ({"objective": water_map, "labels": np.zeros((64, 64))}, "must have the same size"),
         ({"objective": water_map, "labels": lakes()[0]}, "a raster of classes"),
         ({"objective": water_map, "labels": np.full((256, 256), np.nan)}, "labels no pixel"),
@@ -189,6 +189,6 @@ def test_nine_intervals_in_ten_hold_the_true_gain(rng):
     held = []
     for falls in rng.normal(0.3, 1, (2000, 12)):
         without_each = (falls.sum() - falls) / 11
-        found = _own_gain(-2.0, -2.0 - falls.mean(), without_each)
+        found = _objective_gain(-2.0, -2.0 - falls.mean(), without_each)
         held.append(found.low < 0.15 < found.high)
     assert np.mean(held) == pytest.approx(0.9, abs=0.02)

@@ -6,7 +6,7 @@ import autotune
 from autotune.filters.registry import find_filter
 from autotune.speckle.model import SpeckleModel
 from autotune.study.folder import StudyFolder
-from autotune.tuning.search.guesses import _OWN, own_guesses
+from autotune.tuning.search.guesses import _GUESSES, filter_guesses
 from autotune.tuning.search.history import TrialRecord
 from autotune.tuning.search.space import SearchSpace
 from autotune.tuning.search.space_files import shipped_spaces
@@ -52,12 +52,12 @@ def test_a_search_that_keeps_gaining_never_stalls(shares):
     assert not has_stalled(trials(*scores), guesses=2, patience=3)
 
 
-@pytest.mark.parametrize("name", _OWN)
+@pytest.mark.parametrize("name", _GUESSES)
 def test_every_guess_lies_in_the_shipped_space_and_none_in_a_space_without_it(name):
     filter_, model = find_filter(name), SpeckleModel.from_lag_one(4, 0.7, 0.7)
     shipped = SearchSpace.parse(filter_, shipped_spaces()[name], name)
-    assert len(own_guesses(name, shipped, model)) == len(_OWN[name])
-    assert not own_guesses(name, SearchSpace.parse(filter_, {"decimate": [1, 2]}, name), model)
+    assert len(filter_guesses(name, shipped, model)) == len(_GUESSES[name])
+    assert not filter_guesses(name, SearchSpace.parse(filter_, {"decimate": [1, 2]}, name), model)
 
 
 @pytest.mark.slow

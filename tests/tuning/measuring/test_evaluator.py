@@ -1,4 +1,4 @@
-"""The bench on oversampled speckle, made here as a radar makes it."""
+"""The evaluator on oversampled speckle, made here as a radar makes it."""
 
 import json
 
@@ -10,7 +10,7 @@ import autotune
 from autotune.filters.registry import find_filter
 from autotune.speckle.model import SpeckleModel
 from autotune.study.inputs import read_inputs
-from autotune.tuning.measuring.bench import Bench, pooled_error, violations
+from autotune.tuning.measuring.evaluator import Evaluator, pooled_error, violations
 from autotune.tuning.measuring.nulls import draw_with_nulls
 from autotune.tuning.measuring.sample import Sample
 from autotune.tuning.settings import Settings
@@ -27,12 +27,14 @@ def sample_of(noisy, truth):
     return Sample.prepare(inputs.search, [], inputs.speckle, 1)
 
 
-def measured(bench, name, **params):
+def measured(evaluator, name, **params):
     filter_ = find_filter(name)
     params = filter_.resolve(params)
-    runs = [bench.run(filter_, params, at, ["risk"], timed=False) for at in bench.sample.search]
-    on_speckle = bench.on_speckle(filter_, params)
-    figures = bench.figures(runs, on_speckle)
+    runs = [
+        evaluator.run(filter_, params, at, ["risk"], timed=False) for at in evaluator.sample.search
+    ]
+    on_speckle = evaluator.on_speckle(filter_, params)
+    figures = evaluator.figures(runs, on_speckle)
     return figures.values | violations(figures, on_speckle)
 
 
@@ -40,7 +42,7 @@ def measured(bench, name, **params):
 def squares():
     rng = np.random.default_rng(3)
     truth = np.kron(10 ** rng.uniform(-0.6, 0.6, (6, 6)), np.ones((64, 64))).astype(np.float32)
-    return Bench(sample_of(truth * radar_speckle(384, rng), truth))
+    return Evaluator(sample_of(truth * radar_speckle(384, rng), truth))
 
 
 @pytest.mark.parametrize(
@@ -73,7 +75,7 @@ def test_drawn_speckle_has_a_radars_nulls(rng):
 
 def test_a_stored_sample_gives_the_same_risk(squares, tmp_path):
     squares.sample.save(tmp_path / "sample.npz")
-    loaded = Bench(Sample.load(tmp_path / "sample.npz"))
+    loaded = Evaluator(Sample.load(tmp_path / "sample.npz"))
     assert loaded.sample.nulls
     assert measured(loaded, "lee")["risk"] == measured(squares, "lee")["risk"]
 
@@ -86,7 +88,7 @@ def test_a_sample_of_an_earlier_release_keeps_its_probes(tmp_path):
     del header["nulls"], header["pilot_errors"]
     np.savez(path, **arrays | {"header": np.array(json.dumps(header))})
 
-    earlier = Bench(Sample.load(path))
+    earlier = Evaluator(Sample.load(path))
     lee = find_filter("lee")
     run = earlier.run(lee, lee.resolve(), 0, ["risk"], timed=False)
     np.testing.assert_array_equal(

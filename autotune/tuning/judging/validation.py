@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from concurrent.futures import Future
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any, Literal
@@ -14,45 +15,43 @@ from autotune.core.arrays import Image
 from autotune.core.options import ALL
 from autotune.filters.definition import Filter
 from autotune.filters.parameters import Params
-from autotune.filters.registry import find_filter
-from autotune.indices import OWN_METRIC
+from autotune.filters.registry import find_filter, portable
 from autotune.indices.undefined import UndefinedIndexError
 from autotune.speckle.model import SpeckleModel
 from autotune.speckle.tiles import cut_tiles
-from autotune.tuning.measuring.bench import Bench, violations
+from autotune.tuning.measuring.evaluator import Evaluator, violations
+from autotune.tuning.measuring.objective_function import scores_without_each_strip
+from autotune.tuning.search.executors import Executor
 
 CONFIDENCE = 0.9
 _TILE = 16
 _RESAMPLES, _MOST_TILES = 1000, 2000
-# The risk is nearly unbiased but noisy. The twin is steady, but misses what the pilot lost.
+# The risk is nearly unbiased but noisy. "twin" is steady, but misses what the pilot lost.
 _ESTIMATED = {"risk": 0.75, "twin": 0.25}
-# A guided pilot has some of its guide's speckle, so its twin would reward copying the guide.
+# A guided pilot has some of its guide's speckle, so "twin" would reward copying the guide.
 _ESTIMATED_WITH_GUIDES = {"risk": 1.0, "twin": 0.0}
 
-Measure = Literal["truth", "dates", "estimate", "own"]
+Measure = Literal["truth", "dates", "estimate", "objective"]
+"""What judges a setting. Unless the objective says, it is other dates if there are any."""
 
 
 @dataclass(frozen=True)
-class ExaminationTask:
-    """With `by_truth`, the error is the true one; without, the truth is only reported.
-
-    The dates of a stack then judge each other, and without those the error is estimated. A filter
-    may be `told` other speckle than the study's, and be given only the guides of `together`.
-    """
+class ValidationTask:
+    """A filter may have `assumed_speckle` that is not the study's, and only some guides."""
 
     filter: str | Filter
     params: Params
     crops: Sequence[int]
-    by_truth: bool = False
-    told: SpeckleModel | None = None
+    assumed_speckle: SpeckleModel | None = None
     together: str | None = ALL
 
 
 @dataclass(frozen=True, eq=False)
-class Examination:
+class Validation:
     """`tiles` holds, for each tile, the sum of the squared error and the number of its pixels.
 
-    Where the user's own objective is the `measure`, `jackknife` has it without each strip in turn.
+    Where an objective's function judges, `score` is its value, and `jackknife` has that without
+    each strip in turn.
     """
 
     params: Params
@@ -63,12 +62,13 @@ class Examination:
     tiles: NDArray[np.float64]
     measure: Measure
     estimated_by: Mapping[str, float] = field(default_factory=_ESTIMATED.copy)
+    score: float | None = None
     jackknife: NDArray[np.float64] | None = None
 
     @property
     def loss(self) -> float:
-        """What judges it: the user's objective, or else the squared error."""
-        return self.metrics[OWN_METRIC] or 0.0 if self.measure == "own" else self.mean_square
+        """What judges it: the objective's function, or else the squared error."""
+        return self.mean_square if self.score is None else self.score
 
     @property
     def mean_square(self) -> float:
@@ -77,15 +77,15 @@ class Examination:
 
     @property
     def level(self) -> float:
-        """`mean_square`, but no less than the twin's: chance can take the estimate below zero."""
+        """`mean_square`, but no less than by "twin": chance can take the estimate below zero."""
         floor = (self.metrics["twin"] or 0.0) ** 2 if self.measure == "estimate" else 0.0
         return max(self.mean_square, floor, 1e-9)
 
     @property
     def error(self) -> float:
-        """By the measure that judges: in dB, unless that is the user's own."""
-        if self.measure == "own":
-            return self.loss
+        """By the measure that judges: in dB, unless that is an objective's function."""
+        if self.score is not None:
+            return self.score
         return self.estimated_error if self.measure == "estimate" else math.sqrt(self.mean_square)
 
     @property
@@ -100,7 +100,7 @@ class Examination:
 class Gain:
     """The share by which the error falls, and its interval at `CONFIDENCE`.
 
-    The user's objective may have any sign and zero, so its `values` before and after are kept.
+    An objective's function may have any sign and zero, so its `values` before and after are kept.
     """
 
     share: float
@@ -114,28 +114,42 @@ class Gain:
         return self.low > 0
 
 
-def examine(bench: Bench, task: ExaminationTask) -> Examination:
-    filter_ = find_filter(task.filter)
-    if task.told or task.together != ALL:
-        bench = bench.for_filter(task.told, task.together)
-    runs = [bench.run(filter_, task.params, at, _ESTIMATED, timed=True) for at in task.crops]
-    on_speckle = bench.on_speckle(filter_, task.params)
-    figures = bench.figures(runs, on_speckle, bench.on_matrices(filter_, task.params, task.crops))
-    measure: Measure = (
-        "truth" if task.by_truth else "dates" if bench.sample.has_dates else "estimate"
+def start_validation(
+    executor: Executor, filter_: Filter, params: Params, crops: Sequence[int], **options: Any
+) -> Future[Validation]:
+    """`options` are the other fields of `ValidationTask`."""
+    return executor.submit(validate, ValidationTask(portable(filter_), params, crops, **options))
+
+
+def validate(evaluator: Evaluator, task: ValidationTask) -> Validation:
+    filter_, objective = find_filter(task.filter), evaluator.objective
+    if task.assumed_speckle or task.together != ALL:
+        evaluator = evaluator.for_filter(task.assumed_speckle, task.together)
+    runs = [evaluator.run(filter_, task.params, at, _ESTIMATED, timed=True) for at in task.crops]
+    on_speckle = evaluator.on_speckle(filter_, task.params)
+    figures = evaluator.figures(
+        runs, on_speckle, evaluator.on_matrices(filter_, task.params, task.crops)
     )
-    estimated_by = _ESTIMATED_WITH_GUIDES if bench.sample.has_guided_pilots else _ESTIMATED
+    measure: Measure = (
+        "truth"
+        if objective.judges_by_truth
+        else "dates"
+        if evaluator.sample.has_dates
+        else "estimate"
+    )
+    estimated_by = _ESTIMATED_WITH_GUIDES if evaluator.sample.has_guided_pilots else _ESTIMATED
     weights = {"truth": {"error_db": 1.0}, "dates": {"stack": 1.0}}.get(measure, estimated_by)
     squares = [np.sum([w * run.squares[name] for name, w in weights.items()], 0) for run in runs]
     tiles = cut_tiles(squares, _TILE)
     sums = np.column_stack([np.nansum(tiles, (1, 2), float), np.sum(~np.isnan(tiles), (1, 2))])
-    filtered, jackknife = [run.filtered for run in runs], None
-    if own := bench.sample.own:
-        if OWN_METRIC in figures.reasons:
-            raise UndefinedIndexError(figures.reasons[OWN_METRIC])
-        crops = [bench.sample.crops[at] for at in task.crops]
-        measure, jackknife = "own", own.scores_without_each_strip(crops, filtered)
-    return Examination(
+    filtered, score, jackknife = [run.filtered for run in runs], None, None
+    if objective.judges_by_function:
+        if objective.metric in figures.reasons:
+            raise UndefinedIndexError(figures.reasons[objective.metric])
+        crops = [evaluator.sample.crops[at] for at in task.crops]
+        measure, score = "objective", figures.values[objective.metric]
+        jackknife = scores_without_each_strip(objective, crops, filtered)
+    return Validation(
         task.params,
         task.crops,
         filtered,
@@ -144,16 +158,17 @@ def examine(bench: Bench, task: ExaminationTask) -> Examination:
         sums,
         measure,
         estimated_by,
+        score,
         jackknife,
     )
 
 
-def gain(before: Examination, after: Examination) -> Gain:
+def gain(before: Validation, after: Validation) -> Gain:
     """The interval comes from resampling tiles, the same ones for both settings."""
     if before.jackknife is not None and after.jackknife is not None:
-        return _own_gain(before.loss, after.loss, before.jackknife - after.jackknife)
+        return _objective_gain(before.loss, after.loss, before.jackknife - after.jackknife)
     starts = np.arange(0, len(before.tiles), math.ceil(len(before.tiles) / _MOST_TILES))
-    first, second = (np.add.reduceat(each.tiles, starts) for each in (before, after))
+    first, second = (np.add.reduceat(validation.tiles, starts) for validation in (before, after))
     draws = _draws(len(starts))
     pixels = np.maximum(draws @ first[:, 1], 1)
     falls, mean_fall = (
@@ -181,7 +196,7 @@ def _draws(tiles: int) -> NDArray[np.float64]:
     )
 
 
-def _own_gain(before: float, after: float, falls: NDArray[np.float64]) -> Gain:
+def _objective_gain(before: float, after: float, falls: NDArray[np.float64]) -> Gain:
     """`falls` are those without each strip. Where few are known, no gain can be confirmed."""
     known, whole = falls[~np.isnan(falls)], abs(before) or abs(after) or 1.0
     margin = 2 * abs(before - after)

@@ -1,16 +1,18 @@
-"""Drive the study of one band: the only place where its record, its folder and its mirror meet."""
+"""The study of one band: the only place where its record, its folder and its mirror meet."""
 
 import logging
 import math
 import uuid
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any
 
+from autotune.core.options import option
 from autotune.core.textfiles import write_whole
 from autotune.indices.undefined import UndefinedIndexError
+from autotune.report.findings import Findings
 from autotune.speckle.model import SpeckleModel
 from autotune.study.folder import stored_speckle
 from autotune.study.identity import check_unchanged, study_identity
@@ -21,18 +23,17 @@ from autotune.study.stopping import Stopper
 from autotune.study.storage import StudyStorage
 from autotune.tracking.mirror import BandMirror
 from autotune.tracking.runs import Dataset
-from autotune.tuning.judging.baseline import ExaminedBaseline, examine_baseline
+from autotune.tuning.judging.baseline import validate_baseline
 from autotune.tuning.judging.judge import judge
 from autotune.tuning.judging.together import Together, weigh_together
 from autotune.tuning.judging.verdict import Verdict
-from autotune.tuning.measuring.bench import Bench
+from autotune.tuning.measuring.evaluator import Evaluator
+from autotune.tuning.measuring.objective_function import function_score
 from autotune.tuning.measuring.pictures import mosaic, png
 from autotune.tuning.measuring.sample import Sample
-from autotune.tuning.search.executors import executor_for
-from autotune.tuning.search.loop import Search, run_searches
-from autotune.tuning.search.proposer import Proposer
+from autotune.tuning.search.executors import Executor, executor_for
+from autotune.tuning.search.loop import Search, run_trials
 from autotune.tuning.search.space import BASELINE
-from autotune.tuning.search.trial import Outcome
 from autotune.tuning.settings import Trait
 from autotune.version import __version__
 
@@ -42,19 +43,7 @@ if TYPE_CHECKING:
 logger = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class Findings:
-    """`verdicts` begin with the winner, and leave out a filter that has no usable trial."""
-
-    sample: Sample
-    searches: list[Search]
-    verdicts: list[Verdict]
-    stopped: bool
-    together: Together | None
-    baseline: ExaminedBaseline | None
-
-
-class BandRun:
+class BandStudy:
     """Making one checks the request against the study so far, and changes nothing if it differs.
 
     `band` is its polarisation's name in a study of several, and otherwise None.
@@ -102,9 +91,17 @@ class BandRun:
                 space = space.with_default(**filter_.moved_defaults(began, space.default))
                 before = stored["table"] | {BASELINE: began}
                 check_unchanged(name, before, space.table(), f"in the space of {filter_.name}, ")
-            proposer = Proposer(filter_, space, model, settings.seed)
             records = [record.completed(filter_) for record in storage.records(filter_.name)]
-            self.searches.append(Search(filter_, space, proposer, records, settings.trials))
+            self.searches.append(
+                Search(
+                    filter_,
+                    space,
+                    model,
+                    seed=settings.seed,
+                    records=records,
+                    trials=settings.trials,
+                )
+            )
         if request.only_registers and settings.trials is None:
             self._end_searches()
         filters = [*(earlier or {}).get("filters", []), *(s.filter.name for s in self.searches)]
@@ -139,17 +136,20 @@ class BandRun:
             self.speckle["noise_floor_db"] is None
             and self.inputs.summary["noise_floor_db"] is not None
         ):
-            self.warnings.append(
+            self._warn(
                 "this study began without the noise floor that is now found in its images, and "
-                "goes on so. Its settings may suit dark ground badly: give another --name."
+                "goes on so. Its settings may suit dark ground badly: give another "
+                f"{option('name')}."
             )
-            logger.warning(self.warnings[-1])
         elif model.is_unlike(now):
-            self.warnings.append(
+            self._warn(
                 f"this study began with speckle of {model}, which now measures {now}. "
-                "Give another --name to start afresh."
+                f"Give another {option('name')} to start afresh."
             )
-            logger.warning(self.warnings[-1])
+
+    def _warn(self, warning: str) -> None:
+        self.warnings.append(warning)
+        logger.warning(warning)
 
     def run(
         self,
@@ -158,7 +158,42 @@ class BandRun:
         workers: int,
         client: "Client | None",
         progress: Callable[..., None],
-    ) -> Findings:
+    ) -> Findings | None:
+        """Search, then judge. None if no filter has a usable trial."""
+        logs = self._open_logs(mirror)
+        subject = self.band or f"Study {self.request.name!r}"
+        logger.info("%s: speckle of %s.", subject, self.inputs.speckle.model)
+        evaluator = Evaluator(self._sample(workers), self.request.objective)
+        self._check_objective_is_unchanged(evaluator.sample)
+        write_whole(self.folder.noisy_picture, png(mosaic(evaluator.noisy_pictures())))
+
+        def should_stop() -> bool:
+            scores = (record.score for search in self.searches for record in search.records)
+            return stopper.is_due(has_result=any(score is not None for score in scores))
+
+        progress(*self._progress(logs))
+        with stopper.catching_signals():
+            with executor_for(evaluator, workers, client) as executor:
+                for search, trial in run_trials(
+                    self.searches,
+                    executor,
+                    max_seconds_per_megapixel=self.request.settings.max_seconds_per_megapixel,
+                    should_stop=should_stop,
+                ):
+                    name, record = search.filter.name, trial.record
+                    self.folder.save_pictures(name, record.number, trial.pictures)
+                    self._storage.add(name, search.space, record)
+                    logs[search].add([record])
+                    progress(*self._progress(logs))
+            for log in logs.values():
+                log.post_curves()
+            stopped = stopper.has_cut_turn_short
+            logger.info("%sJudging the best trials.", "Stopping. " if stopped else "")
+            # The cluster may be the very reason for the stop.
+            with executor_for(evaluator, workers, None if stopped else client) as executor:
+                return self._judge(executor, workers, stopped=stopped)
+
+    def _open_logs(self, mirror: BandMirror) -> dict[Search, FilterLog]:
         settings = self.request.settings
         definition = {"objective": settings.objective, "seed": settings.seed}
         definition |= settings.having(Trait.DEFINES_STUDY_IF_SET, only_set=True)
@@ -170,92 +205,74 @@ class BandRun:
         }
         for search, log in logs.items():
             log.add(search.records)
-        logger.info(
-            "%s: speckle of %s.",
-            self.band or f"Study {self.request.name!r}",
-            self.inputs.speckle.model,
+        return logs
+
+    def _judge(self, executor: Executor, workers: int, *, stopped: bool) -> Findings | None:
+        sample, verdicts = (
+            executor.evaluator.sample,
+            judge(self.searches, executor, stopped=stopped),
         )
-        sample = replace(self._sample(workers), own=self.request.own)
-        self._check_objective_is_unchanged(sample)
-        bench = Bench(sample)
-        write_whole(self.folder.noisy_picture, png(mosaic(bench.noisy_pictures())))
+        if not verdicts:
+            return None
+        setting = self.request.baselines.of_band(self.inputs.band, sample.matrix)
+        baseline, together = validate_baseline(setting, verdicts, executor), None
+        if not stopped:
+            together = weigh_together(verdicts, executor, tuned_together=True)
+            together = together or self._try_together(sample, verdicts, workers)
+        kind = "searched" if sample.held_out == sample.search else "held-out"
+        return Findings(
+            band=self.band,
+            images=self.inputs.names,
+            crops=f"{len(verdicts[0].chosen.held_out.crops)} {kind} crops",
+            speckle=self.speckle,
+            sample=sample,
+            objective=self.request.objective,
+            verdicts=verdicts,
+            warnings=self.warnings,
+            together=together,
+            baseline=baseline,
+            workers=workers,
+            stopped=stopped,
+        )
 
-        def on_trial(search: Search, outcome: Outcome) -> None:
-            self.folder.save_pictures(search.filter.name, outcome.record.number, outcome.pictures)
-            self._storage.add(search.filter.name, search.space, outcome.record)
-            logs[search].add([outcome.record])
-            progress(*self._progress(logs))
-
-        def should_stop() -> bool:
-            scores = (record.score for search in self.searches for record in search.records)
-            return stopper.is_due(has_result=any(score is not None for score in scores))
-
-        progress(*self._progress(logs))
-        with stopper.catching_signals():
-            with executor_for(bench, workers, client) as executor:
-                run_searches(
-                    self.searches,
-                    executor,
-                    objective=settings.objective,
-                    max_seconds_per_megapixel=settings.max_seconds_per_megapixel,
-                    on_trial=on_trial,
-                    should_stop=should_stop,
-                )
-            for log in logs.values():
-                log.post_curves()
-            stopped = stopper.has_cut_turn_short
-            logger.info("%sJudging the finalists.", "Stopping. " if stopped else "")
-            # The cluster may be the very reason for the stop.
-            with executor_for(bench, workers, None if stopped else client) as executor:
-                verdicts = judge(
-                    self.searches, sample, executor, settings.objective, stopped=stopped
-                )
-                baseline = together = None
-                if verdicts:
-                    setting = self.request.baselines.of_band(self.inputs.band, sample.matrix)
-                    baseline = examine_baseline(setting, verdicts, executor)
-                if verdicts and not stopped:
-                    together = weigh_together(verdicts, sample, executor, tuned_together=True)
-                    together = together or self._offer(sample, verdicts, workers)
-        return Findings(sample, self.searches, verdicts, stopped, together, baseline)
-
-    def _offer(self, sample: Sample, verdicts: list[Verdict], workers: int) -> Together | None:
-        if not any(crop.guides for crop in self.inputs.offer):
+    def _try_together(
+        self, sample: Sample, verdicts: list[Verdict], workers: int
+    ) -> Together | None:
+        if not any(crop.guides for crop in self.inputs.guided_crops):
             return None
         speckle = replace(self.inputs.speckle, model=sample.model)
-        offer = replace(Sample.prepare([], self.inputs.offer, speckle, workers), own=sample.own)
-        with executor_for(Bench(offer), workers) as executor:
-            return weigh_together(verdicts, offer, executor, tuned_together=False)
+        guided = Sample.prepare([], self.inputs.guided_crops, speckle, workers)
+        with executor_for(Evaluator(guided, self.request.objective), workers) as executor:
+            return weigh_together(verdicts, executor, tuned_together=False)
 
     def _check_objective_is_unchanged(self, sample: Sample) -> None:
         """Its name does not show that a function was edited, but its score of the pilots does."""
-        if sample.own is None:
+        objective = self.request.objective
+        if not objective.is_users:
             return
         crops = sample.crops[: sample.searched]
-        pilots = [crop.inner(own.image) for crop, own in zip(crops, sample.pilots, strict=False)]
+        pilots = [
+            crop.inner(pilot.image) for crop, pilot in zip(crops, sample.pilots, strict=False)
+        ]
         now = None
         with suppress(UndefinedIndexError):
-            now = sample.own.score(crops, pilots)
+            now = function_score(objective, crops, pilots)
         then = self._storage.remembered("", "objective", now)
         if (then is None) != (now is None) or not math.isclose(then or 0, now or 0, rel_tol=1e-6):
-            self.warnings.append(
-                f"{sample.own.name} scores the same pixels otherwise than when this study began, "
-                "and its earlier trials keep their scores. If it was changed, give another --name."
+            self._warn(
+                f"{objective.name} scores the same pixels otherwise than when this study began, "
+                "and its earlier trials keep their scores. If it was changed, give another "
+                f"{option('name')}."
             )
-            logger.warning(self.warnings[-1])
 
     def _sample(self, workers: int) -> Sample:
         sample, inputs = self._stored, self.inputs
-        if sample is not None and sample.piece is not None:
-            return sample
-        sample = sample or Sample.prepare(inputs.search, inputs.held_out, inputs.speckle, workers)
-        sample = replace(
-            sample,
-            piece=inputs.piece,
-            piece_guides=inputs.piece_guides,
-            piece_matrix=inputs.piece_matrix,
-        )
-        sample.save(self.folder.sample)
+        if sample is None or sample.preview is None:
+            sample = sample or Sample.prepare(
+                inputs.search, inputs.held_out, inputs.speckle, workers
+            )
+            sample = replace(sample, preview=inputs.preview)
+            sample.save(self.folder.sample)
         return sample
 
     def _progress(self, logs: dict[Search, FilterLog]) -> tuple[int, int, str]:

@@ -19,7 +19,6 @@ from autotune.filters.guides import Guides
 from autotune.filters.memo import Memo
 from autotune.filters.parameters import Params
 from autotune.filters.scene import Scene
-from autotune.indices import OWN_METRIC
 from autotune.indices.blind import BlindIndices, Figures
 from autotune.indices.dates import squared_error_against
 from autotune.indices.error_db import difference_db
@@ -33,8 +32,10 @@ from autotune.speckle.simulate import draw_speckle
 from autotune.speckle.tiles import valid_mean
 from autotune.tuning.measuring.crops import MARGIN, point_targets
 from autotune.tuning.measuring.nulls import draw_with_nulls
+from autotune.tuning.measuring.objective_function import function_score
 from autotune.tuning.measuring.pictures import Stretch, ratio_grey
 from autotune.tuning.measuring.sample import Sample
+from autotune.tuning.objectives import DEFAULT_OBJECTIVE, OBJECTIVES, Objective
 
 MOST_MEAN_SHIFT_DB = 0.1
 MOST_TARGET_CHANGE_DB = 2.0
@@ -73,11 +74,13 @@ class OnMatrices:
     ratios: list[Grey]
 
 
-class Bench:
-    """Holds a sample, and what its noisy crops alone decide. Any thread may use it."""
+class Evaluator:
+    """Measures settings on a sample, and caches what they share. Any thread may use it."""
 
-    def __init__(self, sample: Sample) -> None:
-        self.sample = sample
+    def __init__(
+        self, sample: Sample, objective: Objective = OBJECTIVES[DEFAULT_OBJECTIVE]
+    ) -> None:
+        self.sample, self.objective = sample, objective
         self.stretch = Stretch(sample)
         self.cancelled = threading.Event()
         self.noisy = [crop.inner(crop.noisy) for crop in sample.crops]
@@ -89,7 +92,7 @@ class Bench:
         matrices = [crop.matrix for crop in sample.crops if crop.matrix]
         self.pauli = Pauli(matrices) if matrices else None
         draw = draw_with_nulls if sample.nulls else draw_speckle
-        rng, model = np.random.default_rng(0x7A12), sample.drawn
+        rng, model = np.random.default_rng(0x7A12), sample.simulated_speckle
 
         def mean_of(images: float) -> Image:
             return draw((_FLAT_SIDE, _FLAT_SIDE), model.with_looks(model.looks * images), rng)
@@ -98,14 +101,16 @@ class Bench:
         guides = next(filter(None, (crop.guides for crop in sample.crops)), None)
         self._flat_guides = guides and guides.of_flat_ground(mean_of)
 
-    def __reduce__(self) -> tuple[type["Bench"], tuple[Sample]]:
-        return Bench, (self.sample,)
+    def __reduce__(self) -> tuple[type["Evaluator"], tuple[Sample, Objective]]:
+        return Evaluator, (self.sample, self.objective)
 
-    def for_filter(self, told: SpeckleModel | None, together: str | None) -> "Bench":
-        """For a filter that is `told` other speckle than the study's, or is given fewer guides."""
-        other = object.__new__(Bench)
+    def for_filter(self, assumed: SpeckleModel | None, together: str | None) -> "Evaluator":
+        """For a filter that has `assumed` other speckle than the study's, or has fewer guides."""
+        other = object.__new__(Evaluator)
         vars(other).update(vars(self))
-        other.sample = replace(self.sample.guided_by(together), told=told or self.sample.told)
+        other.sample = replace(
+            self.sample.guided_by(together), assumed_speckle=assumed or self.sample.assumed_speckle
+        )
         other._flat_guides = self._flat_guides and self._flat_guides.only(together)
         return other
 
@@ -118,8 +123,8 @@ class Bench:
     def _mean_shift(self, crops: Sequence[int]) -> MeanShift:
         key = tuple(crops)
         if key not in self._mean_shifts:
-            blind, own = self.blind(key), [self.sample.crops[at] for at in key]
-            blurs = [[crop.inner(blurred) for blurred in blurs_of(crop.noisy)] for crop in own]
+            blind, chosen = self.blind(key), [self.sample.crops[at] for at in key]
+            blurs = [[crop.inner(blurred) for blurred in blurs_of(crop.noisy)] for crop in chosen]
             self._mean_shifts[key] = MeanShift(blind.noisy, blurs, blind.alpha_beta.region)
         return self._mean_shifts[key]
 
@@ -137,8 +142,8 @@ class Bench:
             nudged = despeckle(pilot.probe.nudged)
             squares["risk"] = pilot.probe.excess(filtered, nudged) + np.float32(pilot.risk_offset)
         if "twin" in errors:
-            twin = despeckle(pilot.twin)
-            squares["twin"] = difference_db(twin, pilot.image) ** 2
+            restored = despeckle(pilot.respeckled)
+            squares["twin"] = difference_db(restored, pilot.image) ** 2
         if crop.truth is not None:
             squares["error_db"] = difference_db(filtered, crop.truth) ** 2
         if self.sample.has_dates and crop.others is not None:
@@ -149,7 +154,7 @@ class Bench:
     def on_speckle(self, filter_: Filter, params: Params, *, rough: bool = False) -> OnSpeckle:
         """A `rough` measure takes a quarter of the time."""
         side = _FLAT_SIDE // 2 if rough else _FLAT_SIDE
-        scene = replace(self.sample.scenes[0], speckle=self.sample.told)
+        scene = replace(self.sample.scenes[0], speckle=self.sample.assumed_speckle)
 
         def patch(image: Image) -> Image:
             """It is its own margin, so that what a filter spreads out of it comes back in."""
@@ -225,11 +230,10 @@ class Bench:
         if on_matrices:
             figures.values |= on_matrices.figures.values
             figures.reasons |= on_matrices.figures.reasons
-        if own := self.sample.own:
-            with figures.attempt(OWN_METRIC):
-                figures.values[OWN_METRIC] = own.score(
-                    [self.sample.crops[at] for at in crops], filtered
-                )
+        if (objective := self.objective).function:
+            with figures.attempt(objective.metric):
+                scored = [self.sample.crops[at] for at in crops]
+                figures.values[objective.metric] = function_score(objective, scored, filtered)
         return figures
 
     def _filter(

@@ -1,8 +1,7 @@
-"""What a report says of one polarisation."""
+"""What a study or a comparison found for one polarisation."""
 
 from collections import Counter
 from collections.abc import Sequence
-from concurrent.futures import Future
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,27 +9,38 @@ from typing import Any
 import numpy as np
 
 from autotune.indices.model_check import ModelCheck, check_model
-from autotune.report.piece import Piece
-from autotune.tuning.judging.baseline import ExaminedBaseline
+from autotune.report.preview import FilteredPreview, filter_preview
+from autotune.tuning.judging.baseline import ValidatedBaseline
 from autotune.tuning.judging.together import Together
 from autotune.tuning.judging.verdict import Verdict
 from autotune.tuning.measuring.sample import Sample
+from autotune.tuning.objectives import Objective
 
 
 @dataclass(frozen=True, kw_only=True)
-class Section:
-    """`band` is None in a study of one. `verdicts` begin with the winner."""
+class Findings:
+    """`band` is None in a study of one. `verdicts` begin with the winner.
+
+    A study that was `stopped` previews the winner alone.
+    """
 
     band: str | None
     images: Sequence[str]
     crops: str
     speckle: dict[str, Any]
     sample: Sample
+    objective: Objective
     verdicts: Sequence[Verdict]
     warnings: Sequence[str]
-    piece: Future[Piece]
-    together: Together | None = None
-    baseline: ExaminedBaseline | None = None
+    together: Together | None
+    baseline: ValidatedBaseline | None
+    workers: int
+    stopped: bool = False
+
+    @cached_property
+    def preview(self) -> FilteredPreview:
+        shown = self.verdicts[:1] if self.stopped else self.verdicts
+        return filter_preview(self.sample, shown, self.baseline, self.workers)
 
     @property
     def judged_on(self) -> str:
@@ -48,22 +58,22 @@ class Section:
         return next((check for check in checks if not check.agrees), checks[0])
 
     def _check(self, looks: float | None) -> ModelCheck:
-        """On the judged crops that have these looks of their own, or on all and the piece."""
+        """On the judged crops that have these looks of their own, or on all and the preview."""
         winner, sample = self.verdicts[0], self.sample
-        examined = winner.chosen.held_out
-        crops = [sample.crops[at] for at in examined.crops]
+        validation = winner.chosen.held_out
+        crops = [sample.crops[at] for at in validation.crops]
         alike = [at for at, crop in enumerate(crops) if crop.looks == looks]
         noisy = [crops[at].inner(crops[at].noisy) for at in alike]
-        filtered = [examined.filtered[at] for at in alike]
+        filtered = [validation.filtered[at] for at in alike]
         is_alike = looks is None and not sample.matrix
-        if is_alike and (shown := self.piece.result().filtered.get(winner.name)):
-            piece = sample.shown_piece
-            if all(not c.image and np.less(c.corner, piece.shape).all() for c in sample.crops):
-                noisy, filtered = [], []  # the piece is the whole image
-            noisy.append(piece)
+        if is_alike and (shown := self.preview.filtered.get(winner.name)):
+            preview = sample.shown_preview.noisy
+            if all(not c.image and np.less(c.corner, preview.shape).all() for c in sample.crops):
+                noisy, filtered = [], []  # the preview is the whole image
+            noisy.append(preview)
             filtered.append(shown["tuned"].pixels)
-        model = crops[alike[0]].speckle(sample.drawn)
-        expected, floor = examined.metrics["false_detail_db"], self.speckle["noise_floor_db"]
+        model = crops[alike[0]].speckle(sample.simulated_speckle)
+        expected, floor = validation.metrics["false_detail_db"], self.speckle["noise_floor_db"]
         return check_model(noisy, filtered, model, expected, floor)
 
     @property
