@@ -65,7 +65,7 @@ def test_the_study_is_compared_with_the_truth_of_another_matrix(study):
 def test_using_the_recipe_on_single_intensities_is_warned_of(study, tmp_path):
     np.save(tmp_path / "hh.npy", wishart.channels(TRUTH, np.random.default_rng(0))[..., 0])
     applied = autotune.apply(tmp_path / "hh.npy", tmp_path / "out.npy", recipe=study.recipe)
-    assert any("give --matrix T3" in warning for warning in applied.warnings)
+    assert any("give matrix='T3'" in warning for warning in applied.warnings)
     assert "would spoil a matrix" in " ".join(autotune.export(study.recipe, to="snap").warnings)
 
 
