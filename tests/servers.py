@@ -1,7 +1,6 @@
 """Real servers on 127.0.0.1, each started and ended by the test that needs it."""
 
 import http.server
-import json
 import os
 import re
 import shutil
@@ -19,6 +18,11 @@ from urllib.parse import parse_qs, unquote
 import pytest
 
 from autotune.tracking.ui import answers
+
+_LISTED = (
+    "<Contents><Key>{}</Key><Size>1</Size><LastModified>2024-01-01T00:00:00Z</LastModified>"
+    "</Contents>"
+)
 
 
 def free_port():
@@ -92,9 +96,10 @@ def postgres(password):
 
 
 class FileServer(http.server.ThreadingHTTPServer):
-    """Serves a folder with byte ranges, also as Google's storage does, and counts what it sends.
+    """Serves a folder with byte ranges, also as the bucket "sar", and counts what it sends.
 
-    `fault(path)` may give a status to answer with, or "drop", "stall", "whole" or "no version".
+    `fault(path)` may give a status to answer with, alone or with headers, or "drop", "stall",
+    "whole" or "no version". `heard` has the headers of the last request.
     """
 
     daemon_threads = True
@@ -119,22 +124,27 @@ class _FileHandler(http.server.BaseHTTPRequestHandler):
 
     def do_GET(self):
         self.server.asked.append(self.path)
+        self.server.heard = self.headers
         fault, (name, _, query) = self.server.fault(self.path), self.path.partition("?")
-        if name.endswith("/o"):
-            names = [f"{p.name}{'/' * p.is_dir()}" for p in self.server.folder.iterdir()]
+        if "list-type=2" in query:
+            entries = (_LISTED.format(p.name) for p in self.server.folder.iterdir())
             assert parse_qs(query)["delimiter"] == ["/"]
-            return self._send(200, json.dumps({"items": [{"name": n} for n in names]}).encode())
-        path = self.server.folder / unquote(re.sub("^/storage/v1/b/[^/]+/o", "", name))[1:]
+            if not fault:
+                return self._send(200, f"<List>{''.join(entries)}</List>".encode())
+        path = self.server.folder / unquote(name.removeprefix("/sar/")).lstrip("/")
+        if isinstance(fault, tuple):
+            return self._send(fault[0], b"", headers=fault[1])
         if isinstance(fault, int) or not path.is_file():
-            return self._send(fault or 404, b"")
+            return self._send(fault if isinstance(fault, int) else 404, b"")
         time.sleep(1 if fault == "stall" else 0)
         size, span = path.stat().st_size, re.findall(r"\d+", self.headers.get("Range", ""))
+        changed = path.stat().st_mtime
+        headers = {"ETag": path.stat().st_mtime_ns, "Last-Modified": self.date_time_string(changed)}
+        headers = {} if fault == "no version" else headers
         if not span or fault == "whole":
-            return self._send(200, path.read_bytes(), fault)
+            return self._send(200, path.read_bytes(), fault, headers)
         start, last = int(span[0]), min(int(span[1]), size - 1)
-        headers = {"Content-Range": f"bytes {start}-{last}/{size}", "ETag": path.stat().st_mtime_ns}
-        if fault == "no version":
-            del headers["ETag"]
+        headers["Content-Range"] = f"bytes {start}-{last}/{size}"
         with path.open("rb") as file:
             file.seek(start)
             return self._send(206, file.read(last + 1 - start), fault, headers)

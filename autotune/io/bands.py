@@ -148,8 +148,9 @@ class Source:
 
     Within `bounded_cache`, the reader keeps no more decoded blocks than a pass of tiles needs.
     A `cube` has its groups as xarray Datasets, by their paths: the top one is "/". A remote source
-    has the `version` that its server gave. A `product` of several files has its archive, and the
-    member that describes it.
+    has a `version`, which is the same only if its content surely is, and a `revision`, which
+    differs only if its server says so. A `product` of several files has its archive, and the member
+    that describes it.
     """
 
     name: str
@@ -160,6 +161,7 @@ class Source:
     cube: Any = None
     version: str | None = None
     product: Any = None
+    revision: str | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "_numbers"}

@@ -29,7 +29,9 @@ def located(image: ImageLike, domain: str | None) -> Source:
     source = locator.source()
     if not isinstance(image, str | PathLike):
         return _with_chunks_kept(source)
-    readers = [partial(locator.read, at, _outline(band)) for at, band in enumerate(source.bands)]
+    readers = [
+        partial(locator.read, at, _outline(source, band)) for at, band in enumerate(source.bands)
+    ]
     cube = None if source.cube is None else _OpenCube(locator)
     return replace(_reading_by(source, readers), close=locator.close, cube=cube)
 
@@ -73,8 +75,8 @@ def chunk_edges(source: Source, band: Band) -> list[list[int]]:
     ]
 
 
-def _outline(band: Band) -> object:
-    return band.label, band.shape, band.dtype
+def _outline(source: Source, band: Band) -> object:
+    return source.revision, band.label, band.shape, band.dtype
 
 
 class _Locator:
@@ -99,8 +101,8 @@ class _Locator:
             return self._open
 
     def read(self, at: int, outline: object, rows: slice, cols: slice) -> NDArray[Any]:
-        bands = self.source().bands
-        if at >= len(bands) or _outline(bands[at]) != outline:
+        bands = (source := self.source()).bands
+        if at >= len(bands) or _outline(source, bands[at]) != outline:
             raise InputError(f"{self._image} changed while it was being read. Try again.")
         return bands[at].read(rows, cols)
 

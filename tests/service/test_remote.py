@@ -2,9 +2,12 @@
 
 import itertools
 import json
+import multiprocessing
 import os
 import socket
 import zlib
+from base64 import b64encode
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -15,6 +18,9 @@ from numpy.testing import assert_array_equal
 import autotune
 from autotune import InputError
 from autotune.core.addresses import Address
+from autotune.io.remote import buckets
+from autotune.io.remote.files import fetch
+from autotune.scene.locators import located
 from tests.cluster import dask_cluster  # noqa: F401
 from tests.io.files import read, vrt, write
 from tests.multitemporal.stacks import TRUTH, cube_of, dates_of
@@ -28,6 +34,8 @@ SECRET = "s3cr3tSignature"
 @pytest.fixture(autouse=True)
 def _no_real_cloud(monkeypatch, tmp_path):
     for name in [name for name in os.environ if name.upper().endswith("_PROXY")]:
+        monkeypatch.delenv(name)
+    for name in [name for name in os.environ if name.startswith(("AWS_", "GDAL_HTTP_"))]:
         monkeypatch.delenv(name)
     for name, value in {
         "AWS_EC2_METADATA_DISABLED": "true",
@@ -70,6 +78,16 @@ def bucket(server, monkeypatch):
 
     yield upload
     moto.stop()
+
+
+@pytest.fixture
+def as_bucket(server, monkeypatch):
+    """The file server itself is the bucket "sar" of both clouds."""
+    monkeypatch.setenv("STORAGE_EMULATOR_HOST", server.url)
+    monkeypatch.setenv("AWS_S3_ENDPOINT", server.url.removeprefix("http://"))
+    monkeypatch.setenv("AWS_HTTPS", "NO")
+    monkeypatch.setenv("AWS_ACCESS_KEY_ID", "madeup")
+    monkeypatch.setenv("AWS_SECRET_ACCESS_KEY", SECRET)
 
 
 def filtered(image, path, **options):
@@ -212,3 +230,173 @@ def test_secrets_are_sent_and_never_shown_or_stored(server, cli, tmp_path):
     assert mlflow_runs(tmp_path / "autotune-workspace", "a_VV")[0]
     assert not [run for run in runs if SECRET in run.stdout + run.stderr]
     assert not [f for f in tmp_path.rglob("*") if f.is_file() and SECRET.encode() in f.read_bytes()]
+
+
+@pytest.mark.usefixtures("as_bucket")
+@pytest.mark.parametrize("scheme", ["s3", "gs"])
+@pytest.mark.parametrize(
+    ("fault", "error", "words"),
+    [
+        (503, ConnectionError, "after 4 tries: the server answered 503"),
+        ("drop", ConnectionError, "after 4 tries: .*was dropped"),
+        ("stall", ConnectionError, "after 4 tries: .*too slow"),
+        (403, InputError, "answered 403.*NO_SIGN_REQUEST"),
+        (404, InputError, "no such file"),
+    ],
+)
+def test_the_faults_of_a_bucket_are_named(server, monkeypatch, scheme, fault, error, words):
+    monkeypatch.setenv("GDAL_HTTP_TIMEOUT", "0.1" if fault == "stall" else "20")
+    server.fault = lambda path: fault
+    with pytest.raises(error, match=words):
+        autotune.inspect(f"{scheme}://sar/a_VV.tif")
+
+
+@pytest.mark.usefixtures("as_bucket")
+def test_a_requester_pays_for_listing_and_for_reading(server, monkeypatch):
+    server.fault = lambda path: None if server.heard["x-amz-request-payer"] == "requester" else 403
+    with pytest.raises(InputError, match="403"):
+        buckets.names_in(Address("s3://sar/"))
+    monkeypatch.setenv("AWS_REQUEST_PAYER", "requester")
+    assert buckets.names_in(Address("s3://sar/")) == ["a_VV.tif"]
+    assert fetch(Address("s3://sar/a_VV.tif"), (0, 2)).content == b"II"
+
+
+@pytest.mark.usefixtures("as_bucket")
+def test_s3_is_signed_by_a_profile_or_not_at_all(server, monkeypatch, tmp_path):
+    address = Address("s3://sar/a_VV.tif")
+    monkeypatch.delenv("AWS_ACCESS_KEY_ID")
+    monkeypatch.delenv("AWS_SECRET_ACCESS_KEY")
+    with pytest.raises(InputError, match="no valid credentials"):
+        fetch(address)
+    (tmp_path / "none").write_text("[lab]\naws_access_key_id=ann\naws_secret_access_key=madeup\n")
+    monkeypatch.setenv("AWS_PROFILE", "lab")
+    fetch(address)
+    assert "Credential=ann/" in server.heard["Authorization"]
+    monkeypatch.setenv("AWS_NO_SIGN_REQUEST", "YES")
+    fetch(address)
+    assert "Authorization" not in server.heard
+
+
+def test_a_bucket_at_amazon_is_sought_in_its_own_region(monkeypatch):
+    reply = SimpleNamespace(headers={"x-amz-bucket-region": "us-west-2"})
+    monkeypatch.setattr("requests.head", lambda url, timeout: reply)
+    for name in ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"):
+        monkeypatch.setenv(name, "madeup")
+    monkeypatch.setenv("AWS_DEFAULT_REGION", "eu-west-1")
+    config = buckets._s3("sar").config
+    assert config["region"] == "us-west-2"
+    assert config["endpoint"] == "https://s3.us-west-2.amazonaws.com"
+
+
+@pytest.mark.usefixtures("as_bucket")
+def test_google_is_sent_the_token_of_its_default_credentials(server, monkeypatch):
+    credentials = SimpleNamespace(token=SECRET, expiry=None, refresh=lambda request: None)
+    monkeypatch.setattr("google.auth.default", lambda scopes: (credentials, None))
+    monkeypatch.delenv("GS_NO_SIGN_REQUEST")
+    fetch(Address("gs://sar/a_VV.tif"))
+    assert server.heard["Authorization"] == f"Bearer {SECRET}"
+
+
+@pytest.mark.usefixtures("as_bucket")
+def test_a_forked_process_reads_the_web_and_does_not_hang_on_a_bucket(server):
+    web, in_bucket = Address(f"{server.url}/a_VV.tif"), Address("gs://sar/a_VV.tif")
+    assert fetch(web).content == fetch(in_bucket).content
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert pool.apply_async(fetch, [web]).get(60) == fetch(web)
+        with pytest.raises(InputError, match="spawn"):
+            pool.apply_async(fetch, [in_bucket]).get(60)
+
+
+def test_retry_after_is_waited_for_unless_it_is_long(server, monkeypatch):
+    pauses, address = [], Address(f"{server.url}/a_VV.tif")
+    clock = SimpleNamespace(sleep=pauses.append, monotonic=lambda: 0)
+    monkeypatch.setattr("autotune.io.remote.fetching.time", clock)
+    server.fault = lambda path: None if sum(pauses) >= 30 else (429, {"Retry-After": 30})
+    assert (fetch(address, (0, 2)).content, pauses) == (b"II", [0, 30])
+    server.fault = lambda path: (503, {"Retry-After": 3600})
+    with pytest.raises(ConnectionError, match="Try again in 3600 s"):
+        fetch(address)
+
+
+@pytest.mark.parametrize(
+    ("variable", "value"),
+    [
+        ("GDAL_HTTP_BEARER", SECRET),
+        ("GDAL_HTTP_HEADERS", f'"Accept: a, b", Authorization: Bearer {SECRET}'),
+        ("GDAL_HTTP_HEADERS", f"Accept: a, b\r\nAuthorization: Bearer {SECRET}\r\n"),
+    ],
+)
+def test_a_token_goes_to_the_server_that_is_named_and_no_further(
+    server, monkeypatch, variable, value
+):
+    monkeypatch.setenv(variable, value)
+    with FileServer(server.folder) as front:
+        front.fault = lambda path: (302, {"Location": server.url + path})
+        assert fetch(Address(f"{front.url}/a_VV.tif"), (0, 2)).content == b"II"
+    assert front.heard["Authorization"] == f"Bearer {SECRET}"
+    assert "Authorization" not in server.heard
+
+
+@pytest.mark.parametrize("variable", ["NETRC", "GDAL_HTTP_NETRC_FILE", "GDAL_HTTP_COOKIEFILE"])
+def test_a_login_is_followed_through_its_redirects_once(server, monkeypatch, tmp_path, variable):
+    cookie = "# Netscape HTTP Cookie File\n127.0.0.1\tFALSE\t/\tFALSE\t0\tuser\tann\n"
+    has_cookie, password = "COOKIE" in variable, b64encode(f"ann:{SECRET}".encode()).decode()
+    login = cookie if has_cookie else f"machine 127.0.0.1 login ann password {SECRET}\n"
+    (tmp_path / "login").write_text(login)
+    monkeypatch.setenv(variable, str(tmp_path / "login"))
+
+    def sign_in(path):
+        is_known = accounts.heard["Authorization"] == f"Basic {password}"
+        return (302, {"Location": f"{server.url}/welcome"}) if is_known else 401
+
+    def admit(path):
+        if path == "/welcome":
+            return 302, {"Location": "/a_VV.tif", "Set-Cookie": "user=ann; Path=/"}
+        return None if server.heard["Cookie"] == "user=ann" else (302, {"Location": accounts.url})
+
+    with FileServer(server.folder) as accounts:
+        accounts.fault, server.fault = sign_in, admit
+        for _ in range(2):
+            assert fetch(Address(f"{server.url}/a_VV.tif"), (0, 2)).content == b"II"
+    assert len(accounts.asked) == (0 if has_cookie else 1)
+
+
+@pytest.mark.parametrize("variable", ["GDAL_HTTP_NETRC_FILE", "GDAL_HTTP_COOKIEFILE"])
+def test_a_malformed_login_file_is_named_and_not_quoted(server, monkeypatch, tmp_path, variable):
+    (tmp_path / "login").write_text(SECRET)
+    monkeypatch.setenv(variable, str(tmp_path / "login"))
+    with pytest.raises(InputError, match=variable) as refusal:
+        fetch(Address(f"{server.url}/a_VV.tif"))
+    assert SECRET not in str(refusal.value)
+
+
+def test_a_file_that_is_replaced_between_two_openings_is_refused(server):
+    source, window = located(f"{server.url}/a_VV.tif", None), (slice(0, 8), slice(0, 8))
+    source.close()
+    assert_array_equal(source.bands[0].read(*window), NOISY[window])
+    source.close()
+    write(server.folder / "a_VV.tif", 2 * NOISY, tiled=True, blockxsize=128, blockysize=128)
+    with pytest.raises(InputError, match="changed while it was being read"):
+        source.bands[0].read(*window)
+    source.close()
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+@pytest.mark.parametrize(("version", "fault"), [(2, None), (3, None), (2, "whole")])
+def test_a_chunk_is_fetched_once_and_never_from_a_later_store(server, version, fault):
+    def store(level):
+        cube, encoding = cube_of(VV=level * dates_of(TRUTH, 2)), {"VV": {"chunks": (1, 80, 80)}}
+        cube.to_zarr(server.folder / "c.zarr", mode="w", zarr_format=version, encoding=encoding)
+
+    store(1)
+    server.fault = lambda path: fault
+    source = located(f"{server.url}/c.zarr", None)
+    source.bands[0].read(slice(0, 8), slice(0, 8))
+    server.asked.clear()
+    source.bands[0].read(slice(8, 16), slice(8, 16))
+    assert not server.asked
+    store(10)
+    for _ in ("while it is open", "and when it is opened again"):
+        with pytest.raises(InputError, match="changed while it was being read"):
+            source.bands[1].read(slice(0, 8), slice(0, 8))
+        source.close()

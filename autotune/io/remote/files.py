@@ -4,73 +4,64 @@ import io
 import os
 import threading
 import uuid
-from collections import OrderedDict
 from collections.abc import Callable
 from itertools import groupby
+from typing import Any
+
+from cachetools import LRUCache
 
 from autotune.core.addresses import Address
 from autotune.errors import InputError
-from autotune.io.remote.fetching import Fetched, fetch
+from autotune.io.remote import buckets, web
+from autotune.io.remote.fetching import Fetched, Span, TemporaryError, retried
 
 _PAGE, _BYTES_KEPT = 1 << 14, 160 << 20
+# The pages of all remote files, and the chunks of all stores. An absent chunk is None.
+kept: LRUCache[Any, Any] = LRUCache(_BYTES_KEPT, lambda content: max(len(content or ""), _PAGE))
+keeping = threading.Lock()
 
 
-class _Pages:
-    """Of all remote files together, the least recently used going first."""
+def fetch(address: Address, span: Span | None = None) -> Fetched:
+    """The bytes from the start of `span` up to its stop or the object's end; or else all."""
 
-    def __init__(self) -> None:
-        self._kept: OrderedDict[object, bytes] = OrderedDict()
-        self._lock = threading.Lock()
+    def attempt() -> Fetched:
+        fetched = (web.get if address.is_web else buckets.get)(address, span)
+        if span and len(fetched.content) != min(span[1], fetched.size) - span[0]:
+            raise TemporaryError("the connection was dropped")
+        return fetched
 
-    def get(self, key: object) -> bytes | None:
-        with self._lock:
-            if key in self._kept:
-                self._kept.move_to_end(key)
-            return self._kept.get(key)
-
-    def put(self, key: object, page: bytes) -> None:
-        with self._lock:
-            self._kept[key] = page
-            while len(self._kept) > _BYTES_KEPT // _PAGE:
-                self._kept.popitem(last=False)
-
-
-_pages = _Pages()
+    return retried(address, attempt)
 
 
 class RemoteObject:
-    """Making one asks the server for its start, size and version."""
+    """Making one asks the server for its start, size and revision."""
 
     def __init__(self, address: Address) -> None:
         first = fetch(address, (0, _PAGE))
         self.address, self.size, self.start = address, first.size, first.content
-        self._stamp = _stamp(first)
+        self.revision = first.revision
         # Without the server's word, nothing shows that it is the object that was read before.
-        self.version = self._stamp if first.version else uuid.uuid4().hex
+        self.version = self.revision if first.etag or first.modified else uuid.uuid4().hex
         self._key = address.whole, self.version
-        _pages.put((self._key, 0), first.content)
+        self._keep([0], first)
 
     def read(self, start: int, stop: int) -> bytes:
         stop = min(stop, self.size)
         numbers = range(start // _PAGE, -(-stop // _PAGE)) if start < stop else range(0)
-        pages = {number: _pages.get((self._key, number)) for number in numbers}
+        with keeping:
+            pages = {number: kept.get((self._key, number)) for number in numbers}
         missing = {number for number in numbers if pages[number] is None}
-        for is_missing, run in groupby(numbers, missing.__contains__):
-            pages |= self._fetched(list(run)) if is_missing else {}
+        for run in [list(run) for lacks, run in groupby(numbers, missing.__contains__) if lacks]:
+            pages |= self._keep(run, fetch(self.address, (run[0] * _PAGE, (run[-1] + 1) * _PAGE)))
         return b"".join(filter(None, pages.values()))[start % _PAGE :][: max(stop - start, 0)]
 
-    def _fetched(self, numbers: list[int]) -> dict[int, bytes]:
-        got = fetch(self.address, (numbers[0] * _PAGE, (numbers[-1] + 1) * _PAGE))
-        if _stamp(got) != self._stamp:
+    def _keep(self, numbers: list[int], run: Fetched) -> dict[int, bytes]:
+        if run.revision != self.revision:
             raise InputError(f"{self.address} changed while it was being read. Try again.")
-        pages = {n: got.content[at * _PAGE : (at + 1) * _PAGE] for at, n in enumerate(numbers)}
-        for number, page in pages.items():
-            _pages.put((self._key, number), page)
+        pages = {n: run.content[at * _PAGE : (at + 1) * _PAGE] for at, n in enumerate(numbers)}
+        with keeping:
+            kept.update({(self._key, number): page for number, page in pages.items()})
         return pages
-
-
-def _stamp(fetched: Fetched) -> str:
-    return f"{fetched.size} {fetched.version}"
 
 
 class RemoteFile(io.RawIOBase):

@@ -1,8 +1,6 @@
 """Open a remote GeoTIFF, Zarr, netCDF-4 or HDF5: the formats that name no other file to fetch."""
 
 import contextvars
-import json
-import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -20,7 +18,7 @@ from autotune.io.products.folders import polarisation_of_member
 from autotune.io.reading.array_files import open_hdf5
 from autotune.io.reading.cubes import CUBE_SUFFIXES, open_cube, open_zarr
 from autotune.io.reading.gdal_files import open_through
-from autotune.io.remote.fetching import names_in
+from autotune.io.remote.buckets import names_in
 from autotune.io.remote.files import RemoteFile, RemoteObject
 
 _TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
@@ -42,15 +40,16 @@ def open_remote(address: Address) -> Source:
             f"{name} is not a GeoTIFF, Zarr, netCDF-4 or HDF5, and only those are read in place. "
             "Work on a local copy."
         )
-    return replace(source, name=name, files=[name], version=remote.version)
+    return replace(
+        source, name=name, files=[name], version=remote.version, revision=remote.revision
+    )
 
 
 def images_under(address: Address) -> list[Address] | None:
     """Those of a bucket's prefix, if the address is one: chosen as in a folder."""
     if address.is_web or not str(address).endswith("/") or str(address).endswith(".zarr/"):
         return None
-    names = [name.rstrip("/") for name in names_in(address)]
-    rasters = [name for name in names if PurePosixPath(name).suffix.lower() in _LISTED]
+    rasters = [name for name in names_in(address) if PurePosixPath(name).suffix.lower() in _LISTED]
     if not rasters:
         raise InputError(f"{address} holds no GeoTIFF, Zarr, netCDF or HDF5. Name an image.")
     named = [name for name in rasters if polarisation_of_member(name, rasters)]
@@ -61,22 +60,10 @@ def _open_zarr(address: Address) -> Source:
     from autotune.io.remote.zarr_store import RemoteStore
 
     store = RemoteStore(address)
-    newer = store.content("zarr.json")
-    if newer is None and store.content(".zgroup") is None:
-        raise InputError(f"cannot read {address}: there is no Zarr group there.")
-    listed = (
-        json.loads(newer).get("consolidated_metadata") if newer else store.content(".zmetadata")
-    )
-    if address.is_web and not listed:
-        raise InputError(
-            f"{address} has no consolidated metadata, and a web server cannot list its members. "
-            "Run zarr.consolidate_metadata on it, or work on a local copy."
-        )
-    source = open_zarr(store, str(address), 3 if newer else 2, consolidated=address.is_web)
+    source = open_zarr(store, str(address), store.zarr_format, consolidated=address.is_web)
     if source is None:
         raise InputError(f"{address} holds no image.")
-    # No one object tells whether a chunk has changed, so a store is never taken for the same.
-    return replace(source, version=uuid.uuid4().hex)
+    return replace(source, version=store.version, revision=store.revision)
 
 
 def _open_tiff(remote: RemoteObject) -> Source:

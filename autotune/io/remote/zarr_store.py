@@ -1,24 +1,44 @@
 """A remote Zarr store. Zarr fills a chunk that is absent, so only a 404 makes one so."""
 
 import asyncio
+import json
+import uuid
 from collections.abc import AsyncIterator, Iterable
 from typing import Any
 
+from cachetools import cached
 from zarr.abc.store import ByteRequest, OffsetByteRequest, RangeByteRequest, Store
 from zarr.core.buffer import Buffer, BufferPrototype
 
 from autotune.core.addresses import Address
 from autotune.errors import InputError
-from autotune.io.remote.fetching import AbsentError, fetch, names_in
-from autotune.io.remote.files import RemoteObject
+from autotune.io.remote.buckets import names_in
+from autotune.io.remote.fetching import AbsentError, NoRangesError, Span
+from autotune.io.remote.files import RemoteObject, fetch, keeping, kept
 
 
 class RemoteStore(Store):
+    """Zarr has no snapshots. A store that is written anew is known by its top group's metadata."""
+
     supports_writes = supports_deletes = False
 
     def __init__(self, address: Address) -> None:
         super().__init__(read_only=True)
-        self._address = address
+        # No one object tells whether a chunk has changed, so a store is never taken for the same.
+        self._address, self.version = address, uuid.uuid4().hex
+        self._probe: Span | None = (0, 1)
+        for self._top in ("zarr.json", ".zmetadata", ".zgroup"):
+            if revision := self._revision_now():
+                break
+        else:
+            raise InputError(f"cannot read {address}: there is no Zarr group there.")
+        self.revision, self.zarr_format = revision, 3 if self._top == "zarr.json" else 2
+        metadata = json.loads(self.content(self._top) or "{}")
+        if address.is_web and not metadata.get("consolidated_metadata", metadata.get("metadata")):
+            raise InputError(
+                f"{address} has no consolidated metadata, and a web server cannot list its "
+                "members. Run zarr.consolidate_metadata on it, or work on a local copy."
+            )
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, RemoteStore) and other._address == self._address
@@ -36,11 +56,29 @@ class RemoteStore(Store):
         content = await asyncio.to_thread(self.content, key, byte_range)
         return None if content is None else prototype.buffer.from_bytes(content)
 
+    @cached(kept, lambda store, key, part=None: (store.version, key, repr(part)), keeping)
     def content(self, key: str, part: ByteRequest | None = None) -> bytes | None:
         if ".." in key.split("/") or set(key) & set("?#%\\"):
             raise InputError(
                 f"{self._address} names a member outside itself, which is not followed."
             )
+        content = self._fetch(key, part)
+        if self._revision_now() != self.revision:
+            raise InputError(f"{self._address} changed while it was being read. Try again.")
+        return content
+
+    def _revision_now(self) -> str | None:
+        """With the time of change, since an ETag stays if the same metadata is written again."""
+        try:
+            top = fetch(self._address / self._top, self._probe)
+        except AbsentError:
+            return None
+        except NoRangesError:
+            self._probe = None
+            return self._revision_now()
+        return f"{top.revision} {top.modified}"
+
+    def _fetch(self, key: str, part: ByteRequest | None) -> bytes | None:
         try:
             if part is None or isinstance(part, RangeByteRequest):
                 return fetch(self._address / key, (part.start, part.end) if part else None).content
@@ -60,7 +98,7 @@ class RemoteStore(Store):
 
     async def list_dir(self, prefix: str) -> AsyncIterator[str]:
         for name in await asyncio.to_thread(names_in, self._address / prefix):
-            yield name.rstrip("/")
+            yield name
 
     def _unsupported(self, *arguments: Any) -> Any:
         raise NotImplementedError("a remote store is only read, a folder at a time")
