@@ -15,6 +15,8 @@ _REMOTE = re.compile(
     r"\b(https?|ftps?|s3|gs|az|oss|hdfs):/|/vsi(curl|s3|gs|az|adls|oss|swift|webhdfs|hdfs)",
     re.IGNORECASE,
 )
+# GDAL takes these for relative paths, as in a VRT, where rasterio would take them for addresses.
+_LIKE_A_URL = re.compile(r"\s*(https?|ftp|s3|gs|az|oss|zip|tar|gzip|file)[+:]", re.IGNORECASE)
 # Clients of web services, and catalogues whose entries cannot be checked beforehand.
 _NETWORK_DRIVERS = {
     *("DAAS", "EEDA", "EEDAI", "HTTP", "NGW", "OGCAPI", "PLMOSAIC", "WCS", "WMS", "WMTS"),
@@ -32,10 +34,10 @@ def offline_gdal(**options: object) -> rasterio.Env:
 
 def open_local(name: str, drivers: Sequence[str] = (), **options: str) -> DatasetReader:
     """Open a dataset with the drivers that read local files. Call it within `offline_gdal`."""
-    # `rasterio.open` takes one driver or all, and would read a name with a colon as a URL.
+    # `rasterio.open` takes one driver or all.
     # What a VRT inside a zip points to cannot be checked beforehand.
     usable = list(drivers) or [d for d in _local_drivers() if d != "VRT" or "/vsizip/" not in name]
-    return DatasetReader(rasterio._path._UnparsedPath(name), driver=usable, **options)
+    return DatasetReader(f"./{name}" if _LIKE_A_URL.match(name) else name, driver=usable, **options)
 
 
 def check_is_local(name: str, *, within: object = None) -> None:

@@ -11,8 +11,6 @@ from pathlib import Path
 import numpy as np
 import rasterio.shutil
 from numpy.typing import NDArray
-from rasterio._err import CPLE_BaseError
-from rasterio.errors import RasterioError
 
 from autotune.io.bands import Header
 from autotune.io.domains import DOMAIN_TAG, from_intensity, to_intensity
@@ -48,7 +46,7 @@ def make_cloud_optimised(path: Path, layout: Layout) -> None:
             # GDAL need not report a failure of its last write, which is this block's.
             with rasterio.open(path) as file:
                 file.read(window=tuple((side - 1, side) for side in layout.shape))
-    except (RasterioError, CPLE_BaseError) as error:
+    except Exception as error:  # rasterio has no public name for the errors of a copy
         raise OSError(f"GDAL could not lay it out; is the disk full? {error}") from None
     for level in levels:
         level.unlink()

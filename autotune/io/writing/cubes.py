@@ -4,8 +4,9 @@ import json
 import re
 import threading
 import warnings
-from collections.abc import Iterable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack, nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from autotune.io.metadata.conventions import plain
 from autotune.io.metadata.names import real_part_of
 from autotune.io.reading.cubes import Place
 from autotune.io.writing.geotiff import BLOCK
+from autotune.io.writing.hdf5_draft import Hdf5Draft
 from autotune.io.writing.layout import Layout, is_stale
 from autotune.io.writing.sink import Sink
 
@@ -68,8 +70,7 @@ class CubeSink(Sink):
     copies_input = True
 
     def __init__(self, path: Path, layout: Layout) -> None:
-        import dask
-
+        self._step: Callable[[], Any] = nullcontext
         self.file, self._places = ExitStack(), [layer.place for layer in layout.layers]
         self._paths = [
             f"{_group(place)}/{output_name(layout.cube[_group(place)], place)}".lstrip("/")
@@ -78,36 +79,54 @@ class CubeSink(Sink):
         with self.file as closing_on_error, warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="zarr|xarray")
             begin = self._begin_zarr if path.suffix.lower() == ".zarr" else self._begin_netcdf
-            with _beginning, dask.config.set(scheduler="synchronous"):
+            with _beginning:
                 self._arrays = begin(path, layout)
             self.file = closing_on_error.pop_all()
 
     def put(self, layer: int, window: Window, tile: NDArray[np.floating]) -> None:
         place = self._places[layer]
-        array = self._arrays[self._paths[layer]]
-        array[place.index(*window)] = np.asarray(place.stored(tile), array.dtype)
+        with self._step():
+            array = self._arrays[self._paths[layer]]
+            array[place.index(*window)] = np.asarray(place.stored(tile), array.dtype)
+            del array  # which is when h5py writes it out
 
     def _begin_netcdf(self, path: Path, layout: Layout) -> Any:
-        import h5py
-
-        # Through a Python file, so that a full disk is an OSError.
-        target = self.file.enter_context(path.open("w+b"))
-        for group in layout.cube:
-            dataset = _emptied(layout, group, is_zarr=False)
-            options = {"invalid_netcdf": True} if any(e.is_complex for e in layout.layers) else {}
-            mode = "w" if group == "/" else "a"
-            dataset.to_netcdf(target, mode, group=group, engine="h5netcdf", **options)
-        return self.file.enter_context(h5py.File(target, "r+"))
+        draft = self.file.enter_context(Hdf5Draft(path, "w+"))
+        self._step = draft.step
+        options = {"invalid_netcdf": True} if any(b.is_complex for b in layout.layers) else {}
+        with draft.step() as may_stop, _on_this_thread(may_stop):
+            for group in layout.cube:
+                _emptied(layout, group, is_zarr=False).to_netcdf(
+                    draft, "w" if group == "/" else "a", group=group, engine="h5netcdf", **options
+                )
+            return draft.open_hdf5("r+")
 
     def _begin_zarr(self, path: Path, layout: Layout) -> Any:
         import zarr
 
-        version = layout.cube["/"].encoding.get("zarr_format", 2)
-        for group in layout.cube:
-            _emptied(layout, group, is_zarr=True).to_zarr(
-                path, mode="a", group=group[1:], zarr_format=version, consolidated=version == 2
-            )
-        return zarr.open_group(path, mode="r+")
+        from autotune.io.writing.zarr_draft import ZarrDraft
+
+        draft, version = ZarrDraft(path), layout.cube["/"].encoding.get("zarr_format", 2)
+        self.file.callback(draft.stop)
+        with _on_this_thread():
+            for group in layout.cube:
+                _emptied(layout, group, is_zarr=True).to_zarr(
+                    draft, mode="a", group=group[1:], zarr_format=version, consolidated=version == 2
+                )
+        return zarr.open_group(draft, mode="r+")
+
+
+def _on_this_thread(before_each_task: Callable[[], None] = lambda: None) -> Any:
+    import dask.local
+
+    thread = threading.get_ident()
+
+    def before(*task: object) -> None:
+        if threading.get_ident() == thread:
+            before_each_task()
+
+    callbacks = [(None, None, before, None, None)]
+    return dask.config.set(scheduler=partial(dask.local.get_sync, callbacks=callbacks))
 
 
 def _group(place: Place) -> str:

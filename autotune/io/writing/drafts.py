@@ -8,10 +8,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 
-from filelock import FileLock, Timeout
+from filelock import BaseFileLock, FileLock, Timeout
 
 from autotune.errors import InputError
 from autotune.io.reading.cubes import is_zarr
+from autotune.io.writing.interrupts import raising_lost_interrupts, uninterrupted
 
 _LOCK, _REPLACED = "lock", ".replaced"
 _OF_A_MATRIX = re.compile(
@@ -51,12 +52,17 @@ def draft_of(path: Path, *, overwrite: bool) -> Iterator[Path]:
     """Yield a path of the same name in a hidden folder; on success, move its files out."""
     with _held(path, "") as folder:
         try:
-            yield folder / path.name
+            with raising_lost_interrupts():
+                yield folder / path.name
             is_matrix = _is_plain_folder(folder / path.name)
             check_can_write(
                 files_replaced_in(path) if is_matrix else [path], (), overwrite=overwrite
             )
-            _publish(folder, path)
+            for file in filter(Path.is_file, _files_in(folder)):
+                with file.open("r+b") as opened:
+                    os.fsync(opened.fileno())
+            with uninterrupted():
+                _publish(folder, path)
         except ConnectionError:
             raise
         except OSError as error:
@@ -87,6 +93,20 @@ def _held(path: Path, purpose: str) -> Iterator[Path]:
     folder = _folder_for(path, purpose)
     lock = FileLock(folder / _LOCK)
     try:
+        with uninterrupted():
+            _acquire(lock, folder, path)
+        for leftover in [entry for entry in folder.iterdir() if entry.name != _LOCK]:
+            shutil.rmtree(leftover) if leftover.is_dir() else leftover.unlink()
+        yield folder
+    finally:
+        try:
+            _remove(lock, folder)
+        finally:  # an interrupt may have come before that began
+            _remove(lock, folder)
+
+
+def _acquire(lock: BaseFileLock, folder: Path, path: Path) -> None:
+    try:
         folder.mkdir(parents=True, exist_ok=True)
         lock.acquire(blocking=False)
     except Timeout:
@@ -94,13 +114,16 @@ def _held(path: Path, purpose: str) -> Iterator[Path]:
             f"another process is writing {path}. Name another output."
         ) from None
     except OSError as error:
+        with suppress(OSError):
+            folder.rmdir()
         raise InputError(f"cannot write {path}: {error.strerror}.") from None
-    try:
-        for leftover in [each for each in folder.iterdir() if each.name != _LOCK]:
-            shutil.rmtree(leftover) if leftover.is_dir() else leftover.unlink()
-        yield folder
-    finally:
-        # While it is held, or this could remove the next attempt's files. Windows needs it again.
+
+
+def _remove(lock: BaseFileLock, folder: Path) -> None:
+    """While it is held, or this could remove the next attempt's files. Windows needs it again."""
+    if not lock.is_locked:
+        return
+    with uninterrupted():
         shutil.rmtree(folder, ignore_errors=True)
         lock.release()
         if os.name == "nt":
@@ -119,7 +142,7 @@ def _publish(folder: Path, path: Path) -> None:
         for file in list((folder / path.name).iterdir()):
             shutil.move(file, path / file.name)
         return
-    for draft in [each for each in _files_in(folder) if each.is_dir()]:
+    for draft in filter(Path.is_dir, _files_in(folder)):
         if os.path.lexists(target := path.with_name(draft.name)):
             if target != path:
                 path.unlink(missing_ok=True)
@@ -127,9 +150,6 @@ def _publish(folder: Path, path: Path) -> None:
         draft.replace(target)
     if not (files := sorted(_files_in(folder), key=lambda file: file.name == path.name)):
         return
-    for file in files:
-        with file.open("r+b") as opened:
-            os.fsync(opened.fileno())
     if len(files) > 1:  # old pixels must not be read with the new header
         path.unlink(missing_ok=True)
     # GDAL would take an older file's statistics, overviews and mask for those of the new one.

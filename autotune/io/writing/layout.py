@@ -92,6 +92,9 @@ def create_empty(path: Path, layout: Layout, driver: str, **options: Any) -> Non
                             f"{driver} cannot hold the grid of {path.name}, which is turned or "
                             "sheared, and would move it. Write a .tif file."
                         )
+                    has_tags = all(key in file.tags() for key, text in layout.tags.items() if text)
+                    if not has_tags or file.nodata is None:
+                        raise RasterioError("It is cut short")
                     return file.gcps[0]
         except (RasterioError, SystemError) as error:  # the second is a failure without a message
             raise OSError(f"GDAL could not write the header; is the disk full? {error}") from None

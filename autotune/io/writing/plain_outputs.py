@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from autotune.errors import InputError
 from autotune.io.bands import MAX_PIXELS_HELD, Window
+from autotune.io.writing.hdf5_draft import Hdf5Draft
 from autotune.io.writing.layout import MADE_FROM_TAG, Layout, create_empty
 from autotune.io.writing.sink import Sink
 
@@ -92,6 +93,8 @@ class EnviSink(NpySink):
         create_empty(self._path, self._layout, "ENVI", interleave="bsq")
         # GDAL describes the file by its path, which is still that of the draft.
         header = self._path.with_suffix(".hdr")
+        if not re.search(rb"data ignore value = .*\n", header.read_bytes()):  # its last entry
+            raise OSError("GDAL could not write the header; is the disk full?")
         folder = bytes(self._path).removesuffix(self._path.name.encode())
         header.write_bytes(header.read_bytes().replace(folder, b""))
         return self._path.open("r+b")
@@ -117,24 +120,23 @@ class Hdf5Sink(_ConvertedSink):
     """A dataset for each band, named after it."""
 
     def _convert(self) -> None:
-        import h5py
-
         layout = self._layout
         labels = [layer.label for layer in layout.layers]
         if not all(labels) or len(set(labels)) < len(labels):
             labels = [f"band_{number}" for number in range(1, len(labels) + 1)]
-        # Through a Python file, so that a full disk is an OSError.
         with (
             self._path.open("rb") as tiles,
-            self._target.open("w+b") as target,
-            h5py.File(target, "w") as file,
+            Hdf5Draft(self._target, "w+") as draft,
+            draft.step() as may_stop,
         ):
+            file = draft.open_hdf5("w")
             tiles.seek(self._start)
             file.attrs.update(layout.tags)
             for label, layer in zip(labels, layout.layers, strict=True):
                 dataset = file.create_dataset(label, layout.shape, self._pixel)
                 dataset.attrs.update({**layer.tags, "units": layer.unit})
                 for top in range(0, layout.shape[0], _ROWS_COPIED):
+                    may_stop()
                     rows = min(_ROWS_COPIED, layout.shape[0] - top)
                     pixels = np.fromfile(tiles, self._pixel, rows * layout.shape[1])
                     dataset[top : top + rows] = pixels.reshape(rows, -1)

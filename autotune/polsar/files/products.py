@@ -18,6 +18,7 @@ from autotune.io.products.dimap import OUR_ELEMENT, band_files
 from autotune.io.products.polsarpro import CONFIG
 from autotune.io.writing.drafts import files_replaced_in
 from autotune.io.writing.geotiff import GeoTiffSink
+from autotune.io.writing.hdf5_draft import Hdf5Draft
 from autotune.io.writing.layout import Layout
 from autotune.io.writing.plain_outputs import EnviSink, Hdf5Sink, NpySink
 from autotune.io.writing.sink import Sink
@@ -192,18 +193,20 @@ class Hdf5CopySink(Sink):
     copies_input = True
 
     def __init__(self, path: Path, layout: Layout) -> None:
-        import h5py
-
         shutil.copyfile(layout.source.files[0], path)
+        self._draft = Hdf5Draft(path, "r+")
         with ExitStack() as opened:
-            # Through a Python file, so that a full disk is an OSError.
-            file = opened.enter_context(h5py.File(opened.enter_context(path.open("r+b")), "r+"))
-            file.attrs.update(layout.tags)
-            self._datasets = [file[layer.label] for layer in layout.layers]
-            for dataset in self._datasets:
-                for key in [key for key in dataset.attrs if _STATISTICS.fullmatch(key)]:
-                    del dataset.attrs[key]
+            with opened.enter_context(self._draft).step():
+                self._begin(layout)
             self.file = opened.pop_all()
+
+    def _begin(self, layout: Layout) -> None:
+        file = self._draft.open_hdf5("r+")
+        file.attrs.update(layout.tags)
+        self._datasets = [file[layer.label] for layer in layout.layers]
+        for dataset in self._datasets:
+            for key in [key for key in dataset.attrs if _STATISTICS.fullmatch(key)]:
+                del dataset.attrs[key]
 
     @staticmethod
     def can_copy(source: Source, labels: list[str]) -> bool:
@@ -223,4 +226,5 @@ class Hdf5CopySink(Sink):
             )
 
     def put(self, layer: int, window: Window, tile: NDArray[Any]) -> None:
-        self._datasets[layer][window] = np.asarray(tile, self._datasets[layer].dtype)
+        with self._draft.step():
+            self._datasets[layer][window] = np.asarray(tile, self._datasets[layer].dtype)
