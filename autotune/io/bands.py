@@ -13,6 +13,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from autotune.core.options import option
 from autotune.errors import InputError
 from autotune.io.metadata.names import (
     CROSS_TERM,
@@ -201,7 +202,9 @@ class Source:
             matches = complex_ones
         if len(matches) != 1:
             listed = self.listing(matches or self.distinct_bands)
-            raise InputError(f"{self.name} {fault}. Give --band, by number or name: {listed}.")
+            raise InputError(
+                f"{self.name} {fault}. Give {option('band')}, by number or name: {listed}."
+            )
         return matches[0]
 
     def number(self, band: Band) -> int:

@@ -16,9 +16,9 @@ def from_blocks(
 ) -> NDArray[Any]:
     """A new array. `edges` are those of the blocks along each axis, from 0 to its size."""
     down, across = (
-        [ends for ends in pairwise(own) if ends[0] < span.stop and span.start < ends[1]]
-        or [(own[0], own[1])]
-        for span, own in zip((rows, cols), edges, strict=True)
+        [ends for ends in pairwise(along) if ends[0] < span.stop and span.start < ends[1]]
+        or [(along[0], along[1])]
+        for span, along in zip((rows, cols), edges, strict=True)
     )
     return np.block(
         [[block(r, c)[_within(rows, r), _within(cols, c)] for c in across] for r in down]

@@ -86,11 +86,11 @@ def _difference(one: Header, other: Header, shape: tuple[int, int]) -> str | Non
         return f"one is in {one.crs.to_string()[:60]} and the other in {other.crs.to_string()[:60]}"
     if one.transform and other.transform and not one.transform.is_degenerate:
         corners = np.transpose([(col, row, 1) for row in (0, shape[0]) for col in (0, shape[1])])
-        first, second = (np.reshape(tuple(each.transform), (3, 3)) for each in (one, other))
+        first, second = (np.reshape(tuple(header.transform), (3, 3)) for header in (one, other))
         apart = np.abs(np.linalg.solve(first, second @ corners) - corners).max()
         if apart > _PIXELS_APART:
             return f"their corners are up to {apart:.3g} pixels apart"
-    mine, theirs = ([(p.row, p.col, p.x, p.y) for p in each.gcps[0]] for each in (one, other))
+    mine, theirs = ([(p.row, p.col, p.x, p.y) for p in header.gcps[0]] for header in (one, other))
     # Formats differ by up to a pixel in where they put a point, and round its coordinates.
     if len(mine) == len(theirs) > 0 and not np.allclose(mine, theirs, 1e-6, (1, 1, 1e-5, 1e-5)):
         return "their ground control points differ"
@@ -99,7 +99,7 @@ def _difference(one: Header, other: Header, shape: tuple[int, int]) -> str | Non
 
 def offset_between(one: Header, other: Header, shape: tuple[int, int]) -> tuple[int, int] | None:
     """The row and column of `one` at which `other` begins; None unless their pixels coincide."""
-    first, second = (np.reshape(tuple(each.transform), (3, 3)) for each in (one, other))
+    first, second = (np.reshape(tuple(header.transform), (3, 3)) for header in (one, other))
     col, row = np.linalg.solve(first, second[:, 2])[:2].round().astype(int).tolist()
     moved = type(one.transform)(*(first @ [[1, 0, col], [0, 1, row], [0, 0, 1]])[:2].ravel())
     return None if _difference(replace(one, transform=moved), other, shape) else (row, col)

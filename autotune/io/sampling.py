@@ -32,15 +32,14 @@ def sample_windows(shape: tuple[int, int], read: _Read) -> list[tuple[Window, ND
     shares = [_valid_share(values) for values in pixels]
     if sum(shares) >= len(coarse) / 2:
         return [(coarse[at], pixels[at]) for at in _best(shares, len(coarse))]
-    found = dict(enumerate(shares))
     grid = coarse
     for refinement in _REFINEMENTS[1:]:
         finer = _grid(shape, refinement)
-        if len(finer) == len(grid) or sum(found.values()) >= len(coarse) / 2:
+        if len(finer) == len(grid) or sum(shares) >= len(coarse) / 2:
             break
         grid = finer
-        found = {at: _valid_share(read(*window)) for at, window in enumerate(grid)}
-    chosen = [grid[at] for at in _best(list(found.values()), len(coarse))]
+        shares = [_valid_share(read(*window)) for window in grid]
+    chosen = [grid[at] for at in _best(shares, len(coarse))]
     return [(window, read(*window)) for window in chosen]
 
 

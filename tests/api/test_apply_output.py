@@ -34,7 +34,7 @@ def test_an_existing_output_needs_overwrite_and_loses_its_stale_sidecars(scene, 
     output = tmp_path / "out.tif"
     output.write_text("old")
     (tmp_path / "out.tif.ovr").write_text("old")
-    with pytest.raises(InputError, match="--overwrite"):
+    with pytest.raises(InputError, match="overwrite=True"):
         autotune.apply(scene, output, filter="lee")
     assert output.read_text() == "old"
     autotune.apply(scene, output, filter="lee", overwrite=True)

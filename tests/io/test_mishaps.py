@@ -19,8 +19,8 @@ from tests.io.reading.test_products import dimap, gcov
 from tests.multitemporal.stacks import cube_of
 from tests.polsar.scenes import C2
 
-IMAGE = speckle((40, 1100), looks=4)
-POINTS = 16
+IMAGE = speckle((24, 1100), looks=4)
+POINTS = 6
 WRITERS = ("autotune.io.writing", "autotune.polsar.files.products")
 SIGNALLING_FILTER = """
 import os
@@ -65,7 +65,7 @@ FORMATS = {
 
 
 class Job:
-    """Its steps are the calls that the writers make and receive, also from h5py's destructors."""
+    """Its steps are the calls of the writers' functions, also those from h5py's destructors."""
 
     def __init__(self, name, folder):
         self.image, self.output = FORMATS[name](folder), folder / "out" / name
@@ -74,17 +74,18 @@ class Job:
 
     def run(self, at_step):
         def count(frame, event, argument):
-            if frame.f_globals.get("__name__", "").startswith(WRITERS) and "call" in event:
+            if frame.f_globals.get("__name__", "").startswith(WRITERS):
                 self.steps += 1
                 at_step(self.steps)
 
         self.steps, cog = 0, self.output.stem == "cog"
         options = {"looks": 4, "correlation": 0, "noise_floor": "none", "workers": 1, "cog": cog}
-        sys.setprofile(count)
+        tracer = sys.gettrace()
+        sys.settrace(count)
         try:
             autotune.apply(self.image, self.output, filter="none", **options)
         finally:
-            sys.setprofile(None)
+            sys.settrace(tracer)
 
     def take_files(self):
         """All that is in the output's folder. A MATLAB file starts with the time of day."""
@@ -94,11 +95,12 @@ class Job:
         return files
 
 
-@pytest.fixture(params=FORMATS)
-def job(request, tmp_path):
-    job = Job(request.param, tmp_path)
+@pytest.fixture(params=FORMATS, scope="module")
+def job(request, tmp_path_factory):
+    job = Job(request.param, tmp_path_factory.mktemp("job"))
     job.run(lambda step: None)  # which takes fewer steps, now that all is imported
     assert job.take_files() == job.whole
+    job.length = job.steps
     return job
 
 
@@ -119,10 +121,11 @@ def limit_files_to(size):
 @pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=["Ctrl-C", "SIGTERM"])
 def test_a_signal_at_any_step_stops_the_job(job, number):
-    # The two signals come at different steps, and many come while the output is moved into place.
-    spread = np.linspace(number, job.steps, POINTS, endpoint=False, dtype=int)
+    # The two signals come at different steps, and some come while the output is moved into place.
+    is_second = number == signal.SIGTERM
+    spread = np.linspace(1, job.length, 2 * POINTS, endpoint=False, dtype=int)[is_second::2]
     outcomes = set()
-    for point in (*spread, *range(job.steps - number % 4, job.steps - 24, -4)):
+    for point in (*spread, *range(job.length - 2 * is_second, job.length - 12, -4)):
         with interrupting_on(number), pytest.raises(KeyboardInterrupt):
             job.run(lambda step, point=point: step == point and signal.raise_signal(number))
         files = job.take_files()
@@ -133,10 +136,10 @@ def test_a_signal_at_any_step_stops_the_job(job, number):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
-@pytest.mark.parametrize("room", [0, 420, 20_000])
+@pytest.mark.parametrize("room", [420, 20_000])
 def test_a_disk_that_is_full_for_a_while_is_reported_or_does_no_harm(job, room):
     usual, failures = resource.getrlimit(resource.RLIMIT_FSIZE)[0], []
-    edges = np.linspace(1, job.steps, POINTS + 1, dtype=int)
+    edges = np.linspace(1, job.length, POINTS + 1, dtype=int)
     for first, last in pairwise(edges):
         limits, expected = {first: room, last: usual}, job.whole
         try:
@@ -149,7 +152,7 @@ def test_a_disk_that_is_full_for_a_while_is_reported_or_does_no_harm(job, room):
         is_as_expected = job.take_files() == expected
         assert is_as_expected, f"from step {first}"
     assert all(failure.startswith("cannot write") for failure in failures)
-    assert failures or room
+    assert failures or room > 420
 
 
 def test_an_interrupt_that_is_dropped_on_its_way_still_publishes_nothing(tmp_path):

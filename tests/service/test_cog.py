@@ -63,5 +63,5 @@ def test_control_points_stay_where_they_were(tmp_path, real_data):
 
 
 def test_another_format_is_refused(tmp_path):
-    with pytest.raises(autotune.InputError, match="--cog writes a GeoTIFF"):
+    with pytest.raises(autotune.InputError, match="cog=True writes a GeoTIFF"):
         autotune.apply(INTENSITY, tmp_path / "o.npy", filter="lee", cog=True)

@@ -45,12 +45,12 @@ def subject_of(key: str) -> str | None:
     return next((subject for subject, keys in _KEYS.items() if re.fullmatch(keys, name)), None)
 
 
-def told_by(band: Band, tags: Mapping[str, str], name: str = "") -> Band:
+def described_by(band: Band, tags: Mapping[str, str], name: str = "") -> Band:
     """`band`, with what it lacks taken from `tags`, or else from a band's or a file's `name`."""
 
-    def first(subject: str, found_in: Callable[[str], str]) -> str:
+    def first(subject: str, parse: Callable[[str], str]) -> str:
         texts = (text.strip() for key, text in tags.items() if subject_of(key) == subject)
-        return next(filter(None, map(found_in, texts)), "")
+        return next(filter(None, map(parse, texts)), "")
 
     direction, track = _orbit_in(band.orbit)
     direction = direction or first("direction", lambda text: _orbit_in(text)[0])
@@ -69,28 +69,28 @@ def with_acquisitions(source: Source) -> Source:
     """What a band says of itself counts before what its file says."""
     labels = [band.title for band in source.bands]
     bands = [
-        told_by(_polarised(band, polarisation_in(band.title, labels)), band.tags, band.title)
+        described_by(_polarised(band, polarisation_in(band.title, labels)), band.tags, band.title)
         for band in source.bands
     ]
     has_dates = any(band.date for band in bands)
     has_polarisations = any(band.polarisation for band in bands)
     path = Path(source.name)
     named = polarisation_in(path.stem, (file.stem for file in path.parent.glob("*")))
-    for at, own in enumerate(bands):
-        band = told_by(own, own.header.tags.get("", {}) if own.header else {}, path.name)
+    for at, alone in enumerate(bands):
+        band = described_by(alone, alone.header.tags.get("", {}) if alone.header else {}, path.name)
         band = _polarised(band, named)
         bands[at] = replace(
             band,
-            date=own.date if has_dates else band.date,
-            polarisation=own.polarisation if has_polarisations or own.is_not else band.polarisation,
+            date=alone.date if has_dates else band.date,
+            polarisation=(alone if has_polarisations or alone.is_not else band).polarisation,
         )
     return replace(source, bands=_in_series(bands))
 
 
 def date_in(text: str) -> str:
     """The first date in `text` in ISO form, with its time unless that is midnight; or nothing."""
-    for found in _DATE.finditer(text):
-        year, _, month, day, day_first, month_name, year_last, *clock = found.groups()
+    for match in _DATE.finditer(text):
+        year, _, month, day, day_first, month_name, year_last, *clock = match.groups()
         if month_name:
             year, month, day = year_last, _MONTHS.index(month_name.lower()) + 1, day_first
         hour, minute, second = (int(part or 0) for part in clock)
@@ -110,13 +110,15 @@ def orbits_differ(one: str, other: str) -> bool:
 
 def _orbit_in(text: str) -> tuple[str, str]:
     """The direction and the track, each in words or empty."""
-    said = set(re.findall(r"(?<![a-z])(asc|desc)(?:ending)?(?![a-z])", text.lower()))
-    said |= {{"a": "asc", "d": "desc"}[each] for each in _PYROSAR_PASS.findall(text.lower())}
-    direction = f"{said.pop()}ending" if len(said) == 1 else ""
-    if found := _TRACK.search(text):
-        return direction, f"track {found[1]}"
-    if (found := _SENTINEL.search(text)) and found[1].lower() in _FIRST_ORBIT_OF_TRACK_1:
-        since = int(found[2]) - _FIRST_ORBIT_OF_TRACK_1[found[1].lower()]
+    directions = set(re.findall(r"(?<![a-z])(asc|desc)(?:ending)?(?![a-z])", text.lower()))
+    directions |= {
+        {"a": "asc", "d": "desc"}[letter] for letter in _PYROSAR_PASS.findall(text.lower())
+    }
+    direction = f"{directions.pop()}ending" if len(directions) == 1 else ""
+    if match := _TRACK.search(text):
+        return direction, f"track {match[1]}"
+    if (match := _SENTINEL.search(text)) and match[1].lower() in _FIRST_ORBIT_OF_TRACK_1:
+        since = int(match[2]) - _FIRST_ORBIT_OF_TRACK_1[match[1].lower()]
         return direction, f"track {since % _SENTINEL_TRACKS + 1}"
     return direction, ""
 

@@ -26,10 +26,10 @@ def band_fields(
     stated, stored = {**encoding, **attributes}, np.dtype(encoding.get("dtype", dtype))
 
     def numbers(*names: str, among: Mapping[str, Any] = stated) -> list[float]:
-        found = [np.ravel(among.get(name, [])) for name in names]
+        arrays = [np.ravel(among.get(name, [])) for name in names]
         if _is_unsigned(stated, stored):
-            found = [v.astype(f"u{stored.itemsize}") if v.dtype.kind == "i" else v for v in found]
-        return [float(v.real) for each in found if each.dtype.kind in "iufc" for v in each]
+            arrays = [v.astype(f"u{stored.itemsize}") if v.dtype.kind == "i" else v for v in arrays]
+        return [float(v.real) for array in arrays if array.dtype.kind in "iufc" for v in array]
 
     def packing(among: Mapping[str, Any]) -> tuple[float, float]:
         scale, offset = (numbers(name, among=among) for name in ("scale_factor", "add_offset"))

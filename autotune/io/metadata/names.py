@@ -100,8 +100,8 @@ def entry_in(label: str) -> tuple[str, str, str, str, str] | None:
     The rows and columns are numbers, as in T12_real, or else channels, as in HHHV.
     """
     folder, slash, name = label.rpartition("/")
-    if found := _DIAGONAL.search(name.lower()) or _OFF_DIAGONAL.search(name.lower()):
-        term, rest = found[0].upper(), f"{name[: found.start()]} {name[found.end() :]}".lower()
+    if match := _DIAGONAL.search(name.lower()) or _OFF_DIAGONAL.search(name.lower()):
+        term, rest = match[0].upper(), f"{name[: match.start()]} {name[match.end() :]}".lower()
         part = "real" if _REAL_PART.search(rest) else "imag" if _IMAGINARY_PART.search(rest) else ""
         rest = folder + slash + _IMAGINARY_PART.sub("", _REAL_PART.sub("", rest))
         letter, row, col = tuple(term) if len(term) == 3 else ("C", term[:2], term[2:])

@@ -13,7 +13,7 @@ from rasterio.crs import CRS
 
 from autotune.errors import InputError
 from autotune.io.bands import Band, Header, Source, missing_band
-from autotune.io.metadata.acquisition import date_in, told_by
+from autotune.io.metadata.acquisition import date_in, described_by
 from autotune.io.reading.archives import Archive
 from autotune.io.reading.gdal_files import open_member
 
@@ -32,8 +32,8 @@ def open_dimap(archive: Archive, member: str) -> Source:
     """Virtual bands, which SNAP computes as it reads, are left out."""
     document, name = archive.xml(member), str(archive.path / member)
     stored = band_files(archive, member, document)
-    operators = [each.text or "" for each in document.iterfind(".//MDATTR[@name='operator']")]
-    filtered_by = next((f"SNAP's {each}" for each in operators if "Speckle-Filter" in each), "")
+    operators = [element.text or "" for element in document.iterfind(".//MDATTR[@name='operator']")]
+    filtered_by = next((f"SNAP's {name}" for name in operators if "Speckle-Filter" in name), "")
     bands, files, parts = [], [archive.on_disk(member)], []
     with ExitStack() as opened:
         for info in document.iter("Spectral_Band_Info"):
@@ -69,8 +69,8 @@ def band_files(archive: Archive, member: str, document: Element) -> dict[str, st
 
 
 def _with_our_tags(bands: list[Band], document: Element) -> list[Band]:
-    found = document.iterfind(f".//MDElem[@name='{OUR_ELEMENT}']/MDATTR")
-    if not (tags := {each.get("name", ""): each.text or "" for each in found}):
+    elements = document.iterfind(f".//MDElem[@name='{OUR_ELEMENT}']/MDATTR")
+    if not (tags := {element.get("name", ""): element.text or "" for element in elements}):
         return bands
     return [replace(b, header=replace(b.header or Header(), tags={"": tags})) for b in bands]
 
@@ -80,20 +80,20 @@ def _acquired(bands: list[Band], document: Element) -> list[Band]:
     if len({date_in(band.label) for band in bands} - {""}) > 1:
         return bands
     abstract = ".//MDElem[@name='Abstracted_Metadata']/MDATTR[@name='{}']"
-    told = {key: document.findtext(abstract.format(key), "") for key in ("PASS", "REL_ORBIT")}
-    told["date"] = document.findtext(".//PRODUCT_SCENE_RASTER_START_TIME", "")
-    return [told_by(band, told) for band in bands]
+    tags = {key: document.findtext(abstract.format(key), "") for key in ("PASS", "REL_ORBIT")}
+    tags["date"] = document.findtext(".//PRODUCT_SCENE_RASTER_START_TIME", "")
+    return [described_by(band, tags) for band in bands]
 
 
 def _files(
     archive: Archive, member: str, document: Element, entry: str, path: str, index: str
 ) -> dict[str, str]:
-    found = {}
-    for each in document.iter(entry):
-        for place in each.iterfind(path):
+    files = {}
+    for element in document.iter(entry):
+        for place in element.iterfind(path):
             named = archive.named_in(member, place.get("href", "").replace("\\", "/"))
-            found[each.findtext(index, "")] = str(PurePosixPath(named).with_suffix(".img"))
-    return found
+            files[element.findtext(index, "")] = str(PurePosixPath(named).with_suffix(".img"))
+    return files
 
 
 def _described(band: Band, info: Element, name: str) -> Band:
@@ -119,7 +119,7 @@ def _described(band: Band, info: Element, name: str) -> Band:
 def _placed(archive: Archive, member: str, document: Element, bands: list[Band]) -> list[Band]:
     """In radar geometry, by the tie points of the band's own swath, or else of the product."""
     infos = {
-        each.findtext("TIE_POINT_GRID_NAME"): each for each in document.iter("Tie_Point_Grid_Info")
+        info.findtext("TIE_POINT_GRID_NAME"): info for info in document.iter("Tie_Point_Grid_Info")
     }
     # SNAP may also place each pixel, by bands of latitude and longitude.
     is_placed = any("latitude" in str(n).lower() for n in (*infos, *(b.label for b in bands)))

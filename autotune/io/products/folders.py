@@ -61,10 +61,12 @@ def product_in(archive: Archive) -> str | None:
     """The member that describes a product, if the folder or zip is that product and no more."""
     if archive.has("manifest.safe"):
         return "manifest.safe"
-    found = [name for name in archive.members if name.lower().endswith(("manifest.safe", ".dim"))]
-    if len(found) != 1 or not (archive.is_zip or "/" not in found[0]):
+    manifests = [
+        name for name in archive.members if name.lower().endswith(("manifest.safe", ".dim"))
+    ]
+    if len(manifests) != 1 or not (archive.is_zip or "/" not in manifests[0]):
         return None
-    return found[0] if len(contents_of(archive).images) <= 1 else None
+    return manifests[0] if len(contents_of(archive).images) <= 1 else None
 
 
 def _product_of(name: str, archive: Archive) -> str | None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from autotune.errors import InputError
 from autotune.io.bands import Band, Header, valid_only
-from autotune.io.metadata.acquisition import subject_of, told_by
+from autotune.io.metadata.acquisition import described_by, subject_of
 from autotune.io.metadata.conventions import plain
 from autotune.io.metadata.names import is_diagonal, is_off_diagonal
 
@@ -24,16 +24,16 @@ def as_nisar(file: Any, name: str, bands: list[Band]) -> list[Band]:
 
 
 def _described(file: Any, name: str, band: Band) -> Band:
-    if not (found := _LAYER.fullmatch(band.label)):
+    if not (match := _LAYER.fullmatch(band.label)):
         return replace(band, ancillary=True)
-    (radar, geometry, layer), group = found.groups(), file[band.label].parent
+    (radar, geometry, layer), group = match.groups(), file[band.label].parent
     for part in ("xCoordinates", "yCoordinates", "projection") if geometry == "grids" else ():
         if part not in group:
             raise InputError(f"{name} lacks its part {group.name}/{part}. Fetch the product again.")
     if not (channel := _CHANNEL.fullmatch(layer)):
         return replace(band, ancillary=not is_off_diagonal(layer))
     facts = file.get(f"{radar}/identification", {})
-    band = told_by(band, {key: str(plain(facts[key][()])) for key in facts if subject_of(key)})
+    band = described_by(band, {key: str(plain(facts[key][()])) for key in facts if subject_of(key)})
     band = replace(
         band, polarisation=channel[1], domain="intensity" if is_diagonal(layer) else None
     )

@@ -34,7 +34,7 @@ def matrix_folders(members: Iterable[str]) -> dict[str, list[str]]:
     }
 
 
-def own_matrix(archive: Archive) -> str | None:
+def lone_matrix(archive: Archive) -> str | None:
     """The folder of the matrix that a folder or zip is, if it is one."""
     folders = matrix_folders(archive.members)
     if archive.is_zip and len(folders) == 1:

@@ -11,7 +11,7 @@ from rasterio.crs import CRS
 
 from autotune.errors import InputError
 from autotune.io.bands import Band, Header, Source, missing_band, valid_only
-from autotune.io.metadata.acquisition import told_by
+from autotune.io.metadata.acquisition import described_by
 from autotune.io.reading.archives import Archive
 from autotune.io.reading.gdal_files import open_member
 
@@ -20,9 +20,10 @@ MANIFEST = "manifest.safe"
 
 def open_safe(archive: Archive, manifest: str) -> Source:
     references = (
-        each.get("href", "") for each in archive.xml(manifest).iterfind(".//{*}fileLocation")
+        location.get("href", "")
+        for location in archive.xml(manifest).iterfind(".//{*}fileLocation")
     )
-    images = [archive.named_in(manifest, each) for each in references if each.endswith(".tiff")]
+    images = [archive.named_in(manifest, href) for href in references if href.endswith(".tiff")]
     if not images:
         raise InputError(f"{archive.path} lists no image. Give a Sentinel-1 GRD or SLC product.")
     bands, files, parts = [], [archive.on_disk(manifest)], []
@@ -55,10 +56,10 @@ def _described(band: Band, annotation: Element, label: str, product: str) -> Ban
         for key in ("missionId", "mode", "startTime")
     }
     header = replace(header, tags={**header.tags, "": {**header.tags.get("", {}), **named}})
-    told = {key: annotation.findtext(f".//{key}", "") for key in ("startTime", "pass")}
-    band = told_by(
+    tags = {key: annotation.findtext(f".//{key}", "") for key in ("startTime", "pass")}
+    band = described_by(
         replace(band, label=label, header=header, file=product),
-        told,
+        tags,
         PurePosixPath(product).parts[-3],
     )
     if band.dtype.kind != "c":

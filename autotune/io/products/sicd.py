@@ -36,7 +36,7 @@ def as_sicd(name: str, segments: list[list[Band]]) -> list[Band]:
 
 def _continues(upper: list[Band], lower: list[Band]) -> bool:
     """Whether a segment is attached to the one before it, just below its last row."""
-    above, below = (each[0].header.tags[""] if each[0].header else {} for each in (upper, lower))
+    above, below = (bands[0].header.tags[""] if bands[0].header else {} for bands in (upper, lower))
     attached = [int(below.get(f"NITF_{key}", -1)) for key in ("IALVL", "ILOC_ROW", "ILOC_COLUMN")]
     height, width = upper[0].shape
     is_alike = len(upper) == len(lower) and width == lower[0].shape[1]

@@ -9,6 +9,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO
 from xml.etree import ElementTree
 
+from autotune.core.options import option
 from autotune.errors import InputError
 
 _LARGEST_XML = 200_000_000
@@ -85,8 +86,8 @@ class Archive:
 
     def missing(self, member: str) -> str:
         return (
-            f"{self.path} lacks its part {member}. Fetch the product again, or give --band for a "
-            "part that it has."
+            f"{self.path} lacks its part {member}. Fetch the product again, or give "
+            f"{option('band')} for a part that it has."
         )
 
 

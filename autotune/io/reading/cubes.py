@@ -23,7 +23,7 @@ from autotune.io.bands import (
     Source,
     check_can_be_held,
 )
-from autotune.io.metadata.acquisition import subject_of, told_by
+from autotune.io.metadata.acquisition import described_by, subject_of
 from autotune.io.metadata.conventions import band_fields, stored_type, text
 from autotune.io.reading.dimensions import has_text, image_axes, is_time
 
@@ -178,7 +178,7 @@ def _bands(
         return place.shown(stored.astype(stored_type(variable), copy=False))
 
     # In a file that is not decoded, 2-D coordinates are variables like any other.
-    holders = (each for group in groups.values() for each in (group, *group.variables.values()))
+    holders = (holder for group in groups.values() for holder in (group, *group.variables.values()))
     coordinates = {name for h in holders for name in text(h.attrs.get("coordinates", "")).split()}
     bands: list[Band] = []
     for path, variable, beside, attributes in _variables(groups):
@@ -197,7 +197,7 @@ def _bands(
         fields = band_fields(variable.attrs, variable.dtype, variable.encoding, netcdf=netcdf)
         fields["ancillary"] |= path.rpartition("/")[2] in coordinates
         tags = _scalars(variable.attrs)
-        bands += [told_by(replace(band, header=header, **fields), tags) for band in layers]
+        bands += [described_by(replace(band, header=header, **fields), tags) for band in layers]
     # Beside an image at the top, a group's image of another size is a quick look or an overview.
     top = [band for band in bands if "/" not in band.place.variable]
     grouped = [band for band in bands if "/" in band.place.variable]
@@ -210,15 +210,15 @@ def _variables(groups: Mapping[str, Any]) -> Iterator[tuple[str, Any, Any, Any]]
     """The path of each variable of numbers, itself, those beside it, and its groups' attributes."""
     decoded = {path: _with_coordinates_decoded(dataset) for path, dataset in groups.items()}
     for path, dataset in groups.items():
-        above = sorted(each for each in groups if Path(path).is_relative_to(each))
-        attributes = {key: value for each in above for key, value in groups[each].attrs.items()}
+        above = sorted(parent for parent in groups if Path(path).is_relative_to(parent))
+        attributes = {key: value for parent in above for key, value in groups[parent].attrs.items()}
         for key in dataset.data_vars:
             variable = dataset.variables[key]
             if variable.ndim >= 2 and variable.dtype.kind in "iufc" and variable.size:
                 beside = {
                     name: other
-                    for each in above
-                    for name, other in decoded[each].items()
+                    for parent in above
+                    for name, other in decoded[parent].items()
                     if other.sizes.items() <= variable.sizes.items()
                 }
                 yield f"{path}/{key}".lstrip("/"), variable, beside, attributes
@@ -243,10 +243,10 @@ def _layers(
     times = [dim for dim in others if is_time(dim, beside)]
     named = [dim for dim in others if dim not in times and has_text(beside.get(dim))]
     is_dated = any(variable.sizes[dim] > 1 for dim in times)
-    telling = [*times, *named, *(key for key in beside if subject_of(str(key)))]
+    labelling = [*times, *named, *(key for key in beside if subject_of(str(key)))]
     known = {
         k: beside[k].compute()
-        for k in telling
+        for k in labelling
         if k in beside and set(beside[k].dims) <= set(others)
     }
     square = [dim for dim in others if dim not in times]
@@ -255,8 +255,8 @@ def _layers(
     shape = whole.height, variable.sizes[whole.axes[1]]
     for indices in np.ndindex(*(variable.sizes[dim] for dim in others)):
         at = dict(zip(others, indices, strict=True))
-        told = {k: text(v.values[tuple(at[dim] for dim in v.dims)]) for k, v in known.items()}
-        series = "_".join(filter(None, [title, *(told[dim] for dim in named)]))
+        labels = {k: text(v.values[tuple(at[dim] for dim in v.dims)]) for k, v in known.items()}
+        series = "_".join(filter(None, [title, *(labels[dim] for dim in named)]))
         series += "".join(f"[{at[dim] + 1}]" for dim in others if dim not in (*named, *times))
         place = replace(whole, indices=at)
         band = Band(partial(read, place), shape, stored_type(variable), series, place=place)
@@ -267,7 +267,7 @@ def _layers(
             matrix = " ".join([whole.variable, *(str(at[dim] + 1) for dim in times)])
             row, col = (str(at[dim] + 1) for dim in square)
             band = replace(band, entry=Entry(matrix, row, col, is_named=False))
-        yield told_by(band, told, " ".join(told.get(dim, "") for dim in times))
+        yield described_by(band, labels, " ".join(labels.get(dim, "") for dim in times))
 
 
 def _band_names(variable: Any, title: str, beside: Mapping[str, Any]) -> Any:

@@ -53,12 +53,12 @@ def is_time(dim: str, coordinates: Mapping[str, Any]) -> bool:
     """Whether it runs over dates. Times that are under a second apart are those of lines."""
     if subject_of(str(dim)) == "date":
         return True
-    own = coordinates.get(dim)
-    if has_text(own):
+    coordinate = coordinates.get(dim)
+    if has_text(coordinate):
         return False
     for times in coordinates.values():
         if times.dims == (dim,) and times.dtype.kind == "M":
             seconds = np.ptp(times.to_numpy()) / np.timedelta64(1, "s")
             return times.size < THINNEST_IMAGE or not 0 < seconds < times.size
-    said = {} if own is None else own.attrs
-    return " since " in text(said.get("units", "")) or said.get("axis") == "T"
+    attributes = {} if coordinate is None else coordinate.attrs
+    return " since " in text(attributes.get("units", "")) or attributes.get("axis") == "T"

@@ -52,15 +52,15 @@ def header_of(
         if stated.b or stated.d or not has_axes or counts_pixels:
             return Header(crs, _from_corners(variables) or stated @ (cut or Affine.identity()))
     if by_axes is None or counts_pixels:
-        grids = [name for name, each in variables.items() if getattr(each, "ndim", 0) >= 2]
+        grids = [name for name, variable in variables.items() if getattr(variable, "ndim", 0) >= 2]
         is_placed = any(map(_LATITUDE.search, [*grids, text(attributes.get("coordinates", ""))]))
         is_uneven = has_axes and by_axes is None
         return Header(has_unread_place=bool(crs or lost_crs or is_placed or is_uneven))
     by_axes = _off_corners(by_axes, attributes.get("transform"))
     if crs and crs.is_projected and in_km:
         by_axes = Affine.scale(1000 / crs.linear_units_factor[1]) @ by_axes
-    said = [rows, *(text(y_attributes.get(key, "")) for key in ("units", "standard_name"))]
-    if crs is None and any(map(_LATITUDE.match, said)):
+    descriptions = [rows, *(text(y_attributes.get(key, "")) for key in ("units", "standard_name"))]
+    if crs is None and any(map(_LATITUDE.match, descriptions)):
         return Header(CRS.from_epsg(4326), by_axes)
     return Header(crs, by_axes, has_unread_place=lost_crs)
 

@@ -82,7 +82,7 @@ def _open_path(image: str | PathLike[str]) -> Source:
 def folder_contents(image: str | PathLike[str]) -> "Contents | None":
     """What a folder, zip or bucket holds, if it is one that has images and is no single product."""
     from autotune.io.products.folders import Contents, contents_of, product_in
-    from autotune.io.products.polsarpro import own_matrix
+    from autotune.io.products.polsarpro import lone_matrix
 
     if isinstance(image, Address):
         from autotune.io.remote.opening import images_under
@@ -92,7 +92,7 @@ def folder_contents(image: str | PathLike[str]) -> "Contents | None":
     if not (path.is_dir() or (path.suffix.lower() == ".zip" and is_zipfile(path))) or is_zarr(path):
         return None
     archive = Archive(path)
-    if path.suffix.upper() == ".SAFE" or product_in(archive) or own_matrix(archive):
+    if path.suffix.upper() == ".SAFE" or product_in(archive) or lone_matrix(archive):
         return None
     contents = contents_of(archive)
     return contents if contents.images else None
@@ -129,12 +129,12 @@ def _open_member(archive: Archive, member: str) -> Source:
 
 def _open_archive(archive: Archive) -> Source:
     from autotune.io.products.folders import contents_of, product_in
-    from autotune.io.products.polsarpro import open_matrix, own_matrix
+    from autotune.io.products.polsarpro import lone_matrix, open_matrix
     from autotune.io.reading.gdal_files import open_with_gdal
 
     if product := product_in(archive):
         return _open_member(archive, product)
-    if folder := own_matrix(archive):
+    if folder := lone_matrix(archive):
         return open_matrix(archive, folder)
     if archive.path.name.upper().endswith(".SAFE"):
         raise InputError(f"{archive.path} lacks its part manifest.safe. Fetch the product again.")

@@ -39,7 +39,7 @@ def with_filtered(dataset: Any, filtered: Iterable[tuple[Place, Any]]) -> Any:
     """
     result = dataset.copy()
     for place, data in filtered:
-        name, imaginary = (each.rpartition("/")[2] for each in (place.variable, place.imaginary))
+        name, imaginary = (path.rpartition("/")[2] for path in (place.variable, place.imaginary))
         old = dataset.variables[name]
         stale = ("nodata", "nodatavals", *(("units", "unit", "long_name") if imaginary else ()))
         attributes = {k: v for k, v in old.attrs.items() if not (is_stale(str(k)) or k in stale)}
@@ -145,8 +145,8 @@ def _emptied(layout: Layout, group: str, *, is_zarr: bool) -> Any:
             variable.data = variable.chunk(dict(sides)).data
     tags = layout.tags if group == "/" else {}
     dataset.attrs = {k: _attribute(v, is_zarr=is_zarr) for k, v in (dataset.attrs | tags).items()}
-    layers = {each.place.variable: each for each in layout.layers if _group(each.place) == group}
-    complex_ones = {each.place.variable for each in layout.layers if each.is_complex}
+    layers = {band.place.variable: band for band in layout.layers if _group(band.place) == group}
+    complex_ones = {band.place.variable for band in layout.layers if band.is_complex}
     for layer in layers.values():
         dtype = np.complex64 if layer.place.variable in complex_ones else np.float32
         sizes = dataset[layer.place.variable.rpartition("/")[2]].sizes

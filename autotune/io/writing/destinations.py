@@ -7,6 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from autotune.core.options import option
 from autotune.errors import InputError
 from autotune.io.reading.cubes import CUBE_SUFFIXES
 from autotune.io.reading.offline import check_is_local
@@ -45,7 +46,10 @@ def output_paths(
     ).endswith(("/", os.sep))
     if len(parts) == 1 and not (is_folder or (holds_outputs and (cog or parts[0].suffix != ""))):
         if cog and folder.suffix.lower() not in _TIFF:
-            raise InputError(f"--cog writes a GeoTIFF, and {folder} is not named as one. Use .tif.")
+            raise InputError(
+                f"{option('cog', True)} writes a GeoTIFF, and {folder} is not named as one. "
+                "Use .tif."
+            )
         return [folder]
     if folder.is_file() or (folder.suffix.lower() in _SUFFIXES_KEPT and not folder.is_dir()):
         raise InputError(f"several images go to a folder, and {folder} names a file.")

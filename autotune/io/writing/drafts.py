@@ -10,6 +10,7 @@ from pathlib import Path
 
 from filelock import BaseFileLock, FileLock, Timeout
 
+from autotune.core.options import option
 from autotune.errors import InputError
 from autotune.io.reading.cubes import is_zarr
 from autotune.io.writing.interrupts import raising_lost_interrupts, uninterrupted
@@ -39,7 +40,7 @@ def check_can_write(files: Sequence[Path], inputs: Iterable[str], *, overwrite: 
         if not (file.is_file() or file.is_symlink() or is_zarr(file) or file.suffix == ".data"):
             raise InputError(f"{file} is not a file. Name another output.")
         if not overwrite:
-            raise InputError(f"{file} exists. Give --overwrite to replace it.")
+            raise InputError(f"{file} exists. Give {option('overwrite', True)} to replace it.")
 
 
 def files_replaced_in(folder: Path) -> list[Path]:

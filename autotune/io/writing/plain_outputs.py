@@ -75,8 +75,8 @@ def made_from_in_plain_output(path: Path) -> str | None:
         if suffix == ".npy":
             with path.open("rb") as array:
                 array.seek(max(path.stat().st_size - 100, 0))
-                found = re.search(rf"\n{MADE_FROM_TAG}=([\w-]+)\n$".encode(), array.read())
-            return found[1].decode() if found else None
+                match = re.search(rf"\n{MADE_FROM_TAG}=([\w-]+)\n$".encode(), array.read())
+            return match[1].decode() if match else None
     return None
 
 
@@ -161,6 +161,6 @@ class MatlabSink(_ConvertedSink):
         variables = {"filtered": image}
         if self._layout.matrices:
             names = (layer.label.rpartition("/")[2] for layer in self._layout.layers)
-            variables = dict(zip((re.sub(r"\W", "_", own) for own in names), pixels, strict=True))
+            variables = dict(zip((re.sub(r"\W", "_", name) for name in names), pixels, strict=True))
         with self._target.open("wb") as file:
             io.savemat(file, {**variables, **self._layout.tags})

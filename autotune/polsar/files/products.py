@@ -144,8 +144,8 @@ class DimapSink(_SeveralFiles):
                     f"{layer.label} of {layout.source.name} is stored as scaled or whole numbers, "
                     "which cannot hold the result. Write a .tif file, or a folder."
                 )
-            own = replace(layout, layers=[layer], dtype=band.dtype.newbyteorder(">").str)
-            self._add(_BigEndianFile(data / PurePosixPath(name).name, own))
+            one_band = replace(layout, layers=[layer], dtype=band.dtype.newbyteorder(">").str)
+            self._add(_BigEndianFile(data / PurePosixPath(name).name, one_band))
             header = (data / PurePosixPath(name).name).with_suffix(".hdr")
             header.write_bytes(re.sub(rb"(byte order\s*=\s*)0", rb"\g<1>1", header.read_bytes()))
         _retitle(document, path, old.name, layout)

@@ -103,7 +103,7 @@ def test_a_band_is_chosen_by_number_or_name(tmp_path):
         np.testing.assert_array_equal(pixels(path, band=band), stack[1])
     np.testing.assert_array_equal(pixels(np.moveaxis(stack, 0, -1), band=2), stack[1])
     for band in (None, 0, 3, "HH", "sigma0"):
-        with pytest.raises(InputError, match=r"--band.*1 \(Sigma0_VV\), 2 \(Sigma0_VH\)"):
+        with pytest.raises(InputError, match=r"band=.*1 \(Sigma0_VV\), 2 \(Sigma0_VH\)"):
             open_raster(path, band=band)
 
 
