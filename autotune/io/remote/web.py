@@ -25,7 +25,9 @@ _FIX = "If the address is signed, it may have expired. Or give a login, in ~/.ne
 
 def get(address: Address, span: Span | None) -> Fetched:
     session = _session()
-    asked = {"Accept-Encoding": "identity", "Range": span and f"bytes={span[0]}-{span[1] - 1}"}
+    asked = {"Accept-Encoding": "identity"}
+    if span:
+        asked["Range"] = f"bytes={span[0]}-{span[1] - 1}"
     try:
         reply = session.get(address.whole, headers=asked, stream=True, timeout=fetching.timeout())
         with reply:
