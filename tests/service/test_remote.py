@@ -283,7 +283,7 @@ def test_a_bucket_at_amazon_is_sought_in_its_own_region(monkeypatch):
     for name in ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"):
         monkeypatch.setenv(name, "madeup")
     monkeypatch.setenv("AWS_DEFAULT_REGION", "eu-west-1")
-    config = buckets._s3("sar").config
+    config = buckets._s3("sar").store.config
     assert config["region"] == "us-west-2"
     assert config["endpoint"] == "https://s3.us-west-2.amazonaws.com"
 
@@ -298,13 +298,20 @@ def test_google_is_sent_the_token_of_its_default_credentials(server, monkeypatch
 
 
 @pytest.mark.usefixtures("as_bucket")
-def test_a_forked_process_reads_the_web_and_does_not_hang_on_a_bucket(server):
-    web, in_bucket = Address(f"{server.url}/a_VV.tif"), Address("gs://sar/a_VV.tif")
+@pytest.mark.parametrize("scheme", ["s3", "gs"])
+def test_a_forked_process_reads_the_web_and_a_bucket(server, scheme):
+    web, in_bucket = Address(f"{server.url}/a_VV.tif"), Address(f"{scheme}://sar/a_VV.tif")
     assert fetch(web).content == fetch(in_bucket).content
     with multiprocessing.get_context("fork").Pool(1) as pool:
-        assert pool.apply_async(fetch, [web]).get(60) == fetch(web)
+        for address in (web, in_bucket):
+            assert pool.apply_async(fetch, [address, (0, 99)]).get(60) == fetch(address, (0, 99))
         with pytest.raises(InputError, match="spawn"):
-            pool.apply_async(fetch, [in_bucket]).get(60)
+            pool.apply_async(buckets.names_in, [Address(f"{scheme}://sar/")]).get(60)
+
+
+def test_a_key_may_hold_two_slashes_in_a_row(server, bucket):
+    stored = (server.folder / "a_VV.tif").read_bytes()
+    assert fetch(Address(f"{bucket('old//dates')}/a_VV.tif")).content == stored
 
 
 def test_retry_after_is_waited_for_unless_it_is_long(server, monkeypatch):

@@ -2,12 +2,14 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from datetime import timedelta
+from datetime import UTC, timedelta
+from email.utils import format_datetime
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+from urllib.parse import quote
 
 import requests
 from obstore.exceptions import BaseError, InvalidPathError
@@ -15,7 +17,7 @@ from obstore.store import GCSStore, S3Store
 
 from autotune.core.addresses import Address
 from autotune.errors import InputError
-from autotune.io.remote import fetching
+from autotune.io.remote import fetching, web
 from autotune.io.remote.fetching import Fetched, Span
 
 _FIXES = {
@@ -25,37 +27,53 @@ _FIXES = {
 _first_process = cache(os.getpid)
 
 
+class _Bucket(NamedTuple):
+    """`signed` gives the session and the URL by which a key can be fetched without the `store`."""
+
+    store: Any
+    signed: Callable[[str], tuple[requests.Session, str]]
+
+
 def get(address: Address, span: Span | None) -> Fetched:
-    with _bucket_of(address) as (store, key):
-        reply = store.get(key, options={"range": span} if span else {})
+    with _bucket_of(address) as (bucket, key):
+        if _is_forked() or "//" in f"/{key}":  # obstore takes no key with an empty part
+            fix = _FIXES[str(address).partition(":")[0]]
+            return web.get_through(*bucket.signed(key), address, span, fix)
+        reply = bucket.store.get(key, options={"range": span} if span else {})
         size, etag, modified = (reply.meta[name] for name in ("size", "e_tag", "last_modified"))
         content = fetching.joined(reply.stream(fetching.PIECE_BYTES))
-    return Fetched(content, size, etag or "", str(modified) if modified.timestamp() else "")
+    stamp = format_datetime(modified.astimezone(UTC), usegmt=True) if modified.timestamp() else ""
+    return Fetched(content, size, etag or "", stamp)
 
 
 def names_in(folder: Address) -> list[str]:
     """Of the objects and the prefixes that lie directly under a prefix."""
+    if _is_forked():
+        raise InputError(
+            f"cannot list {folder} in a process that was forked after a bucket had been read. "
+            "Name its images, or start processes with multiprocessing's method 'spawn'."
+        )
 
     def attempt() -> list[str]:
-        with _bucket_of(folder / "") as (store, prefix):
-            listing = store.list_with_delimiter(prefix)
+        with _bucket_of(folder / "") as (bucket, prefix):
+            listing = bucket.store.list_with_delimiter(prefix)
         paths = [*listing["common_prefixes"], *(file["path"] for file in listing["objects"])]
         return sorted(path.removeprefix(prefix) for path in paths if f"{path}/" != prefix)
 
     return fetching.retried(folder, attempt)
 
 
+def _is_forked() -> bool:
+    """obstore's threads do not survive a fork, as of a data loader, and it would wait for ever."""
+    return _first_process() != os.getpid()
+
+
 @contextmanager
-def _bucket_of(address: Address) -> Iterator[tuple[Any, str]]:
-    """Its store and its key. What goes wrong with them is put in our words."""
+def _bucket_of(address: Address) -> Iterator[tuple[_Bucket, str]]:
+    """Its bucket and its key. What goes wrong with them is put in our words."""
     from botocore.exceptions import BotoCoreError, ClientError
     from google.auth.exceptions import GoogleAuthError, TransportError
 
-    if _first_process() != os.getpid():  # obstore's threads are gone, and it would wait for ever
-        raise InputError(
-            f"cannot read {address} in a process that was forked after a bucket had been read. "
-            "Start processes with multiprocessing's method 'spawn' or 'forkserver'."
-        )
     scheme, _, bucket, key = f"{address}/".split("/", 3)
     scheme = scheme.removesuffix(":")
     try:
@@ -75,7 +93,7 @@ def _bucket_of(address: Address) -> Iterator[tuple[Any, str]]:
 
 
 @fetching.kept_client
-def _s3(bucket: str) -> S3Store:
+def _s3(bucket: str) -> _Bucket:
     """boto3 knows AWS's profiles and roles, which obstore does not. GDAL's variables count too."""
     import boto3
     from botocore import UNSIGNED, config, exceptions
@@ -94,7 +112,7 @@ def _s3(bucket: str) -> S3Store:
         place = session.client("s3", region, endpoint_url=endpoint, config=unsigned).meta
     # boto3 renews a role's keys when they have ten minutes left, at the latest.
     keys = None if is_public else _tried(Boto3CredentialProvider(session, ttl=timedelta(minutes=9)))
-    return S3Store(
+    store = S3Store(
         bucket,
         endpoint=place.endpoint_url,
         region=place.region_name.replace("aws-global", "us-east-1"),
@@ -102,21 +120,41 @@ def _s3(bucket: str) -> S3Store:
         credential_provider=keys,
         **_transport(os.environ.get("AWS_CA_BUNDLE")),
     )
+    signing = unsigned if is_public else config.Config(signature_version="s3v4")
+    client, plain = (
+        session.client("s3", place.region_name, endpoint_url=endpoint, config=signing),
+        requests.Session(),
+    )
+    plain.verify = os.environ.get("AWS_CA_BUNDLE") or True
+    payer = {"RequestPayer": "requester"} if os.environ.get("AWS_REQUEST_PAYER") else {}
+
+    def signed(key: str) -> tuple[requests.Session, str]:
+        wanted = {"Bucket": bucket, "Key": key, **payer}
+        return plain, client.generate_presigned_url("get_object", wanted)
+
+    return _Bucket(store, signed)
 
 
 @fetching.kept_client
-def _google(bucket: str) -> GCSStore:
+def _google(bucket: str) -> _Bucket:
     import google.auth
+    from google.auth.transport.requests import AuthorizedSession
     from obstore.auth.google import GoogleCredentialProvider
 
     options = _transport(os.environ.get("REQUESTS_CA_BUNDLE"))
     if emulator := os.environ.get("STORAGE_EMULATOR_HOST"):
         options["base_url"] = emulator.rstrip("/")
     if _is_on("GS_NO_SIGN_REQUEST"):
-        return GCSStore(bucket, skip_signature=True, **options)
-    credentials, _ = google.auth.default(["https://www.googleapis.com/auth/devstorage.read_only"])
-    token = _tried(GoogleCredentialProvider(credentials))
-    return GCSStore(bucket, credential_provider=token, **options)
+        store, session = GCSStore(bucket, skip_signature=True, **options), requests.Session()
+    else:
+        credentials, _ = google.auth.default(
+            ["https://www.googleapis.com/auth/devstorage.read_only"]
+        )
+        token = _tried(GoogleCredentialProvider(credentials))
+        store = GCSStore(bucket, credential_provider=token, **options)
+        session = AuthorizedSession(credentials)
+    base = options.get("base_url", "https://storage.googleapis.com")
+    return _Bucket(store, lambda key: (session, f"{base}/{bucket}/{quote(key)}"))
 
 
 def _tried(provider: Any) -> Any:

@@ -24,15 +24,21 @@ _FIX = "If the address is signed, it may have expired. Or give a login, in ~/.ne
 
 
 def get(address: Address, span: Span | None) -> Fetched:
-    session = _session()
+    return get_through(_session(), address.whole, address, span, _FIX)
+
+
+def get_through(
+    session: requests.Session, url: str, address: Address, span: Span | None, fix: str
+) -> Fetched:
+    """Errors name the `address`, and suggest the `fix` if it is refused."""
     asked = {"Accept-Encoding": "identity"}
     if span:
         asked["Range"] = f"bytes={span[0]}-{span[1] - 1}"
     try:
-        reply = session.get(address.whole, headers=asked, stream=True, timeout=fetching.timeout())
+        reply = session.get(url, headers=asked, stream=True, timeout=fetching.timeout())
         with reply:
             if reply.status_code >= 300:
-                raise fetching.error_of_status(address, reply.status_code, _FIX, _pause(reply))
+                raise fetching.error_of_status(address, reply.status_code, fix, _pause(reply))
             size = reply.headers.get("content-range", "").rpartition("/")[2]
             if span and not size.isdecimal():
                 raise fetching.NoRangesError(
