@@ -53,7 +53,7 @@ def compare(
     labels : path, array or list of them, optional
         Classes on the grid of `images`, for an objective of your own, as in `tune`.
     baseline : str, callable or path, optional
-        A filter or a recipe, as in `tune`. The verdict says whether the study beats it.
+        A filter, a recipe or another study's name. The verdict says whether the study beats it.
     objective : callable or "module:function", optional
         An objective of your own to judge by. A study that was tuned by one needs it again.
     report : path, optional

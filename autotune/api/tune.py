@@ -59,9 +59,10 @@ def tune(
     filters : str, callable or list of them, optional
         Names, "all", or functions of an intensity array and keyword parameters. Default: those
         in `space`, or else a short list of the strongest.
-    space : path or mapping, optional
+    space : path, mapping or "published", optional
         Search spaces by filter name, which replace the built-in ones. For a single filter, its
-        table alone: ``{"window": {"low": 3, "high": 15}, "decimate": [1, 2]}``.
+        table alone: ``{"window": {"low": 3, "high": 15}, "decimate": [1, 2]}``. With "published",
+        only the parameters that each filter's paper defines are searched, from its own setting.
     reference : path, array or list of them, optional
         A clean image for all the images, or one for each. The true error is then reported, and
         the "reference" objective can minimise it.
@@ -69,8 +70,8 @@ def tune(
         Classes on the images' grid, for all of them or for each. An objective of your own then
         also gets ``labels``, and the crops hold every class.
     baseline : str, callable or path, optional
-        A filter or a recipe, against which the recommendation is set. Default: SNAP's default,
-        Lee sigma in 7 x 7, or for a matrix its polarimetric refined Lee.
+        A filter, a recipe or another study's name, against which the recommendation is set.
+        Default: SNAP's default, Lee sigma in 7 x 7, or for a matrix its polarimetric refined Lee.
     register : str, optional
         Register the recipe in MLflow, as a new version of this model. A finished study is given no
         more trials for it.

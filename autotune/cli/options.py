@@ -68,7 +68,7 @@ Labels = Annotated[
 Baseline = Annotated[
     str | None,
     Option(
-        metavar="FILTER|RECIPE",
+        metavar="FILTER|RECIPE|STUDY",
         help="What to set the result against. Default: SNAP's default, Lee sigma in 7 x 7.",
     ),
 ]

@@ -1,7 +1,7 @@
 """Settle what `baseline` names, before any work starts."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeAlias
 
@@ -11,7 +11,10 @@ from autotune.filters.registry import FilterLike, find_filter
 from autotune.filters.unfiltered import unfiltered
 from autotune.recipes.recipe import Recipe, RecipeLike
 from autotune.recipes.resolving import ResolvedRecipe, resolve_recipe
+from autotune.study.folder import StudyFolder
 from autotune.tracking.location import Store
+from autotune.tracking.registry import names_a_model
+from autotune.tracking.workspace import Workspace
 from autotune.tuning.judging.baseline import Baseline
 from autotune.tuning.search.space import BASELINE
 from autotune.tuning.search.space_files import shipped_spaces
@@ -31,6 +34,7 @@ class Baselines:
     name: str
     argument: str | None = None
     recipe: str | None = None
+    warnings: Sequence[str] = ()
 
     @classmethod
     def of(
@@ -39,25 +43,88 @@ class Baselines:
         plugins: Sequence[FilterLike],
         settings: Settings,
         store: Store,
+        *,
+        study: str,
+        relative_to: Path = Path(),
     ) -> "Baselines":
-        """`settings` say how the crops are prepared, on which the baseline must be able to run."""
+        """`settings` say how the crops of `study` are prepared, on which the baseline must run.
+
+        A text names a filter or a recipe if it can, and otherwise a study.
+        """
         if given is None:
             params = shipped_spaces("snap")[_SNAPS_FILTER][BASELINE]
             snap = resolve_recipe(None, _SNAPS_FILTER, params=params, plugins=())
             return cls(snap, _SNAPS_NAME)
-        if callable(given) or (isinstance(given, str) and not is_recipe(given)):
+        if callable(given):
+            return cls._of_filter(given, plugins)
+        if not isinstance(given, str) or names_a_model(given):
+            return cls._of_recipe(given, plugins, settings, store)
+        workspace = Workspace.at(store.workspace)
+        namesake = _study_named(given, workspace)
+        if _could_be_a_file(given):
+            if namesake and not (relative_to / given).is_file():
+                return cls._of_study(given, study, plugins, settings, store)
+            file = given if relative_to == Path() else relative_to / given
             try:
-                resolved = resolve_recipe(None, given, plugins=plugins)
+                meant = cls._of_recipe(file, plugins, settings, store)
             except InputError as error:
-                raise InputError(
-                    f"{option('baseline')} takes a filter or a recipe's file: {error}"
-                ) from None
-            name = resolved.name
-            return cls(
-                resolved,
-                "the unfiltered image" if name == unfiltered.name else f"untuned {name}",
-                name,
+                if (relative_to / given).exists():
+                    raise
+                raise InputError(f"{error} {_no_such_study(given, workspace)}") from None
+        else:
+            try:
+                meant = cls._of_filter(given, plugins)
+            except InputError as error:
+                if namesake:
+                    return cls._of_study(given, study, plugins, settings, store)
+                raise InputError(f"{error} {_no_such_study(given, workspace)}") from None
+        if namesake is None or given == study:
+            return meant
+        warning = (
+            f"the baseline is {meant.name}, and not the study {given!r}. For that study, give "
+            f"{option('baseline', str(namesake.recipe))}."
+        )
+        return replace(meant, warnings=[warning])
+
+    @classmethod
+    def _of_filter(cls, given: FilterLike, plugins: Sequence[FilterLike]) -> "Baselines":
+        try:
+            resolved = resolve_recipe(None, given, plugins=plugins)
+        except InputError as error:
+            raise InputError(
+                f"{option('baseline')} takes a filter or a recipe's file, or a study: {error}"
+            ) from None
+        name = resolved.name
+        words = "the unfiltered image" if name == unfiltered.name else f"untuned {name}"
+        return cls(resolved, words, name)
+
+    @classmethod
+    def _of_study(
+        cls, name: str, study: str, plugins: Sequence[FilterLike], settings: Settings, store: Store
+    ) -> "Baselines":
+        if name == study:
+            raise InputError(
+                f"study {name!r} cannot be its own baseline. Give {option('baseline')} another "
+                "study, or leave it out: each filter is set beside its default in any case."
             )
+        folder = StudyFolder.existing(Workspace.at(store.workspace), name)
+        if not folder.recipe.exists():
+            raise InputError(
+                f"the baseline, study {name!r}, has no recommendation yet. "
+                "Run its `tune` command again first, or wait for it to end."
+            )
+        unfinished = f"study {name!r} is unfinished, so the baseline is its best setting so far."
+        return replace(
+            cls._of_recipe(folder.recipe, plugins, settings, store),
+            name=f"the study {name!r}",
+            argument=name,
+            warnings=[] if folder.is_finished else [unfinished],
+        )
+
+    @classmethod
+    def _of_recipe(
+        cls, given: RecipeLike, plugins: Sequence[FilterLike], settings: Settings, store: Store
+    ) -> "Baselines":
         resolved = resolve_recipe(given, None, plugins=plugins, store=store)
         path = resolved.name
         whitens, together = resolved.recipe.whiten, resolved.recipe.together
@@ -105,6 +172,17 @@ class Baselines:
         )
 
 
-def is_recipe(baseline: object) -> bool:
+def _could_be_a_file(baseline: str) -> bool:
     """No filter has a dot or a folder in its name."""
-    return isinstance(baseline, str) and ("." in baseline or Path(baseline).name != baseline)
+    return "." in baseline or Path(baseline).name != baseline
+
+
+def _study_named(name: str, workspace: Workspace) -> StudyFolder | None:
+    try:
+        return StudyFolder.existing(workspace, name)
+    except InputError:
+        return None
+
+
+def _no_such_study(name: str, workspace: Workspace) -> str:
+    return f"Nor is there a study {name!r} in {workspace.root}: `autotune studies` lists them."

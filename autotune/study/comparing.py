@@ -72,7 +72,7 @@ class Comparison:
         self._changes_together = together != identity.get("together")
         stated = {**Settings.lasting(identity), **options, "together": together}
         self._settings = validated(Settings, stated, "compare")
-        self._baselines = Baselines.of(baseline, plugins, self._settings, store)
+        self._baselines = Baselines.of(baseline, plugins, self._settings, store, study=name)
 
     def run(
         self,
@@ -208,7 +208,7 @@ class Comparison:
             baseline = validate_baseline(setting, verdicts, executor)
             together = weigh_together(verdicts, executor, tuned_together=True)
         warnings += [warning for verdict in verdicts for warning in cautions(verdict)]
-        warnings += [] if baseline else [BASELINE_FAILED]
+        warnings += self._baselines.warnings if baseline else [BASELINE_FAILED]
         return Findings(
             band=band,
             images=names,

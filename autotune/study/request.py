@@ -1,6 +1,6 @@
 """Merge a study file with the arguments of `tune`, and check it all before any work starts."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -18,7 +18,7 @@ from autotune.filters.registry import FilterLike, canonical_name, find_filter, p
 from autotune.io.reading.sources import ImageLike
 from autotune.speckle.model import SpeckleModel
 from autotune.speckle.speckled_scene import speckled_scene
-from autotune.study.baselines import BaselineLike, Baselines, is_recipe
+from autotune.study.baselines import BaselineLike, Baselines
 from autotune.study.folder import StudyFolder
 from autotune.study.study_file import StudyFile, read_study_file
 from autotune.tracking.location import Store
@@ -31,6 +31,12 @@ from autotune.tuning.objectives import (
     objective_named,
 )
 from autotune.tuning.search.catalogue import SHORT_LIST
+from autotune.tuning.search.published import (
+    PUBLISHED,
+    check_is_for_no_tool,
+    publication_of,
+    published_space,
+)
 from autotune.tuning.search.space import BASELINE, SearchSpace
 from autotune.tuning.search.space_files import (
     Tables,
@@ -84,6 +90,7 @@ class Request:
     baselines: Baselines
     register: str | None
     only_registers: bool
+    warnings: list[str]
 
 
 def study_request(
@@ -113,8 +120,6 @@ def study_request(
         references, classes = references or file_references, classes or _beside(path, file.labels)
         if file.simulate:
             settings.domain = "intensity"
-    if path is not None and baseline is None and file.baseline is not None:
-        baseline = path.parent / file.baseline if is_recipe(file.baseline) else file.baseline
 
     objective = _objective(arguments["objective"], settings.objective, origin, bool(classes))
     settings.objective = objective.name
@@ -136,13 +141,33 @@ def study_request(
     wanted = as_list(filters) or (folder.filters_of_last_run() if only_registers else [])
     spaces: dict[str, tuple[Any, str]] = {}
     if path is not None:
-        spaces |= {} if file.space is None else _tables(path.parent / file.space, wanted)
+        if file.space not in (None, PUBLISHED):
+            spaces |= _tables(path.parent / str(file.space), wanted)
         spaces |= {n: (t, str(path)) for n, t in by_filter_name(file.spaces, str(path)).items()}
-    if space is not None:
+    if space not in (None, PUBLISHED):
         spaces |= _tables(space, wanted)
     named = dict.fromkeys(wanted, "") if wanted else dict.fromkeys(file.filters, origin)
     requested = _requested_filters(named, spaces, settings.for_tool, plugins)
-    baselines = Baselines.of(baseline, [*plugins, *filter(callable, wanted)], settings, store)
+    warnings: list[str] = []
+    file_folder = Path() if path is None else path.parent
+    if PUBLISHED in (space, file.space):
+        check_is_for_no_tool(settings.for_tool)
+        # The argument replaces the study file's tables, which in turn replace the file's own key.
+        kept = () if space == PUBLISHED else spaces
+        requested, warnings = _published(requested, kept, were_chosen=bool(named or spaces))
+        if ((Path() if space == PUBLISHED else file_folder) / PUBLISHED).is_file():
+            warnings.append(
+                f"{option('space', PUBLISHED)} means the papers' parameters. For the file of that "
+                f"name, give {option('space', f'./{PUBLISHED}')}."
+            )
+    baselines = Baselines.of(
+        file.baseline if baseline is None else baseline,
+        [*plugins, *filter(callable, wanted)],
+        settings,
+        store,
+        study=name,
+        relative_to=file_folder if baseline is None else Path(),
+    )
     baselines.check_is_outside(folder.path)
     return Request(
         name=name,
@@ -155,11 +180,12 @@ def study_request(
         filters=requested,
         plugins=plugins,
         given=given,
-        space_file=None if isinstance(space, Mapping) else space,
+        space_file=_as_argument(space),
         objective=objective,
         baselines=baselines,
         register=register,
         only_registers=only_registers,
+        warnings=[*warnings, *baselines.warnings],
     )
 
 
@@ -257,6 +283,30 @@ def _requested_filters(
         else RequestedFilter(filter_, _builtin_space(filter_, shipped, tool), is_builtin=True)
         for name, filter_ in filters.items()
     ]
+
+
+def _published(
+    requested: list[RequestedFilter], kept: Container[str], *, were_chosen: bool
+) -> tuple[list[RequestedFilter], list[str]]:
+    """With their papers' spaces, but for those `kept`; and which of them will not be tuned.
+
+    One that cannot be tuned stays only if the filters `were_chosen` by the user.
+    """
+    filters, warnings = [], []
+    for usual in requested:
+        name = usual.filter.name
+        if name in kept or (space := published_space(usual.filter)) is None:
+            filters.append(usual)
+        elif (caveat := publication_of(name).caveat) is None or were_chosen:
+            filters.append(RequestedFilter(usual.filter, space, is_builtin=False))
+            warnings += [f"{name} {caveat}."] if caveat else []
+    return filters, warnings
+
+
+def _as_argument(space: SpaceLike | None) -> str | PathLike[str] | None:
+    if isinstance(space, PathLike) and Path(space) == Path(PUBLISHED):
+        return f"./{PUBLISHED}"
+    return None if isinstance(space, Mapping) else space
 
 
 def _parsed(filter_: Filter, table: Any, source: str, accepted: Tables | None) -> SearchSpace:

@@ -63,7 +63,7 @@ def publish(
         logger.warning(warning)
     bands = []
     for study, findings in judged.items():
-        warnings = _warnings(study.searches, findings, left_out[study])
+        warnings = [*_warnings(study.searches, findings, left_out[study]), *request.warnings]
         for warning in warnings:
             logger.warning(f"{study.band}: {warning}" if study.band else warning)
         bands.append(replace(findings, warnings=[*findings.warnings, *warnings, *unjudged]))

@@ -29,7 +29,10 @@ class Simulation(BaseModel):
 
 
 class StudyFile(Settings):
-    """Paths in it, a `baseline` recipe's too, are relative to the file."""
+    """Paths in it, a `baseline` recipe's too, are relative to the file.
+
+    `space` may also be "published", and `baseline` a filter's or a study's name.
+    """
 
     version: int = STUDY_FILE_VERSION
     images: _Texts = Field(default_factory=list)

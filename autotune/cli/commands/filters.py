@@ -25,6 +25,10 @@ def command(
     ranges: Annotated[
         bool, Option("--ranges", help="Show every filter's defaults and search ranges.")
     ] = False,
+    space: Annotated[
+        str | None,
+        Option(metavar="published", help="Show only what each filter's paper defines."),
+    ] = None,
     for_tool: options.ForTool = None,
     plugins: options.Plugins = None,
     json: options.Json = False,
@@ -32,10 +36,10 @@ def command(
     """List the filters by family, or show their parameters, defaults and search ranges."""
     from autotune.tuning.search.catalogue import catalogue
 
-    result = catalogue(names or [], for_tool, plugins or ())
+    result = catalogue(names or [], for_tool, plugins or (), space)
     if json:
         print_json(result)
-    elif names or ranges or for_tool:
+    elif names or ranges or for_tool or space:
         columns = ["default", "search", "allowed", "doc"] if names else ["default", "search"]
         _print_parameters(result, columns)
     else:
@@ -59,6 +63,10 @@ def _print_families(result: Result) -> None:
 def _print_parameters(result: Result, columns: list[str]) -> None:
     for name, entry in result.items():
         print(f"{name}: {entry.summary}")
+        if paper := entry.get("published"):
+            print(f"Source: {paper.source or 'no paper'}. Default setting: {paper.default}.")
+            if paper.caveat:
+                print(f"It {paper.caveat}.")
         rows = [[key, *map(about.get, columns)] for key, about in entry.parameters.items()]
         print_table(["parameter", *columns], rows)
         print()

@@ -1,6 +1,5 @@
 """``autotune tune``"""
 
-from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Exit, Option
@@ -24,7 +23,13 @@ def command(
     reference: options.References = None,
     labels: options.Labels = None,
     baseline: options.Baseline = None,
-    space: Annotated[Path | None, Option(help="Search spaces to use in place of ours.")] = None,
+    space: Annotated[
+        str | None,
+        Option(
+            metavar="FILE|published",
+            help="Search spaces to use in place of ours, or only what each filter's paper defines.",
+        ),
+    ] = None,
     register: Annotated[
         str | None, Option(metavar="NAME", help="Register the recipe in MLflow, as a new version.")
     ] = None,

@@ -8,6 +8,12 @@ from autotune.errors import unknown_name
 from autotune.filters.definition import Filter
 from autotune.filters.plugins import installed_plugins
 from autotune.filters.registry import FilterLike, builtin_filters, find_filter, plugin_filters
+from autotune.tuning.search.published import (
+    PUBLISHED,
+    check_is_for_no_tool,
+    publication_of,
+    published_space,
+)
 from autotune.tuning.search.ranges import describe
 from autotune.tuning.search.space import SearchSpace
 from autotune.tuning.search.space_files import shipped_spaces
@@ -16,8 +22,17 @@ from autotune.tuning.search.space_files import shipped_spaces
 SHORT_LIST = ("lee-sigma", "ppb", "fans", "learned")
 
 
-def catalogue(names: Sequence[str], tool: str | None, plugins: Iterable[FilterLike]) -> Result:
-    """One key for each filter named, or for every filter, or for every one that `tool` has."""
+def catalogue(
+    names: Sequence[str], tool: str | None, plugins: Iterable[FilterLike], space: str | None = None
+) -> Result:
+    """One key for each filter named, or for every filter, or for every one that `tool` has.
+
+    `space` may be "published", and each entry then says where its parameters are from.
+    """
+    if space not in (None, PUBLISHED):
+        raise unknown_name("space", space, [PUBLISHED])
+    if space:
+        check_is_for_no_tool(tool)
     spaces, users_filters = shipped_spaces(tool), list(plugin_filters(plugins).values())
     others = [*(f.name for f in users_filters), *(entry.name for entry in installed_plugins())]
     entries = {}
@@ -26,7 +41,12 @@ def catalogue(names: Sequence[str], tool: str | None, plugins: Iterable[FilterLi
         if tool and filter_.name not in spaces:
             raise unknown_name("filter", name, spaces, where=f"for {tool}")
         table = spaces.get(filter_.name, filter_.suggested_space or {})
-        entries[filter_.name] = _entry(filter_, SearchSpace.parse(filter_, table, filter_.name))
+        if space and (published := published_space(filter_)):
+            paper = publication_of(filter_.name)
+            origin = {"source": paper.source, "default": paper.default, "caveat": paper.caveat}
+            entries[filter_.name] = _entry(filter_, published) | {PUBLISHED: origin}
+        else:
+            entries[filter_.name] = _entry(filter_, SearchSpace.parse(filter_, table, filter_.name))
     return Result(entries)
 
 

@@ -38,17 +38,21 @@ def by_filter_name(tables: Mapping[str, Any], source: str) -> Tables:
     return named
 
 
-def shipped_spaces(tool: str | None = None) -> Tables:
-    """Our own spaces, or those that hold only what SNAP or Orfeo ToolBox accepts."""
-    if tool is not None and tool not in TOOLS:
-        raise unknown_name("tool", tool, TOOLS)
+def shipped_folder() -> Path:
+    """A wheel carries it inside the package; a checkout has it beside the package."""
     package = Path(__file__).resolve().parents[2]
-    # A wheel carries the folder inside the package; a checkout has it beside the package.
-    folder = next(
+    return next(
         parent / "search_spaces"
         for parent in (package, package.parent)
         if (parent / "search_spaces").is_dir()
     )
+
+
+def shipped_spaces(tool: str | None = None) -> Tables:
+    """Our own spaces, or those that hold only what SNAP or Orfeo ToolBox accepts."""
+    if tool is not None and tool not in TOOLS:
+        raise unknown_name("tool", tool, TOOLS)
+    folder = shipped_folder()
     families = [
         family for family in folder.iterdir() if family.is_dir() and family.name not in TOOLS
     ]
