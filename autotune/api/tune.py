@@ -105,6 +105,9 @@ def tune(
         the image's flat ground: ``agrees``, ``reason``, and ``rows`` by brightness),
         ``verdict``, ``filters`` (by name, best first: ``params``, ``score``, ``default_score``,
         ``trials``, ``stalled``, ``gain``, ``baseline_gain`` and more),
+        ``lowest`` (for ``m`` and ``alpha_beta``, the trial that is lowest by that index: its
+        ``filter``, ``trial``, ``params``, ``figures`` and ``recipe``, and the ``windows`` that it
+        was ``measured_on``; None where the index is undefined),
         ``apply_seconds`` (the winner on the whole first image),
         ``together`` (what filtering the images together gains over each alone: its ``kind``,
         ``gain``, ``gain_interval`` and ``recipe``, and more; None for a lone image),

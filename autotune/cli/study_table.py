@@ -21,14 +21,18 @@ _COLUMNS = {
 
 def print_comparison(result: Result) -> None:
     """Each polarisation in turn."""
+    from autotune.report.wording import COMPARABLE
+
     for turn, (band, of_band) in enumerate((result.bands or {None: result}).items()):
         if band:
             print(f"\n{band}" if turn else band)
         _print_band(of_band)
+    print()
+    print_wrapped(COMPARABLE)
 
 
 def _print_band(result: Result) -> None:
-    """A row for the baseline and two for each filter, the settings below them, and the verdict."""
+    """A row for the baseline and for each distinct setting, the settings, and the verdict."""
     from autotune.report.wording import settings_text, trials_text
 
     judged = {name: entry for name, entry in result.filters.items() if entry.params is not None}
@@ -36,17 +40,22 @@ def _print_band(result: Result) -> None:
     columns = [key for key in _COLUMNS if key in (*columns, "m", "alpha_beta")]
     if {"stack", "objective"} & set(columns):
         columns.remove("estimated_error_db")
+    # The figure that the gains follow from stands next to them.
+    columns.sort(key=lambda key: key == result.judged_by)
 
     def cells(figures: Result) -> list[str | None]:
-        return [_figure(figures[key]) for key in columns]
+        return [_figure(figures[key], is_exact=key == result.judged_by) for key in columns]
 
     rows = [["baseline", "", *cells(result.baseline.figures), "", ""]] if result.baseline else []
     for name, entry in judged.items():
         ahead = None if entry.baseline_gain is None else f"{100 * entry.baseline_gain:.1f} %"
-        rows.append([name, "default", *cells(entry.default), "", ""])
-        rows.append(["", "tuned", *cells(entry.tuned), ahead, _gain(entry)])
+        if entry.params == entry.default_params:
+            rows.append([name, "default", *cells(entry.tuned), ahead, "none"])
+        else:
+            rows.append([name, "default", *cells(entry.default), "", ""])
+            rows.append(["", "tuned", *cells(entry.tuned), ahead, _gain(entry)])
     print(f"On {result.judged_on}:")
-    gains = "gain over\nbaseline", "over default\n(90 % interval)"
+    gains = "its gain over\nthe baseline", "over default\n(90 % interval)"
     print_table(
         ["filter", "setting", *(_COLUMNS[key] for key in columns), *gains], rows, widest=WIDTH
     )
@@ -56,12 +65,29 @@ def _print_band(result: Result) -> None:
         if name in judged:
             settings = settings_text(entry.params, entry.default_params)
         print_wrapped(f"  {name} ({trials_text(entry)}): {settings}", indent="    ")
+    if result.get("lowest"):
+        _print_lowest(result.lowest)
     print()
     print_wrapped(result.headline)
 
 
+def _print_lowest(lowest: Result) -> None:
+    from autotune.report.lowest import INDEX_TITLES
+
+    defined = [entry for entry in lowest.values() if entry]
+    print(f"\nLowest of all trials{f', on {defined[0].measured_on}' if defined else ''}:")
+    for index, entry in lowest.items():
+        words = "is undefined on these pixels"
+        if entry:
+            words = f"{_figure(entry[index])} by {entry.filter}, trial {entry.trial}"
+            if entry.recommended is not None:
+                words += f" (the recommendation has {_figure(entry.recommended)})"
+        print(f"  {INDEX_TITLES[index]} {words}")
+
+
 def print_study(result: Result) -> None:
     """The comparison, the files, and the commands to run next."""
+    from autotune.report.lowest import INDEX_TITLES
     from autotune.report.wording import command_line, duration
     from autotune.tracking.workspace import Workspace
 
@@ -76,6 +102,9 @@ def print_study(result: Result) -> None:
     offer = next((b.together for b in bands if b.together and b.together.worthwhile), None)
     if offer and offer.recipe != result.recipe:
         print(f"Recipe for filtering together: {offer.recipe}")
+    for index, title in INDEX_TITLES.items():
+        if lowest := next((band.lowest[index] for band in bands if band.lowest[index]), None):
+            print(f"Recipe of the lowest {title}: {lowest.recipe}")
     if result.mlflow_link:
         print(f"MLflow: {result.mlflow_link}")
     elsewhere = Path(result.workspace) != Workspace.at(None).root
@@ -96,12 +125,17 @@ def print_study(result: Result) -> None:
         print("The study was stopped early. The same command continues it.")
 
 
-def _figure(value: float | None) -> str | None:
-    return None if value is None else f"{value:.{3 if abs(value) < 10 else 1}f}"
+def _figure(value: float | None, *, is_exact: bool = False) -> str | None:
+    """One that `is_exact` keeps enough digits to work a gain out from, however large or small."""
+    if value is None:
+        return None
+    if is_exact and not 0.1 <= abs(value) < 10:
+        return f"{value:.4g}"
+    return f"{value:.{3 if abs(value) < 10 else 1}f}"
 
 
 def _gain(entry: Result) -> str | None:
     if not entry.gain_interval:
-        return "none" if entry.decision == "default" else None
+        return None
     low, high = entry.gain_interval
     return f"{100 * entry.gain:.1f} % ({100 * low:.0f} to {100 * high:.0f})"

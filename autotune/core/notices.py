@@ -34,6 +34,11 @@ def looks_text(looks: float) -> str:
     return f"{figure} look{'s' * (figure != '1')}"
 
 
+def counted(count: int, thing: str) -> str:
+    """Such as "1 trial" or "24 trials"."""
+    return f"{count} {thing}{'s' * (count != 1)}"
+
+
 def listed(names: Sequence[str], most: int = _NAMES_LISTED) -> str:
     """Names in a sentence, with a count in place of those beyond the `most`."""
     shown = [*names[:most], f"{len(names) - most} more"] if len(names) > most else names

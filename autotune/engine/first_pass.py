@@ -25,6 +25,11 @@ def sum_dates(
 ) -> None:
     """The guides of the `layers` then read sums that are kept in `folder`, or else in memory."""
     grids: dict[DateSums, ScratchGrid] = {}
+    stacks = {planned.guides.dates for planned in layers if planned.guides} - {None}
+
+    def of_stack(done: int, total: int, note: str) -> None:
+        progress((len(grids) - 1) * total + done, len(stacks) * total, note)
+
     for planned in layers:
         if planned.guides and (dates := planned.guides.dates):
             if dates not in grids:
@@ -32,9 +37,9 @@ def sum_dates(
                 grids[dates] = grid = ScratchGrid(dates.stack.extent, dates.planes, path)
                 with planned.layer.source.bounded_cache():
                     if isinstance(dates, SuperImage):
-                        _window_by_window(grid, dates, executor, progress)
+                        _window_by_window(grid, dates, executor, of_stack)
                     elif isinstance(dates, MeanRatio):
-                        _date_by_date(grid, dates, executor, progress)
+                        _date_by_date(grid, dates, executor, of_stack)
             planned.guides = replace(planned.guides, kept_sums=grids[dates].read)
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from autotune.indices.model_check import ModelCheck, check_model
+from autotune.report.lowest import Lowest
 from autotune.report.preview import FilteredPreview, filter_preview
 from autotune.tuning.judging.baseline import ValidatedBaseline
 from autotune.tuning.judging.together import Together
@@ -21,7 +22,7 @@ from autotune.tuning.objectives import Objective
 class Findings:
     """`band` is None in a study of one. `verdicts` begin with the winner.
 
-    A study that was `stopped` previews the winner alone.
+    A study that was `stopped` previews the winner alone. A comparison has no `lowest`.
     """
 
     band: str | None
@@ -36,6 +37,7 @@ class Findings:
     baseline: ValidatedBaseline | None
     workers: int
     stopped: bool = False
+    lowest: Lowest | None = None
 
     @cached_property
     def preview(self) -> FilteredPreview:

@@ -8,10 +8,11 @@ from typing import Any
 from autotune.polsar.indices import MATRIX_FIGURES
 from autotune.report.csv_file import write_csv
 from autotune.report.findings import Findings
+from autotune.report.lowest import INDEX_TITLES, Lowest
 from autotune.report.wording import headline, sentence, settings_text, together_sentence
 from autotune.tuning.judging.baseline import ValidatedBaseline
 from autotune.tuning.judging.validation import Validation
-from autotune.tuning.judging.verdict import Verdict, best_classical
+from autotune.tuning.judging.verdict import Candidate, Verdict, best_classical
 from autotune.tuning.objectives import USER_METRIC, function_metrics
 from autotune.tuning.search.history import DEFAULT_TRIAL
 
@@ -27,6 +28,7 @@ TABLE_FIGURES = (
     "false_detail_db",
     "stack",
 )
+_FIGURE_OF_MEASURE = {"estimate": "estimated_error_db", "truth": "error_db", "dates": "stack"}
 
 
 def summary(verdict: Verdict, baseline: ValidatedBaseline | None) -> dict[str, Any]:
@@ -51,6 +53,7 @@ def summary(verdict: Verdict, baseline: ValidatedBaseline | None) -> dict[str, A
         "baseline_gain": over_baseline and over_baseline.share,
         "baseline_gain_interval": over_baseline and [over_baseline.low, over_baseline.high],
         "held_out_error": verdict.chosen.held_out.error,
+        "default_held_out_error": verdict.default and verdict.default.held_out.error,
         "on_edge": verdict.on_edge,
         "breaks": verdict.broken,
         "error_db": tuned["error_db"],
@@ -73,6 +76,7 @@ def band_summary(
         "headline": headline(findings, brief=True),
         "baseline": baseline_summary(findings),
         "judged_on": findings.judged_on,
+        "judged_by": judging_figure(findings),
         "sure": findings.is_sure,
         "together": _together(findings, together_recipe),
         "model_check": asdict(findings.model_check),
@@ -107,6 +111,12 @@ def of_all_bands(
     return {**first, **words, "sure": sure, "warnings": [*shared, *warnings], "bands": bands}
 
 
+def judging_figure(findings: Findings) -> str:
+    """The name of the figure that gains are gains in."""
+    measure = findings.verdicts[0].chosen.held_out.measure
+    return _FIGURE_OF_MEASURE.get(measure, findings.objective.metric)
+
+
 def baseline_summary(findings: Findings) -> dict[str, Any] | None:
     if (baseline := findings.baseline) is None:
         return None
@@ -117,10 +127,30 @@ def baseline_summary(findings: Findings) -> dict[str, Any] | None:
         "params": baseline.setting.params,
         "recipe": baseline.setting.recipe,
         "figures": figures(baseline.held_out),
+        "held_out_error": baseline.held_out.error,
         "gain": gain.share,
         "gain_interval": [gain.low, gain.high],
         "beaten": gain.is_confirmed,
     }
+
+
+def lowest_summary(lowest: Lowest, recipe_of: Callable[[str], Path]) -> dict[str, Any]:
+    """By index; None for one that is undefined. `recipe_of` gives the path of an index's recipe."""
+    recommended = lowest.recommended.record.metrics if lowest.recommended else {}
+    entries: dict[str, Any] = dict.fromkeys(INDEX_TITLES)
+    for index, trial in lowest.trials.items():
+        entries[index] = {
+            "filter": trial.filter,
+            "trial": trial.record.number,
+            "params": trial.record.params,
+            **{name: trial.record.metrics.get(name) for name in INDEX_TITLES},
+            "figures": trial.record.metrics,
+            "recommended": recommended.get(index),
+            "recipe": recipe_of(index),
+            "measured_on": lowest.measured_on,
+            "windows": lowest.windows,
+        }
+    return entries
 
 
 def _together(findings: Findings, recipe: Path | None) -> dict[str, Any] | None:
@@ -153,17 +183,22 @@ def figures(validation: Validation | None) -> dict[str, float | None]:
     return {name: known.get(name) for name in names}
 
 
+def _beside_baseline(
+    candidate: Candidate, baseline: ValidatedBaseline | None
+) -> dict[str, float | None]:
+    return {
+        "baseline_gain": baseline.gain_of(candidate).share if baseline else None,
+        "baseline_error": baseline.held_out.error if baseline else None,
+    }
+
+
 def write_table(path: Path, bands: Sequence[Findings]) -> None:
     """Two rows a filter: tuned, then default. New columns go last, so that none moves."""
     rows = [
         {"filter": verdict.name, "setting": kind, "params": settings_text(candidate.record.params)}
         | figures(candidate.held_out)
-        | {"band": findings.band}
-        | {
-            "baseline_gain": findings.baseline.gain_of(candidate).share
-            if findings.baseline
-            else None
-        }
+        | {"band": findings.band, "held_out_error": candidate.held_out.error}
+        | _beside_baseline(candidate, findings.baseline)
         for findings in bands
         for verdict in findings.verdicts
         for kind, candidate in reversed(verdict.candidates.items())
@@ -173,4 +208,5 @@ def write_table(path: Path, bands: Sequence[Findings]) -> None:
     columns += ["band"] if bands[0].band else []
     columns += ["baseline_gain", *([objective.metric] if objective.function else [])]
     columns += MATRIX_FIGURES if bands[0].sample.matrix else []
+    columns += ["held_out_error", "baseline_error"]
     write_csv(path, columns, [[row[column] for column in columns] for row in rows])

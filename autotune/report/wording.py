@@ -5,6 +5,7 @@ import shlex
 from collections.abc import Mapping
 from typing import Any
 
+from autotune.core.notices import counted
 from autotune.core.options import ALL, DATES, POLARISATIONS, option
 from autotune.filters.parameters import Params
 from autotune.report.findings import Findings
@@ -13,10 +14,16 @@ from autotune.tuning.judging.verdict import Verdict, best_classical
 from autotune.tuning.measuring.evaluator import MOST_MEAN_SHIFT_DB, MOST_TARGET_CHANGE_DB
 from autotune.tuning.search.ranges import describe, tidy
 
-BASELINE_FAILED = "the baseline failed on the held-out crops, so nothing is set against it."
+BASELINE_FAILED = (
+    "the baseline failed on the held-out sample windows, so nothing is set against it."
+)
+COMPARABLE = (
+    "Errors compare between studies only on the same sample windows, which takes the same images, "
+    "seed and options for them. Otherwise give one study to the other as its baseline."
+)
 
 _ABOUT_THE_SAME = 0.015
-_MEASURES = {
+MEASURES = {
     "truth": "error",
     "dates": "error against the other dates",
     "estimate": "estimated error",
@@ -60,28 +67,23 @@ def headline(findings: Findings, *, brief: bool = False) -> str:
 
 
 def lead(findings: Findings, *, brief: bool) -> str:
-    """What to use, and what that gains over the baseline."""
+    """What to use, and then what that gains over the baseline."""
     winner, baseline = findings.verdicts[0], findings.baseline
     if baseline is None or winner.decision == "unfiltered":
         return sentence(winner, brief=brief)
-    change, chosen, name = (
-        baseline.gain_of(winner.chosen),
-        _chosen(winner, brief),
-        baseline.setting.name,
-    )
-    measure, interval = _MEASURES[winner.chosen.held_out.measure], _interval(change)
+    change, chosen = baseline.gain_of(winner.chosen), _chosen(winner, brief)
+    name, measure = baseline.setting.name, MEASURES[winner.chosen.held_out.measure]
     if change.is_confirmed:
-        verb = "The study chose" if winner.decision == "unconfirmed" else "Use"
-        return f"{verb} {chosen}: its {measure} is {_change(change, f'that of {name}')} {interval}."
+        return f"Use {chosen}. Its {measure} is {_change(change, name)} {_interval(change)}."
     fate = "does worse" if change.high < 0 else "is not shown to beat it"
     return (
-        f"Keep {name}. The study's best, {chosen}, {fate}: "
-        f"its {measure} is {_change(change, 'that of the baseline')} {interval}."
+        f"Keep {name}. The study's best, {chosen}, {fate}. "
+        f"Its {measure} is {_change(change, 'the baseline')} {_interval(change)}."
     )
 
 
 def trials_text(entry: Mapping[str, Any]) -> str:
-    count = f"{entry['trials']} trial{'s' * (entry['trials'] != 1)}"
+    count = counted(entry["trials"], "trial")
     return f"stopped gaining after {count}" if entry.get("stalled") else count
 
 
@@ -111,11 +113,11 @@ def remarks(findings: Findings) -> list[str]:
     if classical := best_classical(verdicts):
         behind = gain(verdicts[0].chosen.held_out, classical.chosen.held_out)
         how = (
-            f"error is {difference_text(behind)}"
+            f"{behind.errors[1]:.3f} dB, which is {difference_text(behind)}"
             if behind.values is None
-            else f"objective is {behind.values[1]:.4g}"
+            else f"{behind.values[1]:.4g}"
         )
-        sentences.append(f"Without a network, the best is {classical.name}, whose {how}.")
+        sentences.append(f"Without a network, the best is {classical.name}, at {how}.")
     return sentences + ([together_sentence(findings)] if findings.together else [])
 
 
@@ -133,7 +135,7 @@ def together_sentence(findings: Findings) -> str:
     assert findings.together
     together, change = findings.together, findings.together.gain
     way = f"Filtering {_TOGETHER[together.kind]} together"
-    measure = _MEASURES[together.validation.measure]
+    measure = MEASURES[together.validation.measure]
     if together.validation.measure == "dates":
         measure = "error against dates that the filter did not see"
     if not together.is_worthwhile:
@@ -141,17 +143,12 @@ def together_sentence(findings: Findings) -> str:
         fewer = ", though with fewer dates than `apply` will have" if has_judges else ""
         gains = "gains little" if change.is_confirmed else "is not shown to help"
         untuned = "" if findings.sample.together else " with settings that were not tuned for it"
-        comparison = _change(change, "that of each alone")
+        comparison = _change(change, "each alone")
         return f"{way} {gains}{untuned}: the {measure} is {comparison}{fewer}."
-    amount = (
-        f"{_percent(change.share)} %"
-        if change.values is None
-        else f"{change.share * change.whole:.3g}"
-    )
-    by = f"the {measure} by {amount} {_interval(change)}"
+    comparison = f"the {measure} is {_change(change, 'each alone')} {_interval(change)}"
     if findings.sample.together:
-        return f"{way} lowers {by}."
-    return f"{way} with {together.filter.name} would lower {by}: see together/recipe.json."
+        return f"{way} helps: {comparison}."
+    return f"{way} would help. With {together.filter.name}, {comparison}: see together/recipe.json."
 
 
 def sentence(verdict: Verdict, *, brief: bool = False) -> str:
@@ -185,10 +182,11 @@ def _tuning(verdict: Verdict) -> str:
         return f"Tuning gained nothing sure over the default of {verdict.name}."
     if verdict.gain is None:
         return f"The default of {verdict.name} failed."
-    comparison = _against_default(verdict, verdict.gain)
+    change = verdict.gain
+    against = _change(change) if change.values else _beside(change, "the default")
     if verdict.decision == "unconfirmed":
-        return f"No gain from tuning is confirmed: {comparison}."
-    return f"After tuning, {_REASONS[verdict.decision]}{comparison}."
+        return f"No gain from tuning is confirmed: it is {against}."
+    return f"After tuning, {_REASONS[verdict.decision]}it is {against}."
 
 
 def duration(seconds: float) -> str:
@@ -247,15 +245,21 @@ def _why_default(change: Gain | None) -> str:
 
 
 def _against_default(verdict: Verdict, change: Gain) -> str:
-    return f"its {_MEASURES[verdict.chosen.held_out.measure]} is {_change(change)}"
+    return f"its {MEASURES[verdict.chosen.held_out.measure]} is {_change(change)}"
 
 
-def _change(change: Gain, other: str = "the default's") -> str:
+def _change(change: Gain, other: str = "the default") -> str:
+    """Such as "0.900 dB, 10 % below the 1.000 dB of the default"."""
     if change.values:
         before, after = change.values
         figures = 4 if f"{before:.4g}" != f"{after:.4g}" else 8
-        return f"{after:.{figures}g} where {other} is {before:.{figures}g}"
-    return f"{_percent(abs(change.share))} % {'below' if change.share >= 0 else 'above'} {other}"
+        return f"{after:.{figures}g} where that of {other} is {before:.{figures}g}"
+    return f"{change.errors[1]:.3f} dB, {_beside(change, other)}"
+
+
+def _beside(change: Gain, other: str) -> str:
+    side = "below" if change.share >= 0 else "above"
+    return f"{_percent(abs(change.share))} % {side} the {change.errors[0]:.3f} dB of {other}"
 
 
 def _interval(change: Gain) -> str:

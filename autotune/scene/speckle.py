@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from autotune.core.arrays import Image
-from autotune.core.notices import Notice
+from autotune.core.notices import Notice, looks_text
 from autotune.core.options import option
 from autotune.errors import InputError
 from autotune.io.metadata.missions import SINGLE_LOOK, Mode, mode_of
@@ -134,7 +134,7 @@ def _within_product(estimate: SpeckleEstimate, mode: Mode, whitened: bool) -> Sp
 
 def _impossible(raster: Raster, estimate: SpeckleEstimate) -> str:
     return (
-        f"{raster.name} measures {estimate.measured_looks:.2g} looks as {raster.domain}, and no "
+        f"{raster.name} measures {looks_text(estimate.measured_looks)} as {raster.domain}, and no "
         f"SAR intensity has under {_FEWEST_LOOKS}: the domain or the band is wrong. "
         f"Check {option('domain')} and {option('band')}."
     )
@@ -172,7 +172,7 @@ def speckle_notices(
         )
     elif speckle.source == "image" and relied_on and (is_scarce or not speckle.is_sure):
         texts["unsure looks"] = (
-            f"{raster.name} has too little flat ground for its {measured:.3g} looks to be trusted: "
+            f"{raster.name} has too little flat ground for {looks_text(measured)} to be trusted: "
             f"they may be {fewest:.3g} to {most:.3g}. Give other dates, or {option('looks')}."
         )
     if stated is None:
@@ -184,7 +184,7 @@ def speckle_notices(
         below = _LOOKS_TOLERANCE_ON_TEXTURE if is_rough else _LOOKS_TOLERANCE
         if speckle.flat_looks > stated * _LOOKS_TOLERANCE or measured < stated / below:
             texts["unlike the stated looks"] = (
-                f"{raster.name} measures {measured:.3g} looks as {raster.domain}, "
+                f"{raster.name} measures {looks_text(measured)} as {raster.domain}, "
                 f"far from the {stated:g} stated. Check {option('looks')} and {option('domain')}."
             )
     return [Notice(code, raster.name, text) for code, text in texts.items() if text]
@@ -229,7 +229,7 @@ def _already_filtered(raster: Raster, speckle: SpeckleEstimate) -> str | None:
         return None
     return (
         f"{raster.name} looks already filtered, averaged or resampled: it measures "
-        f"{speckle.measured_looks:.3g} looks, and a correlation of "
+        f"{looks_text(speckle.measured_looks)}, and a correlation of "
         f"{max(speckle.model.lag_one):.2f}. "
         "Use the unfiltered image if you have it."
     )
@@ -248,6 +248,6 @@ def _unlike_product(raster: Raster, speckle: SpeckleEstimate) -> str | None:
         else f"Check {option('domain')}."
     )
     return (
-        f"{raster.name} measures {looks:.3g} looks, but is marked as {mode.title}, which has "
+        f"{raster.name} measures {looks_text(looks)}, but is marked as {mode.title}, which has "
         f"{mode.looks[0]:g} to {mode.looks[2]:g}. {cause}"
     )

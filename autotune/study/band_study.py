@@ -9,6 +9,7 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any
 
+from autotune.core.notices import counted
 from autotune.core.options import option
 from autotune.core.textfiles import write_whole
 from autotune.indices.undefined import UndefinedIndexError
@@ -157,7 +158,7 @@ class BandStudy:
         stopper: Stopper,
         workers: int,
         client: "Client | None",
-        progress: Callable[..., None],
+        progress: Callable[[str], None],
     ) -> Findings | None:
         """Search, then judge. None if no filter has a usable trial."""
         logs = self._open_logs(mirror)
@@ -171,7 +172,7 @@ class BandStudy:
             scores = (record.score for search in self.searches for record in search.records)
             return stopper.is_due(has_result=any(score is not None for score in scores))
 
-        progress(*self._progress(logs))
+        progress(self._best_so_far(logs))
         with stopper.catching_signals():
             with executor_for(evaluator, workers, client) as executor:
                 for search, trial in run_trials(
@@ -184,7 +185,7 @@ class BandStudy:
                     self.folder.save_pictures(name, record.number, trial.pictures)
                     self._storage.add(name, search.space, record)
                     logs[search].add([record])
-                    progress(*self._progress(logs))
+                    progress(self._best_so_far(logs))
             for log in logs.values():
                 log.post_curves()
             stopped = stopper.has_cut_turn_short
@@ -223,7 +224,7 @@ class BandStudy:
         return Findings(
             band=self.band,
             images=self.inputs.names,
-            crops=f"{len(verdicts[0].chosen.held_out.crops)} {kind} crops",
+            crops=counted(len(verdicts[0].chosen.held_out.crops), f"{kind} sample window"),
             speckle=self.speckle,
             sample=sample,
             objective=self.request.objective,
@@ -275,12 +276,10 @@ class BandStudy:
             sample.save(self.folder.sample)
         return sample
 
-    def _progress(self, logs: dict[Search, FilterLog]) -> tuple[int, int, str]:
+    def _best_so_far(self, logs: dict[Search, FilterLog]) -> str:
         leaders = [
             (leader.score, search.filter.name)
             for search in self.searches
             if (leader := logs[search].leader) is not None
         ]
-        note = "best so far: {1} {0:.4g}".format(*min(leaders)) if leaders else ""
-        done = sum(len(search.records) for search in self.searches)
-        return done, sum(search.trials for search in self.searches), note
+        return "best so far: {1} {0:.4g}".format(*min(leaders)) if leaders else ""

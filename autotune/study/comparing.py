@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from autotune.core.notices import counted
 from autotune.core.options import checked_together, option
 from autotune.core.result import Result, shown_as
 from autotune.core.textfiles import validated
@@ -212,7 +213,7 @@ class Comparison:
         return Findings(
             band=band,
             images=names,
-            crops=f"{len(sample.held_out)} {'' if inputs else 'held-out '}crops",
+            crops=counted(len(sample.held_out), f"{'' if inputs else 'held-out '}sample window"),
             speckle=speckle,
             sample=sample,
             objective=objective,

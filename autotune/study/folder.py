@@ -68,6 +68,9 @@ class StudyFolder:
     def filter_recipe(self, filter_name: str) -> Path:
         return self.path / "filters" / filter_name / "recipe.json"
 
+    def lowest_recipe(self, index: str) -> Path:
+        return self.path / "lowest" / index / "recipe.json"
+
     def pictures(self, filter_name: str, number: int) -> list[Path]:
         return [self.path / "filters" / filter_name / str(number) / name for name in _PICTURES]
 

@@ -18,11 +18,12 @@ from autotune.io.writing.geotiff import BLOCK
 from autotune.recipes.recipe import Recipe, StoredSpeckle, changed, joined_by_polarisation
 from autotune.report.findings import Findings
 from autotune.report.page import write_report
-from autotune.report.summary import band_summary, of_all_bands, write_table
+from autotune.report.summary import band_summary, lowest_summary, of_all_bands, write_table
 from autotune.report.wording import BASELINE_FAILED, cautions, edge_note
 from autotune.study.band_study import BandStudy
 from autotune.study.commands import NextCommands
 from autotune.study.folder import StudyFolder
+from autotune.study.lowest import lowest_trials
 from autotune.study.request import Request
 from autotune.study.runs.study_runs import closing_run, trial_key
 from autotune.tracking.mirror import BandMirror, Mirror
@@ -30,7 +31,7 @@ from autotune.tracking.runs import Run
 from autotune.tracking.view import ORDER, filter_order
 from autotune.tuning.judging.together import Together
 from autotune.tuning.judging.verdict import Verdict
-from autotune.tuning.search.history import DEFAULT_TRIAL
+from autotune.tuning.search.history import DEFAULT_TRIAL, TrialRecord
 from autotune.tuning.search.loop import Search
 from autotune.version import __version__
 
@@ -48,6 +49,10 @@ def publish(
     folder = request.folder
     if not judged:
         raise _no_result([search for study in studies for search in study.searches])
+    judged = {
+        study: replace(findings, lowest=lowest_trials(study.searches, findings, study.folder))
+        for study, findings in judged.items()
+    }
     _write_recipes(folder, judged)
     left_out = {study: _save_outcome(study, findings) for study, findings in judged.items()}
     unjudged = [
@@ -95,14 +100,17 @@ def publish(
 
 
 def _write_recipes(folder: StudyFolder, judged: Mapping[BandStudy, Findings]) -> None:
-    """The winner's, and each filter's. Those of several bands are then joined at the top."""
+    """Those of several bands are then joined at the top."""
     joined: dict[Path, dict[str, Recipe]] = {}
     for study, findings in judged.items():
         recipes = {
-            study.folder.filter_recipe(v.name): _recipe(study, findings, v)
+            study.folder.filter_recipe(v.name): _recipe(study, findings, v.name, v.chosen.record)
             for v in findings.verdicts
         }
-        recipes[study.folder.recipe] = _recipe(study, findings, findings.verdicts[0])
+        recipes[study.folder.recipe] = next(iter(recipes.values()))
+        for index, trial in findings.lowest.trials.items() if findings.lowest else ():
+            path = study.folder.lowest_recipe(index)
+            recipes[path] = _recipe(study, findings, trial.filter, trial.record)
         if findings.together and not findings.sample.together:
             recipes[study.folder.together_recipe] = _together_recipe(
                 recipes[study.folder.recipe], findings.together
@@ -133,7 +141,9 @@ def _warnings(searches: Sequence[Search], findings: Findings, left_out: list[str
     if findings.baseline is None:
         warnings.append(BASELINE_FAILED)
     if sample.held_out == sample.search:
-        warnings.append("no crop was left to hold out, so the check saw the searched crops.")
+        warnings.append(
+            "no sample window was left to hold out, so the check saw the searched ones."
+        )
     if left_out:
         warnings.append(
             f"the winner is of this run's filters alone. The study also has {', '.join(left_out)}, "
@@ -150,7 +160,8 @@ def _band_result(study: BandStudy, findings: Findings) -> dict[str, Any]:
         entry["recipe"] = folder.filter_recipe(name)
     result["filters"] |= _without_verdicts(study.searches, findings.verdicts)
     seconds = _apply_seconds(findings, study.inputs.shape)
-    return result | {"recipe": study.folder.recipe, "apply_seconds": seconds}
+    lowest = findings.lowest and lowest_summary(findings.lowest, folder.lowest_recipe)
+    return result | {"lowest": lowest, "recipe": study.folder.recipe, "apply_seconds": seconds}
 
 
 def _close_runs(
@@ -172,22 +183,23 @@ def _close_runs(
         mirror.post(Run(name, name, metrics={ORDER: filter_order()}, tags={"winner": "false"}))
 
 
-def _recipe(study: BandStudy, findings: Findings, verdict: Verdict) -> Recipe:
+def _recipe(study: BandStudy, findings: Findings, name: str, record: TrialRecord) -> Recipe:
     settings, floor = study.request.settings, study.speckle["noise_floor_db"]
+    records = next((s.records for s in study.searches if s.filter.name == name), [record])
     return Recipe(
-        filter=verdict.name,
-        params=verdict.chosen.record.params,
+        filter=name,
+        params=record.params,
         whiten=settings.whiten,
         together=settings.together,
         speckle=StoredSpeckle.of(findings.sample.model),
         objective=settings.objective,
-        score=verdict.chosen.record.score,
-        default_score=verdict.records[DEFAULT_TRIAL].score,
+        score=record.score,
+        default_score=records[DEFAULT_TRIAL].score,
         origin={
             "study": study.request.name,
             "images": [Path(name).name for name in study.inputs.names],
-            "trial": verdict.chosen.record.number,
-            "trials": len(verdict.records),
+            "trial": record.number,
+            "trials": len(records),
             "seed": settings.seed,
             "autotune": __version__,
             **({"matrix": study.inputs.matrix} if study.inputs.matrix else {}),
@@ -252,7 +264,8 @@ def _why_none(search: Search) -> str:
             f"its fastest trial took {fastest:.3g} s a megapixel, over "
             f"{option('max_seconds_per_megapixel')}"
         )
-    return f"its trials failed ({search.records[DEFAULT_TRIAL].note or 'on the held-out crops'})"
+    why = search.records[DEFAULT_TRIAL].note or "on the held-out sample windows"
+    return f"its trials failed ({why})"
 
 
 def _no_result(searches: Sequence[Search]) -> Exception:

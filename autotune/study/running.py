@@ -155,10 +155,13 @@ def _run_in_turn(
 ) -> dict[BandStudy, Findings]:
     """The findings of those that have any. They share the time, and an interrupt skips the rest."""
 
-    def report(turn: int, done: int, total: int, note: str) -> None:
-        band = studies[turn].band
+    def report(band: str | None, note: str) -> None:
+        """A search that stalls lowers the total, so the count and its share only rise."""
         if progress:
-            progress(turn * total + done, len(studies) * total, f"{band} {note}" if band else note)
+            searches = [search for study in studies for search in study.searches]
+            done = sum(len(search.records) for search in searches)
+            total = sum(search.trials for search in searches)
+            progress(done, total, f"{band} {note}" if band else note)
 
     findings: dict[BandStudy, Findings] = {}
     for turn, study in enumerate(studies):
@@ -168,6 +171,7 @@ def _run_in_turn(
         # Once a band has its findings, Ctrl-C must not lose them while the next one sets up.
         with stopper.catching_signals() if findings else nullcontext():
             band_mirror = mirror.of_band(study.band)
-            if judged := study.run(band_mirror, stopper, workers, client, partial(report, turn)):
+            on_trial = partial(report, study.band)
+            if judged := study.run(band_mirror, stopper, workers, client, on_trial):
                 findings[study] = judged
     return findings

@@ -33,11 +33,12 @@ def test_only_a_small_and_unsure_difference_is_about_the_same(found, text):
     ],
 )
 def test_a_gain_together_that_is_small_is_told_from_one_that_is_unsure(low, tuned_together, text):
-    validation, found = SimpleNamespace(measure="truth"), Gain(0.002, low, 0.02)
+    validation, found = SimpleNamespace(measure="truth"), Gain(0.002, low, 0.02, errors=(1, 0.998))
     together = Together(kind="dates", filter=None, validation=validation, gain=found)
     section = SimpleNamespace(together=together, sample=SimpleNamespace(together=tuned_together))
     assert together_sentence(section) == (
-        f"Filtering the dates together {text}: the error is 0.2 % below that of each alone."
+        f"Filtering the dates together {text}: "
+        "the error is 0.998 dB, 0.2 % below the 1.000 dB of each alone."
     )
 
 

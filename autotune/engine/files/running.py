@@ -25,7 +25,7 @@ from autotune.polsar.files.products import sink_for
 from autotune.scene.collection import Collection
 from autotune.scene.layers import Input
 
-_STEPS_IN_A_SCENE = 100
+_STEPS_IN_A_SCENE, _STEPS_IN_A_FIRST_PASS = 100, 25
 
 logger = logging.getLogger(__name__)
 
@@ -106,15 +106,21 @@ def still_to_write(job: Job, tally: Tally) -> list[Path]:
 def write_all(
     job: Job, paths: Sequence[Path], executor: Executor, tally: Tally, progress: Callable[..., None]
 ) -> None:
-    """`progress` counts the tiles of a lone output, and otherwise hundredths of a scene."""
-    ended, names = 0, {path.name for path in paths}
+    """`progress` counts hundredths of a scene. A first pass over the dates counts as some more."""
+    ended, reached, names = 0, 0, {path.name for path in paths}
+    first_pass = _STEPS_IN_A_FIRST_PASS * len(paths) * job.mixes_dates
+
+    def advance(steps: int, note: str) -> None:
+        """A scene that must be begun again leaves the count where it is."""
+        nonlocal reached
+        reached = max(reached, steps)
+        progress(reached, first_pass + _STEPS_IN_A_SCENE * len(paths), note)
 
     def of_tiles(done: int, total: int, note: str) -> None:
-        if len(paths) == 1:
-            progress(done, total, note)
-            return
-        share = _STEPS_IN_A_SCENE * done // total if note in names else 0
-        progress(_STEPS_IN_A_SCENE * ended + share, _STEPS_IN_A_SCENE * len(paths), note)
+        if note in names:
+            advance(first_pass + _STEPS_IN_A_SCENE * (ended * total + done) // total, note)
+        else:
+            advance(first_pass * done // total, note)
 
     with ExitStack() as held:
         client, scenes = executor.client, None
@@ -130,7 +136,7 @@ def write_all(
             tally.add(scene)
             ended += 1
             if paths[1:]:
-                of_tiles(0, 1, f"{ended} of {len(paths)} scenes")
+                advance(first_pass + _STEPS_IN_A_SCENE * ended, f"{ended} of {len(paths)} scenes")
 
 
 def _written_here(

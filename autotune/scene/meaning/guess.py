@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from autotune.core.arrays import Image
+from autotune.core.notices import looks_text
 from autotune.io.sampling import extremes
 from autotune.scene.meaning.flat_ground import NoiseShape, noise_shape
 from autotune.speckle.floor import find_noise_floor
@@ -174,7 +175,7 @@ def _guess_linear(logs: NoiseShape, *, counts: bool) -> Guess:
         reason = "it holds whole numbers with weak speckle, as detected products do"
         return Guess("amplitude", reason, ("intensity",))
     reason = (
-        f"its speckle fits an intensity of {looks:.3g} looks "
+        f"its speckle fits an intensity of {looks_text(looks)} "
         f"and an amplitude of {max((looks + 1.2) / 4, 1):.2g}"
     )
     return Guess(None, reason, _LINEAR if not_db else _ANY)

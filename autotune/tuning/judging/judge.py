@@ -163,7 +163,7 @@ def _validate_unfiltered(executor: Executor, crops: Sequence[int]) -> Validation
 
 
 def _with_harm(verdict: Verdict, untouched: Validation | None) -> Verdict:
-    share = gain(untouched, verdict.chosen.held_out).share if untouched else 0.0
+    share = gain(untouched, verdict.chosen.held_out).cautious_share if untouched else 0.0
     return replace(verdict, does_harm=share < -_HARMFUL_EXTRA_ERROR)
 
 

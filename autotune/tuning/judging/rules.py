@@ -24,9 +24,10 @@ def reason_to_replace(
         return "tuned"
     if objective.is_final:
         return "unconfirmed"
-    if default.is_too_slow or (kept_more > 0 and change.share > -_COST_OF_A_CONSTRAINT):
+    if default.is_too_slow or (kept_more > 0 and change.cautious_share > -_COST_OF_A_CONSTRAINT):
         return "constrained"
-    return "guarded" if objective.is_guarded and change.share > -MOST_EXTRA_ERROR else None
+    is_near = change.cautious_share > -MOST_EXTRA_ERROR
+    return "guarded" if objective.is_guarded and is_near else None
 
 
 def best_of(candidates: Sequence[Candidate], objective: Objective) -> Candidate:
@@ -68,7 +69,9 @@ def best_first(verdicts: Sequence[Verdict], objective: Objective) -> list[Verdic
 
 def _is_clearly_ahead(one: Candidate, other: Candidate, objective: Objective) -> bool:
     change = gain(other.held_out, one.held_out)
-    is_clear = change.is_confirmed and (objective.judges_by_function or change.share > _CLEAR_GAIN)
+    is_clear = change.is_confirmed and (
+        objective.judges_by_function or change.cautious_share > _CLEAR_GAIN
+    )
     return is_clear or _faults(one, objective) < _faults(other, objective)
 
 

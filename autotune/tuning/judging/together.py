@@ -31,7 +31,7 @@ class Together:
 
     @property
     def is_worthwhile(self) -> bool:
-        return self.gain.is_confirmed and self.gain.share >= _LEAST_GAIN
+        return self.gain.is_confirmed and self.gain.cautious_share >= _LEAST_GAIN
 
 
 def weigh_together(

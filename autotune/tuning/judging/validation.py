@@ -1,6 +1,7 @@
 """Measure a setting on held-out crops, and how much it gains over another."""
 
 import math
+import statistics
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass, field
@@ -16,6 +17,7 @@ from autotune.core.options import ALL
 from autotune.filters.definition import Filter
 from autotune.filters.parameters import Params
 from autotune.filters.registry import find_filter, portable
+from autotune.indices.risk import soft_root
 from autotune.indices.undefined import UndefinedIndexError
 from autotune.speckle.model import SpeckleModel
 from autotune.speckle.tiles import cut_tiles
@@ -25,6 +27,7 @@ from autotune.tuning.search.executors import Executor
 
 CONFIDENCE = 0.9
 _TILE = 16
+_LEAST_ERROR_DB = 1e-5
 _RESAMPLES, _MOST_TILES = 1000, 2000
 # The risk is nearly unbiased but noisy. "twin" is steady, but misses what the pilot lost.
 _ESTIMATED = {"risk": 0.75, "twin": 0.25}
@@ -64,6 +67,7 @@ class Validation:
     estimated_by: Mapping[str, float] = field(default_factory=_ESTIMATED.copy)
     score: float | None = None
     jackknife: NDArray[np.float64] | None = None
+    pilot_squared_error: float | None = None
 
     @property
     def loss(self) -> float:
@@ -84,13 +88,19 @@ class Validation:
     @property
     def error(self) -> float:
         """By the measure that judges: in dB, unless that is an objective's function."""
-        if self.score is not None:
-            return self.score
-        return self.estimated_error if self.measure == "estimate" else math.sqrt(self.mean_square)
+        return self.error_at(self.mean_square) if self.score is None else self.score
+
+    def error_at(self, mean_square: float) -> float:
+        """It rises with the `mean_square`, so errors rank settings as the judging does."""
+        if self.measure == "estimate":
+            return soft_root(mean_square, self.pilot_squared_error)
+        return math.sqrt(max(mean_square, 0.0))
 
     @property
     def estimated_error(self) -> float:
         """The error in dB as estimated without the truth, even when that is known."""
+        if self.measure == "estimate":
+            return self.error
         return math.sqrt(
             sum(w * (self.metrics[n] or 0.0) ** 2 for n, w in self.estimated_by.items())
         )
@@ -100,7 +110,9 @@ class Validation:
 class Gain:
     """The share by which the error falls, and its interval at `CONFIDENCE`.
 
-    An objective's function may have any sign and zero, so its `values` before and after are kept.
+    The share follows from the `errors` before and after, in dB. An objective's function may have
+    any sign and zero, so its `values` are kept instead. An estimated error can read too low, which
+    inflates a share, so what is recommended depends on the `cautious_share`.
     """
 
     share: float
@@ -108,6 +120,8 @@ class Gain:
     high: float
     values: tuple[float, float] | None = None
     whole: float = 1.0
+    errors: tuple[float, float] = (math.nan, math.nan)
+    cautious_share: float = math.nan
 
     @property
     def is_confirmed(self) -> bool:
@@ -160,6 +174,7 @@ def validate(evaluator: Evaluator, task: ValidationTask) -> Validation:
         estimated_by,
         score,
         jackknife,
+        statistics.fmean(run.pilot_squared_error or 0.0 for run in runs),
     )
 
 
@@ -175,18 +190,26 @@ def gain(before: Validation, after: Validation) -> Gain:
         draws @ (first[:, 0] - second[:, 0]) / pixels,
         before.mean_square - after.mean_square,
     )
-    level = max(before.level, after.level + mean_fall)
     if before.measure == "estimate":
         # Its level is far less sure than a difference, so the better setting's is held fixed.
-        levels = level + (falls - mean_fall) * (mean_fall > 0)
+        levels = before.mean_square + (falls - mean_fall) * (mean_fall > 0)
     else:
         levels = draws @ first[:, 0] / pixels
 
-    def share(fall: Any, of: Any) -> Any:
-        return 1 - np.sqrt(np.maximum(1 - fall / np.maximum(of, 1e-3 * level), 0))
+    def share(level: float, fall: float) -> float:
+        error = before.error_at(level)
+        return (error - before.error_at(level - fall)) / max(error, _LEAST_ERROR_DB)
 
-    low, high = np.quantile(share(falls, levels), [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2])
-    return Gain(float(share(mean_fall, level)), float(low), float(high))
+    shares = list(map(share, levels.tolist(), falls.tolist()))
+    low, high = np.quantile(shares, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2]).tolist()
+    safe_level = max(before.level, after.level + mean_fall)
+    return Gain(
+        share(before.mean_square, mean_fall),
+        low,
+        high,
+        errors=(before.error, after.error),
+        cautious_share=1 - math.sqrt(max(1 - mean_fall / safe_level, 0)),
+    )
 
 
 @lru_cache(maxsize=2)
@@ -204,4 +227,4 @@ def _objective_gain(before: float, after: float, falls: NDArray[np.float64]) -> 
         quantile = special.stdtrit(len(known) - 1, (1 + CONFIDENCE) / 2)
         margin = float(quantile * math.sqrt(len(falls) - 1) * known.std())
     low, share, high = ((before - after + side * margin) / whole for side in (-1, 0, 1))
-    return Gain(share, low, high, (before, after), whole)
+    return Gain(share, low, high, (before, after), whole, cautious_share=share)

@@ -38,8 +38,11 @@ def test_the_verdict_leads_with_the_gain_over_snaps_default_which_is_near_the_tr
     assert low - 0.06 < 1 - error_db(ours, CLEAN) / error_db(snap, CLEAN) < high + 0.06
     assert study.baseline.beaten
     assert (study.baseline.filter, study.baseline.params.window) == ("lee-sigma", 7)
-    lead = f"error is {100 * study.baseline.gain:.0f} % below that of SNAP's default"
-    assert lead in study.verdict.split(". ")[0]
+    ours, theirs = study.filters.learned.held_out_error, study.baseline.held_out_error
+    action, reason, *_ = study.verdict.split(". ")
+    assert action.startswith("Use learned")
+    gain = f"{100 * (1 - ours / theirs):.0f} %"
+    assert f"error is {ours:.3f} dB, {gain} below the {theirs:.3f} dB of SNAP's default" in reason
     assert study.filters.lee.baseline_gain < study.filters.learned.baseline_gain
 
 

@@ -127,7 +127,7 @@ def candidate_with(squares, breaks=(), false_detail=0.1):
     metrics = {"false_detail_db": false_detail, "twin": 0.1}
     return Candidate(
         TrialRecord(number=0, params={}, state="complete", violations=dict.fromkeys(breaks, 1.0)),
-        Validation({}, [], [], metrics, {}, tiles, "estimate"),
+        Validation({}, [], [], metrics, {}, tiles, "estimate", pilot_squared_error=0.1),
     )
 
 
@@ -163,6 +163,20 @@ def test_the_interval_of_a_large_gain_from_a_few_tiles_stays_short_of_all(measur
     )
     assert found.share == pytest.approx(1 - smeared.mean() ** -0.5)
     assert found.low < found.share < found.high < 1 - 14**-0.5
+
+
+@pytest.mark.parametrize("mean_square", [0.5, 0.03, -0.02])
+def test_a_gain_follows_from_the_two_errors_even_where_the_estimate_reads_low(mean_square):
+    before, after = (
+        candidate_with(np.full(100, square) + noise * np.resize([-1, 1], 100)).held_out
+        for square, noise in ((mean_square + 0.1, 0.05), (mean_square, 0))
+    )
+    change = gain(before, after)
+    assert change.errors == (before.estimated_error, after.estimated_error)
+    assert change.share == pytest.approx(1 - after.error / before.error)
+    assert 0 < change.low < change.share < change.high
+    level = max(mean_square, after.metrics["twin"] ** 2)
+    assert change.cautious_share == pytest.approx(1 - (level / (level + 0.1)) ** 0.5)
 
 
 def verdict_with(name, *arguments):
