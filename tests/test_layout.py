@@ -162,3 +162,17 @@ def test_filters_groups_them_and_marks_those_to_try_first(cli):
     assert marked == ["learned", "fans", "ppb", "lee-sigma"]
     assert groups[1].startswith("Non-local")
     assert " bnl " in groups[1]
+
+
+def test_only_the_command_line_spells_a_flag_in_an_error_or_a_notice():
+    spelled = [
+        (module, text.value)
+        for module, path in MODULES.items()
+        if package_of(module) != "cli"
+        for call in ast.walk(ast.parse(path.read_text()))
+        if isinstance(call, ast.Call) and re.search("Error$|^Notice$|warn", ast.unparse(call.func))
+        for text in ast.walk(call)
+        if isinstance(text, ast.Constant)
+        and re.search(r"(?<![\w-])--[a-z]", re.sub("`[^`]*`", "", str(text.value)))
+    ]
+    assert spelled == []

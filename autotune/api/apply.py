@@ -4,7 +4,6 @@ import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 from autotune.core.arguments import as_images
@@ -12,7 +11,7 @@ from autotune.core.cluster import connect
 from autotune.core.notices import in_words
 from autotune.core.result import Result
 from autotune.core.threads import checked_workers
-from autotune.engine.executors import Executor
+from autotune.engine.executors import TileExecutor
 from autotune.engine.files.job import Job
 from autotune.engine.files.job_log import logging_job
 from autotune.engine.files.running import Tally, outputs_of, still_to_write, write_all
@@ -60,7 +59,7 @@ def apply(
 
     Parameters
     ----------
-    image : path, array, Dataset or list of paths
+    image : path, array, dict of arrays, Dataset or list of paths
         A path may be a product, a cube, or a folder or zip of images, or an http(s)://, s3:// or
         gs:// address.
     output : path
@@ -148,23 +147,20 @@ def apply(
         noise_floor=noise_floor,
         stack=stack,
     )
-    options, images, tally = (
-        options_for(resolved, reading, temporal=temporal),
-        as_images(image),
-        Tally(),
-    )
+    images, tally = as_images(image), Tally()
+    options = options_for(resolved, reading, temporal=temporal)
     with ExitStack() as held:
         collection = held.enter_context(
             describe(images, options, tally.add_unopened if resume else None)
         )
         planner = Planner(
-            collection=collection, resolved=resolved, stated=stated, checks=True, temporal=temporal
+            collection=collection,
+            resolved=resolved,
+            stated=stated,
+            checks_input=True,
+            temporal=temporal,
         )
-        was_listed = collection.inputs[0].image is not images[0] and not Path(output).suffix
-        was_listed &= not (options.matrix and len(collection.inputs) == 1)
-        inputs = outputs_of(
-            collection, output, tally, resumes=resume, is_folder=was_listed, cog=cog
-        )
+        inputs = outputs_of(collection, images[0], output, tally, resumes=resume, cog=cog)
         planner.check_can_mix(collection.backscatter)
         stamps = Stamps(planner, cog=cog)
         job = Job(
@@ -179,7 +175,9 @@ def apply(
         client = None if scheduler is None else held.enter_context(connect(scheduler))
         with logging_job(store, resolved, output, tally):
             tally.warn([*resolved.notices, *collection.notices])
-            write_all(job, wanted, Executor(threads, client), tally, progress or (lambda *_: None))
+            write_all(
+                job, wanted, TileExecutor(threads, client), tally, progress or (lambda *_: None)
+            )
     records = {each.output: each.record for each in tally.scenes if each.record}
     written = [records[path] for path in inputs if path in records]
     first = next((band for record in written for band in record["bands"]), None)

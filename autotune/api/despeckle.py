@@ -8,7 +8,7 @@ from autotune.core.notices import logged
 from autotune.core.threads import checked_workers
 from autotune.engine.arrays import filtered_array
 from autotune.engine.data_arrays import filtered_dataset
-from autotune.engine.executors import Executor
+from autotune.engine.executors import TileExecutor
 from autotune.engine.planner import Planner, options_for
 from autotune.errors import InputError
 from autotune.filters.registry import FilterLike, find_filter
@@ -129,7 +129,7 @@ def despeckle(
             keywords[name], given[name] = given[name], None
     stated, executor = (
         Stated.checked(looks, given["correlation"]),
-        Executor(checked_workers(workers)),
+        TileExecutor(checked_workers(workers)),
     )
     resolved = resolve_recipe(
         recipe,
@@ -159,7 +159,7 @@ def despeckle(
             collection=collection,
             resolved=resolved,
             stated=stated,
-            checks=recipe is not None and not is_lazy,
+            checks_input=recipe is not None and not is_lazy,
             temporal=temporal,
         )
         is_labelled = source.cube is not None and not isinstance(image, str | PathLike)

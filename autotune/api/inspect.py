@@ -29,7 +29,7 @@ def inspect(
 
     Parameters
     ----------
-    image : array, Dataset or path, or a list of them
+    image : array, dict of arrays, Dataset or path, or a list of them
         Several are of one sensor, and measured together. What is said of the file is of the first.
     domain : {"intensity", "amplitude", "db", "complex"}, optional
         Found from the tags and the values when not given; refused if they do not tell.

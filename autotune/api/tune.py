@@ -5,6 +5,7 @@ from os import PathLike
 from typing import Never
 
 from autotune.core.result import Result
+from autotune.errors import unknown_name
 from autotune.filters.registry import FilterLike
 from autotune.study.baselines import BaselineLike
 from autotune.study.request import Images, SpaceLike, study_request
@@ -53,7 +54,7 @@ def tune(
 
     Parameters
     ----------
-    images : path, array, Dataset, list of them, or the path of a study file
+    images : path, array, dict of arrays, Dataset, list of them, or the path of a study file
         Each polarisation is tuned, and a polarimetric matrix as a whole.
         Arguments that are given replace a study file's values.
     filters : str, callable or list of them, optional
@@ -119,10 +120,14 @@ def tune(
         ``recipe`` has a setting for each; otherwise ``bands`` is None.
     """
     arguments = locals()
+    for name in unknown:
+        raise unknown_name(
+            "argument", name, [key for key in arguments if key != "unknown"], where="of tune"
+        )
     request = study_request(
         images,
         filters,
-        {key: arguments[key] for key in Settings.model_fields} | unknown,
+        {key: arguments[key] for key in Settings.model_fields},
         space=space,
         reference=reference,
         labels=labels,

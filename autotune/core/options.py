@@ -37,6 +37,11 @@ def option(name: str, value: object = None) -> str:
     return f"{flag_of(name)} {value}"
 
 
+def option_name(name: str) -> str:
+    """As the subject of a sentence: ``crop_size``, or ``--crop-size``."""
+    return flag_of(name) if _spells_flags else name
+
+
 @contextmanager
 def spelling_flags(wanted: bool = True) -> Iterator[None]:
     """Only the command line asks for this, and a worker that serves it."""

@@ -5,6 +5,7 @@ import json
 import os
 import tomllib
 import uuid
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -55,7 +56,9 @@ def check_version(content: dict[str, Any], newest: int, source: str) -> None:
         )
 
 
-def validated(model: type[_Model], content: Any, source: str) -> _Model:
+def validated(
+    model: type[_Model], content: Any, source: str, spelled: Callable[[str], str] = str
+) -> _Model:
     """`content` as `model`, or an InputError naming `source` and the first wrong key or value."""
     try:
         return model.model_validate(content)
@@ -67,7 +70,7 @@ def validated(model: type[_Model], content: Any, source: str) -> _Model:
         raise InputError(f"{source}: {cause}")
     if fault["type"] == "extra_forbidden":
         raise unknown_name("key", key, _keys_at(model, parents), where=f"in {source}")
-    name = ".".join([*parents, key])
+    name = spelled(".".join([*parents, key]))
     if fault["type"] == "missing":
         raise InputError(f"{source}: the key {name!r} is missing.")
     rule = fault["msg"].removeprefix("Value error, ").removeprefix("Input ")

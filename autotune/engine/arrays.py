@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from autotune.core.options import option
-from autotune.engine.executors import Executor
+from autotune.engine.executors import TileExecutor
 from autotune.engine.in_memory import filtered_pixels, plan_layers
 from autotune.engine.lazy import filtered_layer, filtered_layers
 from autotune.engine.lazy_planner import LazyPlanner
@@ -19,7 +19,7 @@ from autotune.polsar.terms import as_matrices
 from autotune.scene.layers import Layer
 
 
-def filtered_array(planner: Planner, executor: Executor) -> Any:
+def filtered_array(planner: Planner, executor: TileExecutor) -> Any:
     """One layer gives one image, and a matrix (rows, cols, D, D)."""
     layers, image = _chosen_layers(planner), planner.collection.inputs[0].image
     if is_file := isinstance(image, str | PathLike):
@@ -77,8 +77,11 @@ def _like(array: Any, layers: Sequence[Layer], filtered: Sequence[Any]) -> Any:
             stored = band.read(*whole) if band.dask_array is None else band.dask_array
             plane = stored.real.astype(np.float32)
         planes.append(plane.filled(np.nan) if np.ma.isMaskedArray(plane) else plane)
-    shape = array.shape if hasattr(array, "shape") else np.shape(array)
-    return np.stack(planes, axis=0 if shape == (len(bands), *bands[0].shape) else -1)
+    shape = array.shape if hasattr(array, "shape") else (len(array), *np.shape(array[0]))
+    result: Any = np.stack(planes, axis=0 if shape == (len(bands), *bands[0].shape) else -1)
+    return (
+        result.rechunk(array.chunks) if hasattr(array, "dask") and result.shape == shape else result
+    )
 
 
 def _check_fits_in_memory(layers: Sequence[Layer]) -> None:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from autotune.engine.executors import Executor
+from autotune.engine.executors import TileExecutor
 from autotune.engine.in_memory import filtered_pixels, plan_layers
 from autotune.engine.lazy import filtered_layer, filtered_layers
 from autotune.engine.lazy_planner import LazyPlanner
@@ -17,7 +17,7 @@ from autotune.io.writing.cubes import output_name, with_filtered
 from autotune.scene.locators import chunk_edges
 
 
-def filtered_dataset(planner: Planner, executor: Executor) -> Any:
+def filtered_dataset(planner: Planner, executor: TileExecutor) -> Any:
     """Layers that are not backscatter are copied. Of a DataArray, `band` also selects.
 
     A dictionary of plain arrays gives another.
@@ -46,7 +46,7 @@ def filtered_dataset(planner: Planner, executor: Executor) -> Any:
 class _Variables:
     """The new data of each variable that holds backscatter, or terms of a matrix."""
 
-    def __init__(self, planner: Planner, executor: Executor) -> None:
+    def __init__(self, planner: Planner, executor: TileExecutor) -> None:
         self._source, layers = planner.collection.inputs[0].source, planner.collection.backscatter
         self._executor, self._lazy = executor, LazyPlanner(planner)
         at_hand = [layer for layer in layers if not chunk_edges(layer.source, layer.band)]

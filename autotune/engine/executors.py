@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Executor:
+class TileExecutor:
     """So many `threads` of this process, or the workers of a `client`."""
 
     threads: int

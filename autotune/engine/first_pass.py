@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import zip_longest
 from pathlib import Path
 
-from autotune.engine.executors import Executor
+from autotune.engine.executors import TileExecutor
 from autotune.engine.planned_layer import PlannedLayer
 from autotune.engine.quegan import MeanRatio
 from autotune.engine.scratch_grid import ScratchGrid
@@ -19,7 +19,7 @@ _ROWS, _COLS = 448, 1536
 
 def sum_dates(
     layers: Sequence[PlannedLayer],
-    executor: Executor,
+    executor: TileExecutor,
     folder: Path | None = None,
     progress: Callable[..., None] = lambda *progress: None,
 ) -> None:
@@ -44,7 +44,7 @@ def sum_dates(
 
 
 def _window_by_window(
-    grid: ScratchGrid, mean: SuperImage, executor: Executor, progress: Callable[..., None]
+    grid: ScratchGrid, mean: SuperImage, executor: TileExecutor, progress: Callable[..., None]
 ) -> None:
     windows = cut(mean.stack.extent, (_ROWS, _COLS))
     for done, window in enumerate(windows, 1):
@@ -53,7 +53,7 @@ def _window_by_window(
 
 
 def _date_by_date(
-    grid: ScratchGrid, mean: MeanRatio, executor: Executor, progress: Callable[..., None]
+    grid: ScratchGrid, mean: MeanRatio, executor: TileExecutor, progress: Callable[..., None]
 ) -> None:
     """Each date needs its own plan, and only one is held at a time."""
     layers = mean.stack.layers

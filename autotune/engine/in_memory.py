@@ -7,7 +7,7 @@ import numpy as np
 
 from autotune.core.arrays import Image
 from autotune.core.notices import logged
-from autotune.engine.executors import Executor
+from autotune.engine.executors import TileExecutor
 from autotune.engine.first_pass import sum_dates
 from autotune.engine.planned_layer import PlannedLayer
 from autotune.engine.planner import Planner
@@ -18,7 +18,7 @@ from autotune.scene.raster import log_domains
 
 
 def plan_layers(
-    planner: Planner, layers: Sequence[Layer], executor: Executor
+    planner: Planner, layers: Sequence[Layer], executor: TileExecutor
 ) -> dict[Layer, PlannedLayer]:
     """Plan them all, warn of what that showed, and make the sums that their dates share."""
     collection, planned = planner.collection, []
@@ -35,7 +35,7 @@ def plan_layers(
 
 
 def filtered_pixels(
-    planned: PlannedLayer, executor: Executor, *, keeps_zeros: bool = True
+    planned: PlannedLayer, executor: TileExecutor, *, keeps_zeros: bool = True
 ) -> Image:
     """With `keeps_zeros`, an untagged border of zeros stays zero. A matrix gives its terms."""
     layer, plan = planned.layer, planned.filter_plan()

@@ -49,7 +49,7 @@ class PlannedLayer:
 
     @property
     def readers(self) -> list[Callable[[slice, slice], Any]]:
-        """Of what `FilterPlan.run` takes."""
+        """They read a window's pixels, and then any guides: the arguments of `FilterPlan.run`."""
         if self.layer.matrix:
             return [self.raster.read_terms]
         return [self.raster.read, self.guides.read] if self.guides else [self.raster.read]

@@ -41,14 +41,14 @@ def options_for(resolved: ResolvedRecipe, given: ReadOptions, *, temporal: bool)
 class Planner:
     """It reads a sample of a layer when it is asked about it, and nothing before.
 
-    One that `checks` also measures what the filter can do without, to warn of it. A `temporal` one
-    mixes the dates by Quegan's method.
+    One that `checks_input` also measures what the filter can do without, to warn of it. A
+    `temporal` one mixes the dates by Quegan's method.
     """
 
     collection: Collection
     resolved: ResolvedRecipe
     stated: Stated
-    checks: bool
+    checks_input: bool
     temporal: bool
 
     @property
@@ -94,7 +94,7 @@ class Planner:
             )
             planned.notices.append(Notice("no matrix", layer.name, text))
         if raster.varies or len(collection.site_of) == 1:
-            planned.notices += border_notices(raster) if self.checks else []
+            planned.notices += border_notices(raster) if self.checks_input else []
             self._settle_speckle(planned, setting.speckle.model() if setting.speckle else None)
         if planned.speckle:
             doubts = planned.filter.warnings(planned.speckle, planned.params)
@@ -134,7 +134,7 @@ class Planner:
         may_have_sub_swaths = takes_looks and len(self.collection.site_of[layer].corners) == 1
         if tuned_on or stated != Stated():
             planned.speckle = stated.over(tuned_on or WHITE)
-        if not (needs_looks or needs_correlation or may_have_sub_swaths or self.checks):
+        if not (needs_looks or needs_correlation or may_have_sub_swaths or self.checks_input):
             return
         try:
             measured = self.collection.speckle(layer)

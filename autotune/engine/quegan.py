@@ -78,7 +78,8 @@ class QueganFinder:
         if layer not in self._means:
             self._search(layer)
         if mean := self._means[layer]:
-            notices = bands_as_dates(mean.stack.layers, "temporal")
+            is_stated = self._collection.options.stack
+            notices = [] if is_stated else bands_as_dates(mean.stack.layers, "temporal")
             return GuideReader(layer=layer, dates=mean, notices=notices)
         text = f"{layer.name} has no date to be mixed with, and is filtered alone."
         varies = self._collection.reader.raster(layer).varies

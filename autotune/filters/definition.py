@@ -93,7 +93,7 @@ class Filter:
 
     def parameter(self, name: str) -> Parameter:
         parameters = self.parameters
-        spelled = name if name in parameters else name.strip().lower().replace("-", "_")
+        spelled = name if name in parameters else str(name).strip().lower().replace("-", "_")
         if spelled not in parameters:
             raise unknown_name("parameter", name, parameters, where=f"for {self.name}")
         return parameters[spelled]

@@ -21,7 +21,7 @@ def run_filter(
     """Filter `image` on this thread. `params` come from `filter_.resolve`.
 
     NaN and infinite pixels come out as NaN, and negative ones count as zero. `undo_repeats`
-    changes which pixels are read, so it is left to the caller. `guides` are for `run_together` to
+    changes which pixels are read, so it is left to the caller. `guides` are for a `GuidedPlan` to
     give.
     """
     scaled = np.empty(image.shape, np.float32)

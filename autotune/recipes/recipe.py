@@ -1,5 +1,6 @@
 """A recipe: a small versioned JSON file with a filter's settings and where they came from."""
 
+import errno
 import json
 import re
 from collections.abc import Mapping
@@ -55,8 +56,8 @@ class Setting(BaseModel):
 class Recipe(Setting):
     """A filter, its parameters, and the speckle that they were tuned on.
 
-    `tune` writes one, and every ``recipe=`` takes one. It is a value: it cannot be changed, and
-    two with the same content are equal. Its keywords and attributes are the keys of its file.
+    `tune` writes one, and every ``recipe=`` takes one. Two with the same content are equal, and no
+    job changes one. Its keywords and its read-only attributes are the keys of its file.
 
     Attributes
     ----------
@@ -93,7 +94,11 @@ class Recipe(Setting):
     bands: dict[str, Setting] = Field(default={}, exclude_if=lambda bands: not bands)
     origin: dict[str, Any] = {}
 
-    def __new__(cls, **content: Any) -> "Recipe":
+    def __new__(cls, *unnamed: Any, **content: Any) -> "Recipe":
+        if unnamed:
+            raise InputError(
+                "Recipe takes keywords, such as filter=. To read one, use Recipe.load."
+            )
         if content:  # for our own error, in place of pydantic's
             _checked(content, "the recipe")
         return super().__new__(cls)
@@ -122,17 +127,16 @@ class Recipe(Setting):
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write it as JSON. A file that exists is replaced, and a missing folder is made."""
+        content = Result({"version": self.version, **self.model_dump()})
         try:
-            text = json.dumps(
-                {"version": self.version, **self.model_dump()}, indent=2, allow_nan=False
-            )
-        except (TypeError, ValueError) as error:
-            raise InputError(f"a recipe's file holds only numbers and text: {error}.") from None
-        try:
+            text = json.dumps(content, indent=2)
             Path(path).parent.mkdir(parents=True, exist_ok=True)
             write_whole(Path(path), text + "\n")
-        except (IsADirectoryError, NotADirectoryError, FileExistsError, PermissionError) as error:
-            raise InputError(f"cannot write the recipe {path}: {error.strerror}.") from None
+        except (OSError, TypeError, ValueError) as error:
+            if getattr(error, "errno", None) in (errno.ENOSPC, errno.EIO):
+                raise
+            cause = getattr(error, "strerror", error)
+            raise InputError(f"cannot write the recipe to {path}: {cause}.") from None
 
     @field_validator("bands")
     @classmethod
@@ -156,8 +160,9 @@ RecipeLike: TypeAlias = Recipe | str | PathLike[str] | Mapping[str, Any]
 
 def load_recipe(source: RecipeLike, store: Store) -> tuple[Recipe, str]:
     """The recipe and its name: its file's, its registered version's, or else its filter's."""
-    if isinstance(source, Mapping) and "recipe" in source:
-        if source["recipe"] is None:
+    # Such as a study's `best`, which lacks the speckle, the other bands and the guides.
+    if isinstance(source, Result) or (isinstance(source, Mapping) and "recipe" in source):
+        if source.get("recipe") is None:
             raise InputError("this result has no recipe. Give the whole result of `tune`.")
         source = source["recipe"]
     if isinstance(source, Recipe | Mapping):

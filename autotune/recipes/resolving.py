@@ -47,7 +47,7 @@ class ResolvedRecipe:
         return {RECIPE_TAG: recipe} | ({MODEL_TAG: self.model} if self.model else {})
 
     @property
-    def effect(self) -> object:
+    def fingerprint(self) -> object:
         """All that decides an output's pixels, and the version that its tags name."""
         keys = {"filter", "params", "speckle"}
         settings = {band: each.model_dump(include=keys) for band, each in self.settings.items()}
@@ -66,7 +66,8 @@ def resolve_recipe(
 ) -> ResolvedRecipe:
     """Either a recipe's `source` or a `wanted` filter is given. The other arguments overrule it."""
     if (source is None) == (wanted is None):
-        raise InputError(f"give either {option('recipe')} or {option('filter')}, and not both.")
+        only = "" if wanted is None else ", and not both"
+        raise InputError(f"give either {option('recipe')} or {option('filter')}{only}.")
     if not isinstance(params, Mapping | None):
         raise InputError(f"params must be a dictionary, such as {{'window': 7}}; got {params!r}.")
     plugins, notices = list(plugins), []

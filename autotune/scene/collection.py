@@ -38,7 +38,7 @@ class Collection:
 
     @property
     def may_hold_dates(self) -> bool:
-        """By their names alone."""
+        """Whether two layers are named as one variable. No pixel is read."""
         channels = [layer.channel for layer in self.backscatter]
         return len(set(channels)) < len(channels)
 

@@ -92,7 +92,9 @@ class Raster:
 
     def prepared_like(self, noisy: "Raster") -> "Raster":
         """A filtered or reference image, so that it can be set beside `noisy` pixel for pixel."""
-        raster = reduce(Raster.after, (step for step in noisy.steps if step.suits_results), self)
+        raster = reduce(
+            Raster.after, (step for step in noisy.steps if step.applies_to_references), self
+        )
         return replace(raster, floor=noisy.floor, repeats=noisy.repeats)
 
     def read(self, rows: slice = slice(None), cols: slice = slice(None)) -> Image:

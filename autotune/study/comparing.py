@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from autotune.core.notices import counted
-from autotune.core.options import checked_together, option
+from autotune.core.options import checked_together, option, option_name
 from autotune.core.result import Result, shown_as
 from autotune.core.textfiles import validated
 from autotune.errors import InputError
@@ -72,7 +72,7 @@ class Comparison:
             together = checked_together(options["together"])
         self._changes_together = together != identity.get("together")
         stated = {**Settings.lasting(identity), **options, "together": together}
-        self._settings = validated(Settings, stated, "compare")
+        self._settings = validated(Settings, stated, "compare", option_name)
         self._baselines = Baselines.of(baseline, plugins, self._settings, store, study=name)
 
     def run(

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from autotune.core.options import option
+from autotune.core.options import option, option_name
 from autotune.errors import InputError
 from autotune.study.inputs import Inputs
 from autotune.tuning.settings import Settings
@@ -30,7 +30,8 @@ def check_unchanged(
     changes = [
         _WORDS[key]
         if key in _WORDS and not subject
-        else f"{subject}{key} was {_shown(before.get(key))} and is now {_shown(now.get(key))}"
+        else f"{subject}{key if subject else option_name(key)} was {_shown(before.get(key))} "
+        f"and is now {_shown(now.get(key))}"
         for key in {**before, **now}
         if before.get(key) != now.get(key)
     ]

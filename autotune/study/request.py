@@ -10,7 +10,7 @@ import numpy as np
 
 from autotune.core.addresses import Address
 from autotune.core.arguments import as_images, as_list
-from autotune.core.options import option
+from autotune.core.options import option, option_name
 from autotune.core.textfiles import validated
 from autotune.errors import InputError, unknown_name
 from autotune.filters.definition import Filter
@@ -196,7 +196,7 @@ def _merged_settings(file: StudyFile, arguments: Mapping[str, Any]) -> Settings:
         if value is not None and not (name == "objective" and callable(value))
     }
     in_file = file.model_dump(include=set(Settings.model_fields), by_alias=True)
-    settings = validated(Settings, in_file | stated, "tune")
+    settings = validated(Settings, in_file | stated, "tune", option_name)
     for name, reason in _NOT_FOR_A_TOOL.items():
         if settings.for_tool and getattr(settings, name):
             raise InputError(f"{reason}. Give {option(name)} or {option('for_tool')}, not both.")

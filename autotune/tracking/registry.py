@@ -109,8 +109,8 @@ def fetched_recipe(tracking: Tracking, uri: str) -> Iterator[tuple[Path, str]]:
             files = list_artifacts(data, tracking_uri=tracking.uri)
             if _RECIPE not in [Path(file.path).name for file in files]:
                 raise InputError(
-                    f"{uri} holds no recipe. It was not registered by `tune --register`, or its "
-                    "files cannot be reached from here."
+                    f"{uri} holds no recipe. It was not registered by a study, or its files "
+                    "cannot be reached from here."
                 )
             path = download_artifacts(
                 f"{data}/{_RECIPE}", dst_path=folder, tracking_uri=tracking.uri

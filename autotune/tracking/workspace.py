@@ -103,7 +103,11 @@ class Workspace:
             lock.release()
 
 
-def checked_name(name: str) -> str:
+def checked_name(name: object) -> str:
+    if not isinstance(name, str):
+        raise InputError(
+            f"a study's name is text, such as result.name; got a {type(name).__name__}."
+        )
     if not name.strip() or len(name) > MAX_NAME_LENGTH or not name.isprintable():
         raise InputError(
             f"a study's name is 1 to {MAX_NAME_LENGTH} printable characters, got {name[:80]!r}."

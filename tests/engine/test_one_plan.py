@@ -166,3 +166,42 @@ def test_a_new_step_of_preparation_reaches_every_executor(monkeypatch, tmp_path)
     assert_allclose(applied(images, tmp_path, **options), expected, rtol=1e-5)
     assert_allclose(autotune.despeckle(images, "lee", **options), expected, rtol=1e-5)
     assert_allclose(autotune.despeckle(lazy_cube(images), "lee", **options), expected, rtol=1e-5)
+
+
+@dataclass(frozen=True)
+class Dimming(Step):
+    def prepare(self, intensity, window):
+        return intensity / 64
+
+    def restore(self, prepared, filtered, window):
+        return filtered * 64
+
+
+def test_each_step_is_undone_on_its_own_pixels(monkeypatch):
+    image, options = dates(1, noise_floor=-18)[0], {"looks": 4, "noise_floor": -18}
+    expected = autotune.despeckle(image, "lee", **options)
+    steps = (*order.PREPARATIONS, lambda raster, options: raster.after(Dimming()))
+    monkeypatch.setattr(order, "PREPARATIONS", steps)
+    assert_array_equal(autotune.despeckle(image, "lee", **options), expected)
+
+
+def test_a_list_of_layers_keeps_their_masks_and_their_laziness():
+    images = np.ma.masked_where([~LAND] * 2, np.where(LAND, dates(2), 9999))
+    expected = autotune.despeckle(images, "lee", looks=4)
+    assert np.isnan(expected[:, ~LAND]).all()
+    assert_array_equal(autotune.despeckle(list(images), "lee", looks=4), expected)
+    lazy = dask.array.from_array(images.filled(np.nan), (2, 64, 64))
+    assert autotune.despeckle(lazy, "lee", looks=4).chunks == lazy.chunks
+    assert_allclose(autotune.despeckle(list(lazy), "lee", looks=4).compute(), expected, rtol=1e-5)
+    with pytest.raises(InputError, match="as one Dataset"):
+        autotune.despeckle(list(lazy_cube(dates(2))), "lee")
+
+
+def test_a_dictionary_finds_the_dates_axis_and_refuses_what_it_would_misread():
+    images = np.moveaxis(dates(3), 0, -1)
+    filtered = autotune.despeckle({"VV": images}, "boxcar", domain="intensity")
+    assert_array_equal(filtered["VV"], autotune.despeckle(images, "boxcar"))
+    with pytest.raises(InputError, match=r"in an xarray\.Dataset"):
+        autotune.despeckle({"VV": lazy_cube(dates(2))}, "boxcar")
+    with pytest.raises(InputError, match="'x' names an axis"):
+        autotune.despeckle({"VV": images, "x": images}, "boxcar")

@@ -72,6 +72,7 @@ def test_it_is_a_value_that_no_job_changes(tmp_path):
         ({"filter": "lee", "version": 99}, "Upgrade"),
         ({"filter": "lee", "params": {"window": 4}}, "odd whole number"),
         ({"recipe": None}, "has no recipe"),
+        (Result(filter="lee", params={"window": 5}, score=1.0), "Give the whole result"),
     ],
 )
 def test_what_is_no_recipe_is_refused(given, message):
@@ -82,8 +83,13 @@ def test_what_is_no_recipe_is_refused(given, message):
 def test_making_or_saving_one_wrongly_is_refused(tmp_path):
     with pytest.raises(InputError, match="Did you mean 'params'"):
         Recipe(filter="lee", parms={})
-    with pytest.raises(InputError, match="cannot write"):
-        Recipe(**CONTENT).save(tmp_path)
+    with pytest.raises(InputError, match="takes keywords"):
+        Recipe("lee")
+    for path in (tmp_path, None, tmp_path / ("a" * 300)):
+        with pytest.raises(InputError, match="cannot write"):
+            Recipe(**CONTENT).save(path)
+    Recipe(filter="lee", params={"window": np.int64(5)}).save(tmp_path / "numpy.json")
+    assert Recipe.load(tmp_path / "numpy.json").params == {"window": 5}
     with pytest.raises(InputError, match="A recipe goes in recipe="):
         autotune.despeckle(IMAGE, Recipe(**CONTENT))
 

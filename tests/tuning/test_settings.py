@@ -39,3 +39,11 @@ def test_a_study_stores_the_keys_that_the_first_release_did_and_newer_ones_only_
     first = {"objective", "looks", "seed", "for", "max_seconds_per_megapixel", "crops", "crop_size"}
     assert set(Settings().identity) == {*first, "stack"}
     assert Settings(whiten=True).identity == {**Settings().identity, "whiten": True}
+
+
+def test_an_option_is_named_as_its_caller_writes_it(cli):
+    with pytest.raises(InputError, match="Did you mean 'filters'"):
+        autotune.tune("a.npy", filter="lee")
+    with pytest.raises(InputError, match=": crop_size should be"):
+        autotune.tune("a.npy", crop_size=3)
+    assert ": --crop-size should be" in cli("tune", "a.npy", "--crop-size", "3", expect=2).stderr

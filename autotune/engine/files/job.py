@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from autotune.core.notices import Notice
-from autotune.engine.executors import Executor
+from autotune.engine.executors import TileExecutor
 from autotune.engine.files.outputs import OutputPlan, check_any_is_filtered, plan_output
 from autotune.engine.files.writing import output_notices, write_bands
 from autotune.engine.first_pass import sum_dates
@@ -60,7 +60,7 @@ class Job:
     def write(
         self,
         paths: Sequence[Path],
-        executor: Executor,
+        executor: TileExecutor,
         progress: Callable[..., None] = lambda *progress: None,
         warn: Callable[[list[Notice]], object] = lambda notices: None,
     ) -> Iterator[SceneOutcome]:
@@ -114,7 +114,7 @@ class Job:
         ]
 
     def _is_written(
-        self, output: OutputPlan, path: Path, executor: Executor, progress: Callable[..., None]
+        self, output: OutputPlan, path: Path, executor: TileExecutor, progress: Callable[..., None]
     ) -> bool:
         """False while a worker goes on with this scene, for an earlier job that was killed."""
         tags, kind = VERSION_TAGS | self.planner.resolved.tags, output.sink(path)

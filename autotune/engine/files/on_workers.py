@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from autotune.core.addresses import Address
 from autotune.core.cluster import cluster_threads, share, submit_whole
 from autotune.core.options import spelling_flags, spells_flags
-from autotune.engine.executors import Executor
+from autotune.engine.executors import TileExecutor
 from autotune.engine.files.job import Job, SceneOutcome
 from autotune.errors import InputError
 from autotune.io.reading.sources import open_source
@@ -98,7 +98,7 @@ def _write(
     job: Job = _of_thread.job
     try:
         with spelling_flags(flags):
-            [scene] = job.write([path], Executor(1))
+            [scene] = job.write([path], TileExecutor(1))
     except InputError as error:  # Dask cannot always pickle what led to it
         return InputError(str(error))
     finally:

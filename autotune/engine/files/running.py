@@ -8,7 +8,7 @@ from os import PathLike
 from pathlib import Path
 
 from autotune.core.notices import Notice, logged
-from autotune.engine.executors import Executor
+from autotune.engine.executors import TileExecutor
 from autotune.engine.files.job import Job, SceneOutcome
 from autotune.engine.files.on_workers import (
     can_be_reached,
@@ -60,13 +60,17 @@ class Tally:
 
 def outputs_of(
     collection: Collection,
+    first_given: object,
     output: str | PathLike[str],
     tally: Tally,
     *,
     resumes: bool,
-    **naming: bool,
+    cog: bool,
 ) -> dict[Path, Input]:
-    """An input that has failed keeps its place, so that no other output changes its name."""
+    """Name the outputs. An input that has failed keeps its place, so that no other name changes."""
+    # A folder gives a folder, even if it holds one image, but not if its files form one matrix.
+    is_folder = collection.inputs[0].image is not first_given and not Path(output).suffix
+    is_folder &= not (collection.options.matrix and len(collection.inputs) == 1)
     named: list[tuple[str, Input]] = []
     for given in collection.inputs:
         try:
@@ -76,7 +80,12 @@ def outputs_of(
                 raise
             tally.add_unopened(given.image, error)
     images = [Part(part.image, word, matrix_suffix(part)) for word, part in named]
-    paths = output_paths([*images, *(Part(each.image) for each in tally.scenes)], output, **naming)
+    paths = output_paths(
+        [*images, *(Part(each.image) for each in tally.scenes)],
+        output,
+        is_folder=is_folder,
+        cog=cog,
+    )
     return {path: part for path, (_, part) in zip(paths, named, strict=False)}
 
 
@@ -104,7 +113,11 @@ def still_to_write(job: Job, tally: Tally) -> list[Path]:
 
 
 def write_all(
-    job: Job, paths: Sequence[Path], executor: Executor, tally: Tally, progress: Callable[..., None]
+    job: Job,
+    paths: Sequence[Path],
+    executor: TileExecutor,
+    tally: Tally,
+    progress: Callable[..., None],
 ) -> None:
     """`progress` counts hundredths of a scene. A first pass over the dates counts as some more."""
     ended, reached, names = 0, 0, {path.name for path in paths}
@@ -140,7 +153,11 @@ def write_all(
 
 
 def _written_here(
-    job: Job, paths: Sequence[Path], executor: Executor, progress: Callable[..., None], tally: Tally
+    job: Job,
+    paths: Sequence[Path],
+    executor: TileExecutor,
+    progress: Callable[..., None],
+    tally: Tally,
 ) -> Generator[SceneOutcome, None, None]:
     """A job that stops at a fault finds it before it writes. One that goes on writes at once."""
     is_one_by_one = job.resumes and not job.mixes_dates

@@ -34,7 +34,7 @@ class Stamps:
         self._polarisations = resolved.recipe.together in (POLARISATIONS, ALL)
         # Were any of these to change its form, every output of a release would be written again.
         settings = [
-            resolved.effect,
+            resolved.fingerprint,
             asdict(collection.options),
             asdict(planner.stated),
             planner.temporal,

@@ -8,7 +8,7 @@ from typing import Any
 
 from autotune.core.arrays import Image
 from autotune.core.notices import Notice
-from autotune.engine.executors import Executor
+from autotune.engine.executors import TileExecutor
 from autotune.engine.files.output_bands import CopiedBand, FilteredBand, as_stored, terms_as_stored
 from autotune.engine.files.outputs import OutputPlan
 from autotune.engine.plan import FilterPlan
@@ -24,7 +24,7 @@ def write_bands(
     output: OutputPlan,
     layout: Layout,
     sink: Sink,
-    executor: Executor,
+    executor: TileExecutor,
     progress: Callable[[int, int], None],
 ) -> None:
     passes = output.passes
@@ -41,7 +41,7 @@ def write_bands(
 
 
 def _pieces(
-    bands: Sequence[Any], layout: Layout, encode: Callable[[Any], Any], executor: Executor
+    bands: Sequence[Any], layout: Layout, encode: Callable[[Any], Any], executor: TileExecutor
 ) -> tuple[list[Tile], Generator[Any, None, None]]:
     """Each tile gives an encoded piece for each of the `bands`, which come from one layer."""
     store: Callable[..., Iterable[Any]] = partial(as_stored, layout.dtype, layout.nodata)

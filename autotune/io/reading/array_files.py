@@ -1,7 +1,7 @@
 """Plain arrays: in memory, or in .npy, MATLAB and HDF5 files."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
@@ -22,6 +22,8 @@ _MATLAB_NUMBERS = {"double", "single"} | {f"{u}int{n}" for u in ("", "u") for n 
 
 
 def open_array(array: Any) -> Source:
+    if isinstance(array, list | tuple) and any(hasattr(layer, "shape") for layer in array):
+        array = _stacked(array)
     if hasattr(array, "dask"):
         return _open_dask_array(array)
     try:
@@ -30,6 +32,20 @@ def open_array(array: Any) -> Source:
         raise InputError(f"an image must be a path or an array of numbers: {error}") from None
     _check_is_image("the array", values.shape, values.dtype)
     return Source("the array", _bands(values.__getitem__, values.shape, values.dtype))
+
+
+def _stacked(layers: Sequence[Any]) -> Any:
+    """`numpy.asarray` would drop their masks and attributes, and compute those that are lazy."""
+    if any(hasattr(layer, "attrs") for layer in layers):
+        raise InputError("give DataArrays as one Dataset, or join them with xarray.concat.")
+    if len(shapes := {getattr(layer, "shape", None) for layer in layers}) > 1:
+        raise InputError(f"the layers of an image must be arrays of one shape, got {shapes}.")
+    is_lazy = any(hasattr(layer, "dask") for layer in layers)
+    return (
+        np.ma.stack(layers)
+        if any(map(np.ma.isMaskedArray, layers)) and not is_lazy
+        else np.stack(layers)
+    )
 
 
 def _open_dask_array(array: Any) -> Source:

@@ -135,9 +135,17 @@ def as_dataset(arrays: Mapping[str, Any]) -> Any:
             "a dictionary of images has arrays of one shape, (rows, cols) or (dates, rows, cols), "
             f"as in {{'VV': vv, 'VH': vh}}; got the shapes {shapes}."
         )
-    dims = ("time", "y", "x")[-len(first) :]
-    plain = {name: array.data if is_xarray(array) else array for name, array in arrays.items()}
-    return xarray.Dataset({str(name): (dims, array) for name, array in plain.items()})
+    if any(map(is_xarray, arrays.values())):
+        raise InputError("a dictionary holds plain arrays. Put DataArrays in an xarray.Dataset.")
+    # As in a bare array, the dates lie along the shorter of the outer axes.
+    dims = (
+        ("y", "x", "time")
+        if first[2:] and first[2] < first[0]
+        else ("time", "y", "x")[-len(first) :]
+    )
+    if taken := [name for name in dims if name in arrays]:
+        raise InputError(f"{taken[0]!r} names an axis. Give that array another name, such as 'VV'.")
+    return xarray.Dataset({str(name): (dims, array) for name, array in arrays.items()})
 
 
 def open_xarray(image: Any) -> Source:

@@ -145,7 +145,8 @@ def bands_as_dates(dates: Sequence[Layer], argument: str) -> list[Notice]:
         return []
     text = (
         f"the bands of {first.source.name} name no dates, and are mixed as if they were. "
-        f"If they are polarisations, name them so, or leave {option(argument)} out."
+        f"If they are, give {option('stack', True)}. If they are polarisations, name them so, or "
+        f"leave {option(argument)} out."
     )
     return [Notice("bands as dates", first.source.name, text)]
 

@@ -165,7 +165,7 @@ def _formed_from_others(bands: Sequence[Band], nodata: float | None) -> list[Ban
         return []
     with np.errstate(divide="ignore", invalid="ignore"):
         logs = [p if (p < 0).any() else 4.343 * np.log(p) for p in planes]
-    noise = [np.nanmedian(np.abs(np.diff(log))) for log in logs]
+        noise = [np.nanmedian(np.abs(np.diff(log))) for log in logs]
     # Each of three such bands is formed from the other two. The ratio has the noise of both.
     unnamed = (at for at, band in enumerate(bands) if not says_backscatter(band.title))
     suspects = sorted(unnamed, key=lambda at: -noise[at])

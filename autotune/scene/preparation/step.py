@@ -15,12 +15,12 @@ class Step:
     """It holds what was found out about one layer and no pixels, so it can be sent to a worker.
 
     A step overrides only the methods that it needs. Whatever it does, overlapping windows must
-    agree. `halo` is how far `restore` looks around a pixel. A step that `suits_results` is also
-    applied to a filtered or reference image of the layer, so that they can be compared.
+    agree. `halo` is how far `restore` looks around a pixel. Unless `applies_to_references` is
+    false, a filtered or reference image of the layer gets the step too, so that they compare.
     """
 
     halo: ClassVar[int] = 0
-    suits_results: ClassVar[bool] = True
+    applies_to_references: ClassVar[bool] = True
 
     def resampled(self, values: Values) -> Values:
         """The stored samples to read in place of `values`. They may lie on another grid."""
@@ -31,7 +31,7 @@ class Step:
         return intensity
 
     def restore(self, prepared: Image, filtered: Image, window: Window) -> Image:
-        """The `filtered` window as it is to be written. `prepared` is what the filter was given."""
+        """A new array: `filtered` with this step undone. `prepared` is that window unfiltered."""
         return filtered
 
 
@@ -50,6 +50,10 @@ def prepared(intensity: Image, steps: Sequence[Step], window: Window) -> Image:
 
 
 def restored(pixels: Image, filtered: Image, steps: Sequence[Step], window: Window) -> Image:
-    for step in reversed(steps):
+    """The last step is undone first, in the `pixels` too, so each finds both as it left them."""
+    undoing = [step for step in steps if type(step).restore is not Step.restore]
+    while undoing:
+        step = undoing.pop()
         filtered = step.restore(pixels, filtered, window)
+        pixels = step.restore(pixels, pixels, window) if undoing else pixels
     return filtered

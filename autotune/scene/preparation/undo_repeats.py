@@ -20,7 +20,7 @@ def with_repeats_undone(raster: Raster, options: ReadOptions) -> Raster:
 
 @dataclass(frozen=True)
 class UndoRepeats(Step):
-    """The tiles of a plan repeat the rows and columns again."""
+    """It needs no `restore`, since `Tile.trim` puts the repeated rows and columns back."""
 
     repeats: Repeats
 

@@ -56,7 +56,7 @@ def was_whitened(filtered: Raster) -> bool | None:
 
 
 class Whitening(Step):
-    suits_results = False
+    applies_to_references = False
 
     def resampled(self, values: Values) -> Values:
         return _WhitenedValues(values)
