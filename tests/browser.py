@@ -32,11 +32,12 @@ class Browser:
         assert response.status == 200, value
         return value
 
+    def devtools(self, command, **params):
+        return self.call("/goog/cdp/execute", {"cmd": command, "params": params})
+
     def open(self, url, width=1400, height=900):
         metrics = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False}
-        self.call(
-            "/goog/cdp/execute", {"cmd": "Emulation.setDeviceMetricsOverride", "params": metrics}
-        )
+        self.devtools("Emulation.setDeviceMetricsOverride", **metrics)
         self.call("/url", {"url": url})
 
     def evaluate(self, expression):

@@ -42,7 +42,7 @@ def test_commands_run(page, tmp_path):
         text=True,
     )
     assert done.returncode == 0, done.stderr
-    assert re.search(r"^Use (tuned \S+|\S+ as it is):", done.stdout, re.M)
+    assert re.search(r"^Use (tuned \S+|\S+ as it is)\.", done.stdout, re.M)
     assert list(tmp_path.glob("*filtered.tif"))
 
 

@@ -1,10 +1,12 @@
 """Print tuned against default, for `tune`, `demo` and `compare`."""
 
 import shlex
+from collections.abc import Mapping
 from pathlib import Path
 
 from autotune.cli.output import WIDTH, print_table, print_wrapped
 from autotune.core.result import Result
+from autotune.report.rows import Row, table_rows
 from autotune.tuning.objectives import function_metrics
 
 _COLUMNS = {
@@ -21,19 +23,15 @@ _COLUMNS = {
 
 def print_comparison(result: Result) -> None:
     """Each polarisation in turn."""
-    from autotune.report.wording import COMPARABLE
-
     for turn, (band, of_band) in enumerate((result.bands or {None: result}).items()):
         if band:
             print(f"\n{band}" if turn else band)
-        _print_band(of_band)
-    print()
-    print_wrapped(COMPARABLE)
+        _print_band(of_band, is_first=not turn)
 
 
-def _print_band(result: Result) -> None:
+def _print_band(result: Result, *, is_first: bool) -> None:
     """A row for the baseline and for each distinct setting, the settings, and the verdict."""
-    from autotune.report.wording import settings_text, trials_text
+    from autotune.report.wording import COMPARABLE, settings_text, trials_text
 
     judged = {name: entry for name, entry in result.filters.items() if entry.params is not None}
     columns = [k for k in _COLUMNS if any(entry.tuned[k] is not None for entry in judged.values())]
@@ -43,22 +41,25 @@ def _print_band(result: Result) -> None:
     # The figure that the gains follow from stands next to them.
     columns.sort(key=lambda key: key == result.judged_by)
 
-    def cells(figures: Result) -> list[str | None]:
+    def cells(figures: Mapping[str, float | None]) -> list[str | None]:
         return [_figure(figures[key], is_exact=key == result.judged_by) for key in columns]
 
-    rows = [["baseline", "", *cells(result.baseline.figures), "", ""]] if result.baseline else []
-    for name, entry in judged.items():
-        ahead = None if entry.baseline_gain is None else f"{100 * entry.baseline_gain:.1f} %"
-        if entry.params == entry.default_params:
-            rows.append([name, "default", *cells(entry.tuned), ahead, "none"])
-        else:
-            rows.append([name, "default", *cells(entry.default), "", ""])
-            rows.append(["", "tuned", *cells(entry.tuned), ahead, _gain(entry)])
+    def line(row: Row) -> list[str | None]:
+        names = ["baseline", ""] if row.setting == "baseline" else [row.filter, row.setting]
+        if row.setting == "tuned":
+            names[0] = ""
+        if row.is_baseline:
+            names[1] += "\n= baseline"
+        return [*names, *cells(row.figures), *_gains(row)]
+
+    rows = map(line, table_rows(result.filters, result.baseline, result.judged_by))
     print(f"On {result.judged_on}:")
-    gains = "its gain over\nthe baseline", "over default\n(90 % interval)"
+    gains = "gain over\nbaseline", "over default\n(90 % interval)"
     print_table(
         ["filter", "setting", *(_COLUMNS[key] for key in columns), *gains], rows, widest=WIDTH
     )
+    if is_first:
+        print_wrapped(COMPARABLE)
     print("\nTuned settings:")
     for name, entry in result.filters.items():
         settings = "nothing to recommend"
@@ -134,8 +135,12 @@ def _figure(value: float | None, *, is_exact: bool = False) -> str | None:
     return f"{value:.{3 if abs(value) < 10 else 1}f}"
 
 
-def _gain(entry: Result) -> str | None:
-    if not entry.gain_interval:
-        return None
-    low, high = entry.gain_interval
-    return f"{100 * entry.gain:.1f} % ({100 * low:.0f} to {100 * high:.0f})"
+def _gains(row: Row) -> list[str | None]:
+    """Over the baseline, and over the default."""
+    if (entry := row.entry) is None:
+        return ["", ""]
+    ahead = None if entry["baseline_gain"] is None else f"{100 * entry['baseline_gain']:.1f} %"
+    if not entry["gain_interval"]:
+        return [ahead, "none" if row.setting == "default" else None]
+    low, high = entry["gain_interval"]
+    return [ahead, f"{100 * entry['gain']:.1f} % ({100 * low:.0f} to {100 * high:.0f})"]

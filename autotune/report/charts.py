@@ -14,6 +14,7 @@ from scipy import special
 
 from autotune.core.arrays import Image
 from autotune.core.notices import looks_text
+from autotune.report.wording import objective_text
 from autotune.speckle.model import SpeckleModel
 from autotune.tuning.judging.verdict import Verdict
 from autotune.tuning.objectives import Objective
@@ -54,7 +55,7 @@ def correlation_chart(model: SpeckleModel) -> bytes:
 
 def history_chart(verdicts: Sequence[Verdict], objective: Objective) -> bytes:
     """For each filter, every score and the best so far that keeps the constraints."""
-    axes = _axes((5.2, 3.2), "trial", objective.name)
+    axes = _axes((5.2, 3.2), "trial", objective_text(objective))
     for at, verdict in enumerate(verdicts):
         colour = _colour(at)
         done = [record for record in verdict.records if record.score is not None]
@@ -135,7 +136,7 @@ def cost_chart(verdicts: Sequence[Verdict]) -> bytes:
 
 def slice_chart(verdict: Verdict, name: str, objective: Objective) -> bytes:
     """The objective against one parameter."""
-    axes = _axes((3.4, 2.4), name, objective.name)
+    axes = _axes((3.4, 2.4), name, objective_text(objective))
     values = verdict.space.ranges[name]
     done = [record for record in verdict.records if record.score is not None]
     labels = list(dict.fromkeys(record.params[name] for record in done))
@@ -183,7 +184,7 @@ def _zoom_to_best_scores(axes: Axes, records: Sequence[TrialRecord]) -> None:
 
 def _axes(inches: tuple[float, float], x_label: str, y_label: str) -> Axes:
     width, height = inches
-    axes = Figure(inches).add_axes((0.7 / width, 0.5 / height, 1 - 0.8 / width, 1 - 0.6 / height))
+    axes = Figure(inches).add_axes((0.9 / width, 0.5 / height, 1 - 1 / width, 1 - 0.6 / height))
     axes.set_xlabel(x_label, parse_math=False)
     axes.set_ylabel(y_label, parse_math=False)
     axes.spines[["top", "right"]].set_visible(False)

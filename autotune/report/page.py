@@ -16,9 +16,18 @@ from autotune.core.textfiles import write_whole
 from autotune.indices.m_calibrated import calibrated_floor
 from autotune.indices.ratio import ratio_image
 from autotune.report.findings import Findings
-from autotune.report.summary import baseline_summary, summary
-from autotune.report.views import Views, data_url, preview_views
-from autotune.report.wording import lead, remarks, settings_text, trials_text, value_text
+from autotune.report.rows import table_rows
+from autotune.report.summary import baseline_summary, judging_figure, summary
+from autotune.report.views import Views, data_url, lowest_views, preview_views
+from autotune.report.wording import (
+    COMPARABLE,
+    lead,
+    objective_text,
+    remarks,
+    settings_text,
+    trials_text,
+    value_text,
+)
 from autotune.tuning.judging.verdict import Verdict
 from autotune.tuning.objectives import Objective
 from autotune.tuning.search.scratch_study import scratch_study
@@ -35,15 +44,19 @@ def write_report(
     searched_by: Objective,
     apply_command: str,
     guarded_command: str | None = None,
+    compared_on: str | None = None,
 ) -> str:
-    """Returns the excerpt of it that a notebook shows."""
+    """Returns the excerpt that a notebook shows. A comparison says what it was `compared_on`."""
+    title = f"Comparison of study {name} on {compared_on}" if compared_on else f"Study {name}"
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
     )
     environment.globals |= {
-        "searched_by": searched_by.name,
+        "searched_by": objective_text(searched_by),
+        "is_comparison": compared_on is not None,
+        "comparable": COMPARABLE,
         "settings_text": settings_text,
         "trials_text": trials_text,
     }
@@ -60,6 +73,8 @@ def write_report(
         shown = list(map(_context, bands, charts, views))
     page = environment.get_template("report.html.jinja").render(
         name=name,
+        title=title,
+        compared_on=compared_on,
         version=__version__,
         headlines={findings.band: lead(findings, brief=True) for findings in bands},
         sections=[body.render(context, guarded_command=guarded_command) for context in shown],
@@ -67,24 +82,49 @@ def write_report(
     )
     write_whole(path, page)
     excerpt = environment.get_template("excerpt.html.jinja")
-    return framed(
-        f"Study {name}", [excerpt.render(context, guarded_command=None) for context in shown]
-    )
+    return framed(title, [excerpt.render(context) for context in shown])
 
 
 def _context(findings: Findings, charts: dict[str, Any], views: Views) -> dict[str, Any]:
-    winner = findings.verdicts[0]
+    winner, judged_by = findings.verdicts[0], judging_figure(findings)
+    filters = {v.name: summary(v, findings.baseline) for v in findings.verdicts}
     return {
         "findings": findings,
-        "rows": {v.name: summary(v, findings.baseline) for v in findings.verdicts},
-        "baseline": baseline_summary(findings),
+        "filters": filters,
+        "rows": table_rows(filters, baseline_summary(findings), judged_by),
+        "columns": _columns(findings),
+        "judged_by": judged_by,
+        "damages": False,
         "winner": winner.name,
         "headline": lead(findings, brief=True),
         "remarks": remarks(findings),
         "parameters": winner.filter.parameters,
         "floor": calibrated_floor(findings.sample.model),
         "views": views,
+        "lowest_views": lowest_views(findings.lowest),
         **charts,
+    }
+
+
+def _columns(findings: Findings) -> dict[str, tuple[str, str]]:
+    """The title and the format of each figure in the table."""
+    objective, sample = findings.objective, findings.sample
+    columns = {objective.metric: (objective.name, ".4g")} if objective.function else {}
+    columns["estimated_error_db"] = "Estimated error, dB", ".3f"
+    if sample.has_truth:
+        columns["error_db"] = "True error, dB", ".3f"
+    if sample.has_dates:
+        columns["stack"] = "Against other dates, dB", ".3f"
+    columns |= {"m": ("M", ".2f"), "alpha_beta": ("αβ", ".3f")}
+    if sample.matrix:
+        columns["matrix_m"] = "Matrix M (our extension)", ".1f"
+        columns["matrix_alpha_beta"] = "Matrix αβ (our extension)", ".3f"
+    return columns | {
+        "m_calibrated": ("Calibrated M", ".3f"),
+        "false_detail_db": ("False detail, dB", ".2f"),
+        "mean_shift_db": ("Mean shift, dB", "+.2f"),
+        "target_change_db": ("Target change, dB", ".1f"),
+        "seconds_per_megapixel": ("Seconds per Mpx", ".3g"),
     }
 
 
@@ -96,6 +136,7 @@ def _charts(findings: Findings, objective: Objective) -> dict[str, Any]:
     ratios = {
         kind: np.concatenate([r.ravel() for r in map(ratio_image, noisy, c.held_out.filtered)])
         for kind, c in winner.candidates.items()
+        if kind == "default" or c is not winner.default
     }
     return {
         "trade": charts.trade_chart(verdicts, objective),

@@ -183,9 +183,7 @@ def figures(validation: Validation | None) -> dict[str, float | None]:
     return {name: known.get(name) for name in names}
 
 
-def _beside_baseline(
-    candidate: Candidate, baseline: ValidatedBaseline | None
-) -> dict[str, float | None]:
+def _beside_baseline(candidate: Candidate, baseline: ValidatedBaseline | None) -> dict[str, Any]:
     return {
         "baseline_gain": baseline.gain_of(candidate).share if baseline else None,
         "baseline_error": baseline.held_out.error if baseline else None,

@@ -12,14 +12,15 @@ from autotune.report.findings import Findings
 from autotune.tuning.judging.validation import CONFIDENCE, Gain, gain
 from autotune.tuning.judging.verdict import Verdict, best_classical
 from autotune.tuning.measuring.evaluator import MOST_MEAN_SHIFT_DB, MOST_TARGET_CHANGE_DB
+from autotune.tuning.objectives import Objective
 from autotune.tuning.search.ranges import describe, tidy
 
 BASELINE_FAILED = (
     "the baseline failed on the held-out sample windows, so nothing is set against it."
 )
 COMPARABLE = (
-    "Errors compare between studies only on the same sample windows, which takes the same images, "
-    "seed and options for them. Otherwise give one study to the other as its baseline."
+    "Another study's errors compare with these only if it has the same images, seed, looks and "
+    "sample windows. To compare any other, give it to this one as the baseline."
 )
 
 _ABOUT_THE_SAME = 0.015
@@ -54,6 +55,11 @@ def settings_text(params: Params, default: Params | None = None) -> str:
 
 def value_text(value: object) -> str:
     return str(value).lower() if isinstance(value, bool) else str(tidy(value, 6))
+
+
+def objective_text(objective: Objective) -> str:
+    """Its name, unless that is a word which an analyst would take for something else."""
+    return "estimated error" if objective.name == "risk" else objective.name
 
 
 def command_line(*arguments: object) -> str:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from autotune.core.notices import counted
+from autotune.core.notices import counted, listed
 from autotune.core.options import checked_together, option, option_name
 from autotune.core.result import Result, shown_as
 from autotune.core.textfiles import validated
@@ -100,8 +100,14 @@ class Comparison:
         report, csv = report or folder.path / f"{stem}.html", csv or folder.path / f"{stem}.csv"
         write_table(csv, bands)
         command = command_line("apply", "IMAGE", "OUTPUT.tif", "--recipe", folder.recipe, *flags)
+        others = [Path(image).name for of_band in inputs for image in of_band.names]
         excerpt = write_report(
-            report, bands, name=name, searched_by=self._searched_by, apply_command=command
+            report,
+            bands,
+            name=name,
+            searched_by=self._searched_by,
+            apply_command=command,
+            compared_on=listed(others, most=2) or "its held-out sample windows",
         )
         recipe = None if self._changes_together else folder.recipe
         results = {f.band: band_summary(f, folder.filter_recipe, recipe) for f in bands}

@@ -17,7 +17,8 @@ def test_the_notebook_runs_shows_its_study_and_lowers_the_true_error(tmp_path):
     assert [output.text for output in outputs if output.get("name") == "stderr"] == []
     study = next(o.data["text/html"] for o in outputs if "text/html" in o.get("data", ()))
     assert re.findall(r"<h4>(\w+)</h4>.*?<strong>Use ", study, re.S) == ["VV", "VH"]
-    assert (study.count("<img"), study.count('<table class="ranking"')) == (8, 2)
+    assert study.count('<table class="ranking"') == 2
+    assert study.count("<img") == 8 - study.count(" as it is.")
     printed = "".join(output.get("text", "") for output in outputs)
     noisy, alone, together = np.float32(re.findall(r"VV (\S+) dB, VH (\S+) dB", printed))
     assert (together < alone).all()

@@ -13,7 +13,10 @@ from tests.releases.unpacking import run_program, unpacked
 
 RELEASE = "ba0b80e"
 # Wording may improve, and these others name a time or a run.
-NOT_PINNED = ("verdict", "warnings", "reason", "seconds", "run_id", "mlflow_link", "command")
+NOT_PINNED = (
+    *("verdict", "headline", "judged_on", "warnings", "reason"),
+    *("seconds", "run_id", "mlflow_link", "command"),
+)
 
 
 @pytest.fixture(scope="module")
@@ -34,7 +37,7 @@ def leaves(value, folder, path=""):
         yield path, value.replace(str(folder), "") if isinstance(value, str) else value
 
 
-def assert_as_released(released, name, pixels, printed):
+def assert_as_released(released, name, pixels, printed, corrected=()):
     with np.load(released / f"{name}.npz") as expected:
         assert sorted(pixels) == sorted(expected)
         for key, values in pixels.items():
@@ -47,8 +50,9 @@ def assert_as_released(released, name, pixels, printed):
     expected = {
         path: pytest.approx(value, 1e-3, 1e-5) if isinstance(value, float) else value
         for path, value in then.items()
+        if not any(key in path for key in corrected)
     }
-    assert {path: now.get(path, "absent") for path in then} == expected
+    assert {path: now.get(path, "absent") for path in expected} == expected
 
 
 @pytest.mark.parametrize("name", analysts_program.JOBS)
@@ -62,7 +66,11 @@ def test_a_study_that_the_release_began_ends_as_the_release_ends_it(
 ):
     monkeypatch.chdir(tmp_path)
     shutil.copytree(released / "half-done", "autotune-workspace")
-    assert_as_released(released, "resumed_study", *analysts_program.resumed_study(real_data))
+    pixels, study = analysts_program.resumed_study(real_data)
+    # The release's gain over the baseline did not follow from the two errors that it printed.
+    assert_as_released(released, "resumed_study", pixels, study, ("baseline_gain", "baseline.gain"))
+    ratio = study.filters.frost.held_out_error / study.baseline.figures.estimated_error_db
+    assert study.baseline.gain == pytest.approx(1 - ratio)
 
 
 def test_outputs_of_the_release_are_up_to_date(released, real_data, tmp_path, monkeypatch):

@@ -3,6 +3,7 @@ import json
 import pickle
 import shutil
 import subprocess
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -50,7 +51,7 @@ def test_the_page_stands_alone_fits_and_shows_names_as_text(study, browser, widt
         )
         == study.headline
     )
-    assert len(study.headline) < 250
+    assert len(study.headline) < 300
     assert browser.evaluate("document.title").startswith(NAME)
     assert "<img src=x onerror=alert(1)>.npy" in browser.evaluate("document.body.innerText")
     assert browser.evaluate("document.documentElement.scrollWidth") <= width
@@ -58,7 +59,7 @@ def test_the_page_stands_alone_fits_and_shows_names_as_text(study, browser, widt
     assert len(images) >= 12
     assert all(source == "data:" and natural > 0 for source, natural in images)
     shown = browser.evaluate("(i => [i.clientWidth, i.naturalWidth])(document.images[0])")
-    assert shown[0] > min(width, 1056) - 60
+    assert shown[0] > width / (5 if width > 700 else 2.5)
     assert shown[1] == 256
 
 
@@ -71,7 +72,8 @@ def test_a_notebook_shows_the_verdict_and_the_reports_table_and_pictures(
     table = "document.querySelector('.ranking').textContent"
     browser.open(Path(result.report).as_uri())
     reported = browser.evaluate(table)
-    slider = browser.evaluate("[...document.querySelectorAll('.slider img')].map(i => i.src)")
+    pictures = "document.querySelector('.gallery').querySelectorAll('figcaption + .frame img')"
+    shown = browser.evaluate(f"[...{pictures}].map(i => i.src)")
     html = pickle.loads(pickle.dumps(result))._repr_html_()
     (tmp_path / "cell.html").write_text(f"<meta charset=utf-8>{html}", encoding="utf-8")
 
@@ -80,9 +82,9 @@ def test_a_notebook_shows_the_verdict_and_the_reports_table_and_pictures(
     text = browser.evaluate("document.body.innerText")
     assert result.headline in " ".join(text.split())
     assert browser.evaluate(table) == reported
-    noisy, baseline, default, tuned = browser.evaluate("[...document.images].map(i => i.src)")
-    assert [noisy, default, tuned] == slider
-    assert baseline not in slider
+    assert browser.evaluate("[...document.images].map(i => i.src)") == shown
+    assert len(set(shown)) == 4
+    assert ("Comparison of study" in text) == (job == "compare")
     assert NAME in text
     assert browser.evaluate("document.scripts.length") == 0
     assert "base64" not in json.dumps(result)
@@ -99,20 +101,117 @@ def test_a_notebook_shows_a_file_that_a_warning_names_as_text(tmp_path):
 
 
 @pytest.mark.slow
-def test_the_slider_shows_any_filter_that_the_reader_picks(study, browser):
+def test_every_setting_has_a_ratio_image_and_no_picture_stands_twice(study, browser):
     browser.open(Path(study.report).as_uri())
-    sources = "[...document.querySelectorAll('.slider img')].map(i => i.src)"
-    first = browser.evaluate(sources)
-    for control, value, event in (
-        ("[type=range]", 100, "input"),
-        ("#filter", list(study.filters)[1], "change"),
+    pictures = browser.evaluate(
+        "[...document.querySelectorAll('.frame img')].map(i => [i.alt, i.src])"
+    )
+    ratios = " ".join(alt for alt, _ in pictures if alt.startswith("ratio image of"))
+    for name in ("baseline", "boxcar, default", "lee, tuned", "lowest M", "lowest alpha-beta"):
+        assert name in ratios
+    assert len({source for _, source in pictures}) == len(pictures)
+
+
+def views_of(browser):
+    """The distinct (left, top, width) of the pixels that the preview's pictures show."""
+    frames = "[...document.querySelector('.viewer').querySelectorAll('.gallery .frame')]"
+    boxes = "frame => [frame, frame.firstChild].map(part => part.getBoundingClientRect())"
+    return {
+        tuple(
+            round(256 * length / picture["width"])
+            for length in (frame["x"] - picture["x"], frame["y"] - picture["y"], frame["width"])
+        )
+        for frame, picture in browser.evaluate(f"{frames}.map({boxes})")
+    }
+
+
+def first_picture(browser, study, width=1400):
+    """Its centre and its side, on the screen."""
+    browser.open("about:blank")
+    browser.open(Path(study.report).as_uri(), width, 2000)
+    box = browser.evaluate("document.querySelector('.frame').getBoundingClientRect()")
+    return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2, box["width"]
+
+
+@pytest.mark.slow
+def test_the_mouse_and_the_keys_move_all_pictures_down_to_single_pixels(study, browser):
+    x, y, side = first_picture(browser, study)
+    mouse = partial(browser.devtools, "Input.dispatchMouseEvent", y=y)
+    mouse(type="mouseWheel", x=x, deltaX=0, deltaY=-200)
+    browser.wait_for("document.querySelector('.zoomed') != null")
+    assert views_of(browser) == {(64, 64, 128)}
+    for kind, at in (("Pressed", x), ("Moved", x - side / 4), ("Released", x - side / 4)):
+        mouse(type=f"mouse{kind}", x=at, button="left", clickCount=1)
+    assert views_of(browser) == {(96, 64, 128)}
+    for keys, view in (
+        (["ArrowDown"], (96, 80, 128)),
+        ("+" * 9, (156, 140, 8)),
+        ("0", (0, 0, 256)),
     ):
-        act = f"(s => {{ s.value = '{value}'; s.dispatchEvent(new Event('{event}')) }})"
-        browser.evaluate(f"{act}(document.querySelector('{control}'))")
-    second = browser.evaluate(sources)
-    assert first[0] == second[0]
-    assert len({*first, *second}) == 5
-    assert browser.evaluate("document.querySelectorAll('.pane')[2].clientWidth") == 0
+        for key in keys:
+            browser.devtools("Input.dispatchKeyEvent", type="keyDown", key=key)
+        assert views_of(browser) == {view}
+
+
+@pytest.mark.slow
+def test_a_pinch_zooms_all_pictures(study, browser):
+    x, y, _ = first_picture(browser, study, 390)
+    for kind, reaches in (("Start", [-20, 20]), ("Move", [-40, 40]), ("End", [])):
+        points = [{"x": x + reach, "y": y, "id": at} for at, reach in enumerate(reaches)]
+        browser.devtools("Input.dispatchTouchEvent", type=f"touch{kind}", touchPoints=points)
+    browser.wait_for("document.querySelector('output').textContent.startsWith('128')")
+    assert views_of(browser) == {(64, 64, 128)}
+
+
+@pytest.mark.slow
+def test_the_slider_shows_any_two_pictures_that_the_reader_picks(study, browser):
+    browser.open(Path(study.report).as_uri())
+    shown = "[...document.querySelectorAll('.slider img')].map(i => i.alt)"
+    browser.evaluate("document.querySelector('.slider summary').click()")
+    browser.wait_for(f"{shown}.length")
+    assert browser.evaluate(shown) == ["noisy", f"{study.best.filter}, tuned"]
+    pick = "s => { s.value = 'baseline'; s.dispatchEvent(new Event('change', {bubbles: true})) }"
+    browser.evaluate(f"({pick})(document.querySelector('.slider select'))")
+    assert browser.evaluate(shown)[0] == "baseline"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("media", "width"), [("print", 703), ("screen", 360)])
+def test_no_figure_is_cut_off_on_a4_or_on_a_phone(study, browser, media, width):
+    browser.devtools("Emulation.setEmulatedMedia", media=media)
+    try:
+        browser.open(Path(study.report).as_uri(), width)
+        cells = "[...document.querySelectorAll('td, th, pre, figure')]"
+        assert max(browser.evaluate(f"{cells}.map(c => c.getBoundingClientRect().right)")) <= width
+    finally:
+        browser.devtools("Emulation.setEmulatedMedia", media="")
+
+
+@pytest.mark.slow
+def test_every_gain_in_the_page_and_the_csv_follows_from_the_errors_beside_it(study, browser):
+    browser.open(Path(study.report).as_uri())
+    rows = "[...document.querySelectorAll('.ranking tbody tr:first-child')]"
+    cells = browser.evaluate(f"{rows}.map(row => [...row.cells].slice(0, 4).map(c => c.innerText))")
+    errors = {name: float(error) for name, error, *_ in cells}
+    gains = [
+        (float(gain.split()[0]), 100 * (1 - errors[name] / errors[other]))
+        for name, _, *printed in cells
+        for gain, other in zip(printed, ("baseline", name.replace("tuned", "default")), strict=True)
+        if gain
+    ]
+    assert len(gains) >= 3
+    assert all(printed == pytest.approx(worked_out, abs=0.15) for printed, worked_out in gains)
+    with Path(study.report).with_name("comparison.csv").open() as file:
+        for row in csv.DictReader(file):
+            ratio = float(row["estimated_error_db"]) / float(row["baseline_error"])
+            assert float(row["baseline_gain"]) == pytest.approx(1 - ratio)
+
+
+@pytest.mark.slow
+def test_studies_fits_120_columns_whatever_the_names(study, cli):
+    listed = cli("studies", "--workspace", study.workspace).stdout
+    assert max(map(len, listed.splitlines())) <= 120
+    assert study.best.filter in listed
 
 
 def test_a_ratio_of_one_is_mid_grey_and_the_stretch_is_logarithmic():
@@ -121,10 +220,21 @@ def test_a_ratio_of_one_is_mid_grey_and_the_stretch_is_logarithmic():
 
 def test_the_pictures_of_forty_filters_fit_the_page(rng):
     noisy = rng.exponential(size=(512, 512)).astype(np.float32)
-    rough = Filtered(np.sqrt(noisy), 1.0)
-    filtered = {str(n): {"default": rough, "tuned": rough} for n in range(40)}
-    piece = FilteredPreview(noisy, SpeckleModel(1), None, filtered, rough)
-    assert len(str(preview_views(piece))) < 7_300_000
+    rough = (Filtered(noisy ** (0.5 + n / 1000), 1.0) for n in range(81))
+    filtered = {str(n): {"default": next(rough), "tuned": next(rough)} for n in range(40)}
+    views = preview_views(FilteredPreview(noisy, SpeckleModel(1), None, filtered, next(rough)))
+    assert len(views.main.panels + views.others.panels) == 81
+    assert len(str(views)) < 7_300_000
+
+
+def test_settings_that_give_the_same_picture_share_it(rng):
+    noisy = rng.exponential(size=(32, 32)).astype(np.float32)
+    one, copy, other = (Filtered(noisy**power, 1.0) for power in (0.5, 0.5, 0.2))
+    filtered = {"a": {"default": other, "tuned": other}, "b": {"default": copy, "tuned": other}}
+    views = preview_views(FilteredPreview(noisy, SpeckleModel(1), None, filtered, one))
+    captions = [(panel.caption, panel.is_recommended) for panel in views.main.panels]
+    assert captions == [("baseline = b, default", False), ("a, default = b, tuned", True)]
+    assert views.others.panels == []
 
 
 @pytest.mark.slow

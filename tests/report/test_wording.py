@@ -4,6 +4,7 @@ import pytest
 
 from autotune.cli.commands.apply import _print_written
 from autotune.core.notices import Notice, in_words, looks_text
+from autotune.report.rows import table_rows
 from autotune.report.wording import difference_text, together_sentence
 from autotune.tuning.judging.together import Together
 from autotune.tuning.judging.validation import Gain
@@ -40,6 +41,21 @@ def test_a_gain_together_that_is_small_is_told_from_one_that_is_unsure(low, tune
         f"Filtering the dates together {text}: "
         "the error is 0.998 dB, 0.2 % below the 1.000 dB of each alone."
     )
+
+
+def test_a_row_that_would_repeat_another_is_left_out():
+    def entry(params, error):
+        default = {"default_params": {"window": 7}, "default": {"error_db": 2.0}}
+        return {"params": params, "tuned": {"error_db": error}, **default}
+
+    filters = {"lee": entry({"window": 5}, 1.0), "frost": entry({"window": 7}, 2.0)}
+    baseline = {"filter": "lee", "params": {"window": 7}, "figures": {"error_db": 2.0}}
+    rows = table_rows(filters, baseline, "error_db")
+    assert [(row.filter, row.setting, row.is_baseline) for row in rows] == [
+        ("lee", "default", True),
+        ("lee", "tuned", False),
+        ("frost", "default", False),
+    ]
 
 
 def test_one_of_a_thing_is_singular(capsys):

@@ -1,7 +1,13 @@
 """``autotune studies``"""
 
+from datetime import datetime
+from pathlib import PurePath
+
 from autotune.cli import options
 from autotune.cli.output import print_json, print_table
+from autotune.core.result import Result
+
+_WIDEST = 120
 
 
 def command(workspace: options.Workspace = None, json: options.Json = False) -> None:
@@ -14,16 +20,20 @@ def command(workspace: options.Workspace = None, json: options.Json = False) -> 
     elif not result.studies:
         print(f"{result.workspace} holds no study.")
     else:
-        rows = [
-            [
-                study.name,
-                study.state,
-                study.objective,
-                ", ".join(f"{name} {count}" for name, count in study.trials.items()),
-                study.winner,
-                study.last_run,
-                ", ".join(study.images),
-            ]
-            for study in result.studies
-        ]
-        print_table(["name", "state", "objective", "trials", "winner", "last run", "images"], rows)
+        header = ["name", "state", "objective", "trials", "winner", "last run", "images"]
+        print_table(header, map(_row, result.studies), widest=_WIDEST)
+
+
+def _row(study: Result) -> list[object]:
+    """JSON has each filter's trials, and every image's whole path."""
+    first, *others = dict.fromkeys(study.images)
+    winners = [f"{band} {winner or '-'}" for band, winner in (study.bands or {}).items()]
+    return [
+        study.name,
+        study.state,
+        study.objective,
+        sum(study.trials.values()),
+        "\n".join(winners) or study.winner,
+        f"{datetime.fromisoformat(study.last_run).astimezone():%Y-%m-%d %H:%M}",
+        PurePath(first).name + (f" and {len(others)} more" if others else ""),
+    ]
