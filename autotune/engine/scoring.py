@@ -49,7 +49,7 @@ def rank_filtered(
     """`collection` holds the noisy image alone."""
     layer = collection.only_layer()
     noisy = collection.reader.raster(layer)
-    model, warnings = _speckle(collection, layer)
+    model, warnings = speckle_to_score_by(collection, layer)
     pixels = scored_pixels(noisy, filtered, roi)
     for raster in filter(None, [*filtered, reference]):
         warnings += raster.warnings
@@ -73,7 +73,7 @@ def _whitening_warnings(filtered: list[Raster], whiten: bool) -> list[str]:
     ]
 
 
-def _speckle(collection: Collection, layer: Layer) -> tuple[SpeckleModel, list[str]]:
+def speckle_to_score_by(collection: Collection, layer: Layer) -> tuple[SpeckleModel, list[str]]:
     """With stated looks, an image too small to measure is still scored."""
     noisy, stated = collection.reader.raster(layer), collection.options.looks
     check_has_speckle(noisy)

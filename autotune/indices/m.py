@@ -72,7 +72,7 @@ class MIndex:
         return self.of_ratio(ratio_crops(self.noisy, filtered))
 
     def of_ratio(self, ratios: list[Image]) -> MScore:
-        first_order = self._first_order(ratios)
+        first_order = float(50 * np.mean(self.residues(ratios)))
         second_order = delta_h(ratios, self.levels, self.distance)
         return MScore((first_order + second_order) / 2, first_order, second_order, self.tiles)
 
@@ -80,13 +80,14 @@ class MIndex:
         """The authors' program leaves out tiles that touch the last row or column."""
         return cut_tiles([crop[:-1, :-1] for crop in crops], self.tile)
 
-    def _first_order(self, ratios: list[Image]) -> float:
+    def residues(self, ratios: list[Image]) -> Doubles:
+        """For each flat tile, how far its ratio's ENL and mean are from those of speckle."""
         if not self.tiles:
             raise UndefinedIndexError(f"no {self.tile} x {self.tile} tile holds speckle")
         mean, enl, _ = _mean_enl_and_count(self._cut(ratios)[self._flat])
         if not np.isfinite(enl).all():
             raise UndefinedIndexError("the ratio image is constant or undefined on a flat tile")
-        return float(50 * np.mean(np.abs(self._noisy_enl - enl) / self._noisy_enl + abs(1 - mean)))
+        return np.abs(self._noisy_enl - enl) / self._noisy_enl + abs(1 - mean)
 
 
 def delta_h(ratios: list[Image], levels: int, distance: int) -> float:
@@ -97,23 +98,31 @@ def delta_h(ratios: list[Image], levels: int, distance: int) -> float:
 
 def homogeneity(ratios: list[Image], levels: int, distance: int) -> tuple[float, float]:
     """The co-occurrence homogeneity of the ratio image, and its exact mean over all shuffles."""
-    low = np.fmin.reduce([np.fmin.reduce(ratio, axis=None) for ratio in ratios])
-    high = np.fmax.reduce([np.fmax.reduce(ratio, axis=None) for ratio in ratios])
-    if not high > low:
-        raise UndefinedIndexError("the ratio image is constant")
     counts, gaps = np.zeros(_NO_LEVEL + 1), np.zeros((4, _NO_LEVEL + 1), np.int64)
-    for ratio in ratios:
-        quantised = _quantise(ratio, float(low), float(high), levels)
+    for quantised in quantised_ratios(ratios, levels):
         counts += np.bincount(quantised.ravel(), minlength=counts.size)
         _count_gaps(quantised, distance, gaps)
     pairs = gaps.sum(axis=0)[:levels]
     if not pairs.any():
         raise UndefinedIndexError(f"no two valid pixels are {distance} apart")
-    level = np.arange(levels)
-    closeness = 1 / (1 + np.subtract.outer(level, level) ** 2)
+    closeness = level_closeness(levels)
     counts, total = counts[:levels], counts[:levels].sum()
     shuffled = (counts @ closeness @ counts - total) / (total * (total - 1))
     return float(pairs @ closeness[0] / pairs.sum()), float(shuffled)
+
+
+def quantised_ratios(ratios: list[Image], levels: int) -> list[NDArray[np.uint8]]:
+    """In even steps from the least ratio to the greatest. No data lies beyond the last level."""
+    low = np.fmin.reduce([np.fmin.reduce(ratio, axis=None) for ratio in ratios])
+    high = np.fmax.reduce([np.fmax.reduce(ratio, axis=None) for ratio in ratios])
+    if not high > low:
+        raise UndefinedIndexError("the ratio image is constant")
+    return [_quantise(ratio, float(low), float(high), levels) for ratio in ratios]
+
+
+def level_closeness(levels: int) -> Doubles:
+    level = np.arange(levels)
+    return np.asarray(1 / (1 + np.subtract.outer(level, level) ** 2))
 
 
 def _mean_enl_and_count(tiles: Image) -> tuple[Doubles, Doubles, Doubles]:

@@ -9,6 +9,7 @@ from autotune.polsar.indices import MATRIX_FIGURES
 from autotune.report.csv_file import write_csv
 from autotune.report.findings import Findings
 from autotune.report.lowest import INDEX_TITLES, Lowest
+from autotune.report.index_verdict import index_summary
 from autotune.report.wording import headline, sentence, settings_text, together_sentence
 from autotune.tuning.judging.baseline import ValidatedBaseline
 from autotune.tuning.judging.validation import Validation
@@ -80,7 +81,12 @@ def band_summary(
         "sure": findings.is_sure,
         "together": _together(findings, together_recipe),
         "model_check": asdict(findings.model_check),
-        "filters": {verdict.name: summary(verdict, findings.baseline) for verdict in verdicts},
+        "index": index_summary(verdicts[0], findings.objective),
+        "filters": {
+            verdict.name: summary(verdict, findings.baseline)
+            | {"index": index_summary(verdict, findings.objective)}
+            for verdict in verdicts
+        },
         "matrix": findings.sample.matrix,
         "speckle": findings.speckle,
         "warnings": list(findings.warnings),

@@ -66,12 +66,20 @@ class BandStudy:
         if earlier is not None:
             before = earlier["identity"] | {"storage": earlier["storage"]}
             check_unchanged(name, before, identity | {"storage": storage.place})
-        first = storage.remembered("", "study", {"id": uuid.uuid4().hex, "identity": identity})
+        new = {"id": uuid.uuid4().hex, "identity": identity}
+        first = storage.remembered("", "study", new | ({"on": "images"} if inputs.scored else {}))
+        self.scored = inputs.scored if "on" in first else ()
         check_unchanged(name, first["identity"], identity)
         self.study_id: str = first["id"]
         self._stored = Sample.load(folder.sample) if earlier and folder.sample.exists() else None
         model = self._stored.model if self._stored else inputs.speckle.model
         self.speckle, self.warnings = inputs.summary, list(inputs.warnings)
+        if request.objective.is_published and not (self.scored or inputs.matrix):
+            self._warn(
+                f"this study began by taking {settings.objective} on sample windows, and goes on "
+                "so. A new one takes it on the image, as `score` does: give another "
+                f"{option('name')}."
+            )
         undoes_repeats = inputs.undoes_repeats
         if earlier and self._stored:
             self._keep_speckle(earlier["speckle"], model)
@@ -119,7 +127,8 @@ class BandStudy:
                 "undo_repeats": undoes_repeats,
                 "last_run": datetime.now(UTC).isoformat(timespec="seconds"),
                 "written_by": __version__,
-            }
+            },
+            scores_images=bool(self.scored),
         )
 
     def _end_searches(self) -> None:
@@ -164,7 +173,7 @@ class BandStudy:
         logs = self._open_logs(mirror)
         subject = self.band or f"Study {self.request.name!r}"
         logger.info("%s: speckle of %s.", subject, self.inputs.speckle.model)
-        evaluator = Evaluator(self._sample(workers), self.request.objective)
+        evaluator = Evaluator(self._sample(workers), self.request.objective, self.scored)
         self._check_objective_is_unchanged(evaluator.sample)
         write_whole(self.folder.noisy_picture, png(mosaic(evaluator.noisy_pictures())))
 

@@ -86,7 +86,7 @@ class Comparison:
     ) -> Result:
         """Without `images`, on the study's held-out crops."""
         judged_by = self._objective(objective, bool(labels), on_study_crops=not images)
-        inputs = self._read(images, references, labels)
+        inputs = self._read(images, references, labels, judged_by)
         bands = [
             self._judge(band, folder, of_band, judged_by)
             for band, (folder, of_band) in self._pairings(inputs).items()
@@ -146,6 +146,7 @@ class Comparison:
         images: Sequence[ImageLike],
         references: Sequence[ImageLike],
         labels: Sequence[ImageLike],
+        objective: Objective,
     ) -> list[Inputs]:
         new_guides = self._settings.together if self._changes_together else None
         if not images and new_guides:
@@ -162,6 +163,7 @@ class Comparison:
             undo_repeats=self._description.get("undo_repeats", False),
             labels=labels,
             takes_matrices="matrix" in self._identity,
+            index=objective,
         )
         if new_guides:
             check_is_guided(new_guides, inputs)
@@ -209,7 +211,8 @@ class Comparison:
             )
             objective = replace(objective, judges_by_truth=bool(inputs.reference_digests))
         sample = sample.guided_by(self._settings.together)
-        with executor_for(Evaluator(sample, objective), self._workers) as executor:
+        scored, stored = (inputs.scored, None) if inputs else ((), folder.image_scores())
+        with executor_for(Evaluator(sample, objective, scored, stored), self._workers) as executor:
             verdicts = judge_again(self._chosen[folder], executor)
             setting = self._baselines.of_band(polarisation, sample.matrix)
             baseline = validate_baseline(setting, verdicts, executor)

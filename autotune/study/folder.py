@@ -1,7 +1,7 @@
 """The files in a study's folder. `study.json` carries the format version of them all."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -10,11 +10,16 @@ from autotune.core.textfiles import check_version, write_whole
 from autotune.errors import InputError, unknown_name
 from autotune.filters.registry import FilterLike, find_filter
 from autotune.tracking.workspace import Workspace
+from autotune.tuning.judging.validation import Validation
 from autotune.tuning.judging.verdict import Verdict
+from autotune.tuning.measuring.scored_images import ImageScores
 from autotune.tuning.search.history import FilterTrials, TrialRecord
 from autotune.tuning.search.space import SearchSpace
 
-STUDY_VERSION = 2
+STUDY_VERSION = 3
+# Only a study that takes its index on the images needs version 3: an earlier release would go on
+# with it on crops. Any other is still written so that those releases can open it.
+_VERSION_ON_CROPS = 2
 _PICTURES = ("ratio.png", "filtered.png", "pauli.png", "matrix-ratio.png")
 
 
@@ -87,11 +92,27 @@ class StudyFolder:
             check_version(content, STUDY_VERSION, f"the study in {self.path}")
         return content
 
-    def describe(self, description: Mapping[str, Any]) -> None:
+    def describe(self, description: Mapping[str, Any], *, scores_images: bool = False) -> None:
         """A study keeps the version that it began with."""
-        version = (self.description() or {}).get("version", STUDY_VERSION)
+        new = STUDY_VERSION if scores_images else _VERSION_ON_CROPS
+        version = (self.description() or {}).get("version", new)
         self.path.mkdir(parents=True, exist_ok=True)
         self._write("study.json", {"version": version, **description})
+
+    @property
+    def scores_crops(self) -> bool:
+        """Whether a study has begun here that takes its objective on crops."""
+        earlier = self.description()
+        return earlier is not None and earlier.get("version", 1) <= _VERSION_ON_CROPS
+
+    def save_image_scores(self, judged: Iterable[Validation]) -> None:
+        """The images are not kept, so `compare` reads these."""
+        if scores := {v.on_images.setting: asdict(v.on_images) for v in judged if v.on_images}:
+            self._write("index.json", scores)
+
+    def image_scores(self) -> dict[str, ImageScores]:
+        stored = self._read("index.json") or {}
+        return {key: ImageScores(**scores) for key, scores in stored.items()}
 
     def mark_finished(self) -> None:
         """Note that the last run made all its trials."""

@@ -27,6 +27,7 @@ from autotune.scene.speckle import repeats_warning
 from autotune.scene.survey import Survey, surveys_of
 from autotune.speckle.estimate import SpeckleEstimate
 from autotune.study.guiding import CropGuides
+from autotune.study.scored_inputs import read_scored_images
 from autotune.tuning.measuring.crops import (
     Cell,
     Crop,
@@ -40,7 +41,8 @@ from autotune.tuning.measuring.crops import (
     read_matrix,
 )
 from autotune.tuning.measuring.labels import Labels, choose_by_class
-from autotune.tuning.objectives import objective_named
+from autotune.tuning.measuring.scored_images import ScoredImage
+from autotune.tuning.objectives import Objective, objective_named
 from autotune.tuning.settings import Settings
 
 _IMAGES_PER_CROP = 2.5
@@ -52,7 +54,8 @@ class Inputs:
 
     `band` is the polarisation, if they name one. `shape` is that of the `first` input, and
     `summary` is the speckle as results print it. Images that are filtered alone may also have
-    `guided_crops`, on which to try filtering them together.
+    `guided_crops`, on which to try filtering them together. A study by M or alpha-beta takes
+    that index on the `scored` images.
     """
 
     first: Input
@@ -70,6 +73,7 @@ class Inputs:
     preview: Preview
     guided_crops: list[Crop]
     shape: tuple[int, int]
+    scored: Sequence[ScoredImage] = ()
 
     @property
     def matrix(self) -> str | None:
@@ -91,10 +95,11 @@ def read_inputs(
     tries_together: bool = False,
     takes_matrices: bool = True,
     labels: Sequence[ImageLike] = (),
+    index: Objective | None = None,
 ) -> list[Inputs]:
     """Every image is checked, but only a few for each crop are held, to bound the memory.
 
-    A job that `tries_together` gets `guided_crops`.
+    A job that `tries_together` gets `guided_crops`, and one by a published `index` gets `scored`.
     """
     stated = settings.model_dump(include={field.name for field in fields(ReadOptions)})
     if objective_named(settings.objective).needs_dates and settings.stack is None:
@@ -119,8 +124,9 @@ def read_inputs(
 
     with collection:
         surveys = surveys_of(collection, pooled=pooled, visit=take_digest)
-        bands = [
-            _inputs(
+        bands = []
+        for survey in surveys:
+            inputs = _inputs(
                 collection,
                 survey,
                 digests,
@@ -129,8 +135,12 @@ def read_inputs(
                 tries_together=tries_together,
                 classes=classes,
             )
-            for survey in surveys
-        ]
+            if index and index.is_published:
+                scored, warnings = read_scored_images(
+                    images, collection, survey.measured, index, settings.together
+                )
+                inputs = replace(inputs, scored=scored, warnings=[*inputs.warnings, *warnings])
+            bands.append(inputs)
     if (
         bands[1:]
         and len(references) == 1

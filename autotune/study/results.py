@@ -29,6 +29,7 @@ from autotune.study.runs.study_runs import closing_run, trial_key
 from autotune.tracking.mirror import BandMirror, Mirror
 from autotune.tracking.runs import Run
 from autotune.tracking.view import ORDER, filter_order
+from autotune.tuning.judging.damage import damage_of
 from autotune.tuning.judging.together import Together
 from autotune.tuning.judging.verdict import Verdict
 from autotune.tuning.search.history import DEFAULT_TRIAL, TrialRecord
@@ -62,7 +63,7 @@ def publish(
         if study not in judged
     ]
     winners = [findings.verdicts[0] for findings in judged.values()]
-    overruled = any(winner.decision == "unconfirmed" or winner.does_harm for winner in winners)
+    overruled = any(winner.decision == "unconfirmed" or damage_of(winner) for winner in winners)
     guarded = commands.guarded if overruled else None
     for warning in unjudged:
         logger.warning(warning)
@@ -128,6 +129,9 @@ def _save_outcome(study: BandStudy, findings: Findings) -> list[str]:
     """Returns the filters of earlier runs that this one left out."""
     earlier = study.folder.outcome() or {}
     study.folder.save_outcome(findings.verdicts, constrained=findings.objective.has_constraints)
+    settings = [c.held_out for verdict in findings.verdicts for c in verdict.candidates.values()]
+    settings += [findings.baseline.held_out] if findings.baseline else []
+    study.folder.save_image_scores(settings)
     judged = {verdict.name for verdict in findings.verdicts}
     return [name for name in earlier if name not in (*judged, unfiltered.name)]
 
@@ -246,6 +250,7 @@ def _without_verdicts(
         search.filter.name: {
             "params": None,
             "score": None,
+            "index": None,
             "default_score": search.records[DEFAULT_TRIAL].score if search.records else None,
             "trials": len(search.records),
             "verdict": f"{search.filter.name} has no recommendation: {_why_none(search)}.",

@@ -94,6 +94,7 @@ def _read_bands(request: Request) -> list[Inputs]:
         labels=request.labels,
         takes_matrices=not (is_of_intensities or settings.for_tool),
         tries_together=not settings.for_tool,
+        index=None if request.folder.scores_crops else request.objective,
     )
     if settings.together:
         check_is_guided(settings.together, bands)
@@ -113,6 +114,8 @@ def _check_objective_is_defined(objective: Objective, inputs: Inputs) -> None:
             f"Give such dates without {option('stack', False)}, or choose another "
             f"{option('objective')}."
         )
+    if inputs.scored:
+        return
     noisy = [crop.inner(crop.noisy) for crop in inputs.search]
     figures = BlindIndices(noisy, inputs.speckle.model)([crop * 0 + 1 for crop in noisy])
     if reason := figures.reasons.get(objective.metric):
@@ -141,7 +144,8 @@ def _band_studies(
         BandStudy(request, inputs, name, storage.of_band(name))
         for name, inputs in zip(names, bands, strict=True)
     ]
-    folder.describe({"name": request.name, "bands": names})
+    scores_images = any(study.scored for study in studies)
+    folder.describe({"name": request.name, "bands": names}, scores_images=scores_images)
     return first["id"], studies
 
 

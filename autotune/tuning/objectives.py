@@ -47,6 +47,11 @@ class Objective:
         return self.metric == self.error
 
     @property
+    def is_published(self) -> bool:
+        """M or alpha-beta, which are taken on the image itself, as `score` takes them."""
+        return self.metric in ("m", "alpha_beta")
+
+    @property
     def is_users(self) -> bool:
         return self.metric == USER_METRIC
 

@@ -56,7 +56,9 @@ def run_grid(noisy: Image, name: str) -> dict[str, float]:
     """As cheaply as a user can: the speckle is measured once, and all are scored in one call."""
     speckle = autotune.inspect(noisy, domain="intensity")
     stated = {"looks": speckle["looks"], "domain": "intensity", "workers": 1}
-    grid = [dict(zip(GRIDS[name], p, strict=True)) for p in itertools.product(*GRIDS[name].values())]
+    grid = [
+        dict(zip(GRIDS[name], p, strict=True)) for p in itertools.product(*GRIDS[name].values())
+    ]
     autotune.score(noisy, autotune.despeckle(noisy, name, **stated))  # loads the kernels
     started = time.process_time()
     filtered = [autotune.despeckle(noisy, name, params=params, **stated) for params in grid]

@@ -18,11 +18,13 @@ from autotune.filters.definition import Filter
 from autotune.filters.parameters import Params
 from autotune.filters.registry import find_filter, portable
 from autotune.indices.risk import soft_root
+from autotune.indices.blind import BLIND_FIGURES
 from autotune.indices.undefined import UndefinedIndexError
 from autotune.speckle.model import SpeckleModel
 from autotune.speckle.tiles import cut_tiles
 from autotune.tuning.measuring.evaluator import Evaluator, violations
 from autotune.tuning.measuring.objective_function import scores_without_each_strip
+from autotune.tuning.measuring.scored_images import ImageScores
 from autotune.tuning.search.executors import Executor
 
 CONFIDENCE = 0.9
@@ -54,7 +56,7 @@ class Validation:
     """`tiles` holds, for each tile, the sum of the squared error and the number of its pixels.
 
     Where an objective's function judges, `score` is its value, and `jackknife` has that without
-    each strip in turn.
+    each strip in turn. With `on_images`, the indices among its `metrics` are of those.
     """
 
     params: Params
@@ -68,6 +70,7 @@ class Validation:
     score: float | None = None
     jackknife: NDArray[np.float64] | None = None
     pilot_squared_error: float | None = None
+    on_images: ImageScores | None = None
 
     @property
     def loss(self) -> float:
@@ -141,9 +144,13 @@ def validate(evaluator: Evaluator, task: ValidationTask) -> Validation:
         evaluator = evaluator.for_filter(task.assumed_speckle, task.together)
     runs = [evaluator.run(filter_, task.params, at, _ESTIMATED, timed=True) for at in task.crops]
     on_speckle = evaluator.on_speckle(filter_, task.params)
-    figures = evaluator.figures(
-        runs, on_speckle, evaluator.on_matrices(filter_, task.params, task.crops)
-    )
+    on_matrices = evaluator.on_matrices(filter_, task.params, task.crops)
+    on_images = evaluator.on_images(filter_, task.params)
+    figures = evaluator.figures(runs, on_speckle, on_matrices, on_images)
+    scores = on_images.scores(objective.metric, CONFIDENCE) if on_images else None
+    if evaluator.stored:  # figures of crops would pass for those of the image
+        scores = evaluator.stored.get(evaluator.as_applied(filter_, task.params).key)
+        figures.values |= scores.figures if scores else dict.fromkeys(BLIND_FIGURES)
     measure: Measure = (
         "truth"
         if objective.judges_by_truth
@@ -175,6 +182,7 @@ def validate(evaluator: Evaluator, task: ValidationTask) -> Validation:
         score,
         jackknife,
         statistics.fmean(run.pilot_squared_error or 0.0 for run in runs),
+        scores,
     )
 
 

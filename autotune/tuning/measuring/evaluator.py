@@ -4,7 +4,7 @@ import math
 import statistics
 import threading
 import time
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import dataclass, replace
 from functools import partial
@@ -35,6 +35,7 @@ from autotune.tuning.measuring.nulls import draw_with_nulls
 from autotune.tuning.measuring.objective_function import function_score
 from autotune.tuning.measuring.pictures import Stretch, ratio_grey
 from autotune.tuning.measuring.sample import Sample
+from autotune.tuning.measuring.scored_images import ImageScores, OnImages, Run, ScoredImage
 from autotune.tuning.objectives import DEFAULT_OBJECTIVE, OBJECTIVES, Objective
 
 MOST_MEAN_SHIFT_DB = 0.1
@@ -75,12 +76,21 @@ class OnMatrices:
 
 
 class Evaluator:
-    """Measures settings on a sample, and caches what they share. Any thread may use it."""
+    """Measures settings on a sample, and caches what they share. Any thread may use it.
+
+    With `images`, the indices of the ratio image are taken on those and not on the crops.
+    Where a study's images are no longer at hand, it has the scores that were `stored` of them.
+    """
 
     def __init__(
-        self, sample: Sample, objective: Objective = OBJECTIVES[DEFAULT_OBJECTIVE]
+        self,
+        sample: Sample,
+        objective: Objective = OBJECTIVES[DEFAULT_OBJECTIVE],
+        images: Sequence[ScoredImage] = (),
+        stored: Mapping[str, ImageScores] | None = None,
     ) -> None:
-        self.sample, self.objective = sample, objective
+        self.sample, self.objective, self.images = sample, objective, images
+        self.stored = stored or {}
         self.stretch = Stretch(sample)
         self.cancelled = threading.Event()
         self.noisy = [crop.inner(crop.noisy) for crop in sample.crops]
@@ -101,8 +111,8 @@ class Evaluator:
         guides = next(filter(None, (crop.guides for crop in sample.crops)), None)
         self._flat_guides = guides and guides.of_flat_ground(mean_of)
 
-    def __reduce__(self) -> tuple[type["Evaluator"], tuple[Sample, Objective]]:
-        return Evaluator, (self.sample, self.objective)
+    def __reduce__(self) -> tuple[type["Evaluator"], tuple[object, ...]]:
+        return Evaluator, (self.sample, self.objective, self.images, self.stored)
 
     def for_filter(self, assumed: SpeckleModel | None, together: str | None) -> "Evaluator":
         """For a filter that has `assumed` other speckle than the study's, or has fewer guides."""
@@ -129,14 +139,27 @@ class Evaluator:
         return self._mean_shifts[key]
 
     def run(
-        self, filter_: Filter, params: Params, at: int, errors: Collection[str], *, timed: bool
+        self,
+        filter_: Filter,
+        params: Params,
+        at: int,
+        errors: Collection[str],
+        *,
+        timed: bool,
+        done: OnImages | None = None,
     ) -> CropRun:
-        """`errors` may name "risk" and "twin". A `timed` run borrows no work from earlier ones."""
+        """`errors` may name "risk" and "twin". A `timed` run borrows no work from earlier ones.
+
+        Without errors, the crop may be cut from what was `done` on the images.
+        """
         crop, pilot = self.sample.crops[at], self.sample.pilots[at]
         despeckle = partial(self._filter, filter_, params, crop.guides, self.sample.scenes[at])
         started = time.thread_time()
-        filtered = despeckle(crop.noisy, shared=not timed)
-        rate = 1e6 * (time.thread_time() - started) / crop.noisy.size
+        if done and not errors and (filtered := done.under(crop)) is not None:
+            rate = done.seconds_per_megapixel
+        else:
+            filtered = despeckle(crop.noisy, shared=not timed)
+            rate = 1e6 * (time.thread_time() - started) / crop.noisy.size
         squares = {}
         if "risk" in errors:
             nudged = despeckle(pilot.probe.nudged)
@@ -150,6 +173,17 @@ class Evaluator:
             squares["stack"] = squared_error_against(crop.others, filtered)
         inner = {name: crop.inner(values) for name, values in squares.items()}
         return CropRun(at, crop.inner(filtered), inner, rate, pilot.squared_error)
+
+    def on_images(self, filter_: Filter, params: Params) -> OnImages | None:
+        if not self.images:
+            return None
+        if self.cancelled.is_set():
+            raise CancelledError
+        return OnImages.of(self.images, self.as_applied(filter_, params), self._memo)
+
+    def as_applied(self, filter_: Filter, params: Params) -> Run:
+        speckle, together = self.sample.assumed_speckle, self.sample.together
+        return Run(filter=filter_, params=params, speckle=speckle, together=together)
 
     def on_speckle(self, filter_: Filter, params: Params, *, rough: bool = False) -> OnSpeckle:
         """A `rough` measure takes a quarter of the time."""
@@ -205,12 +239,16 @@ class Evaluator:
         return [self.stretch.intensity(at, self.noisy[at]) for at in self.sample.search]
 
     def figures(
-        self, runs: Sequence[CropRun], on_speckle: OnSpeckle, on_matrices: OnMatrices | None = None
+        self,
+        runs: Sequence[CropRun],
+        on_speckle: OnSpeckle | None,
+        on_matrices: OnMatrices | None = None,
+        on_images: OnImages | None = None,
     ) -> Figures:
         """Every index and its parts, pooled over the crops of `runs`."""
         crops, filtered = [run.at for run in runs], [run.filtered for run in runs]
         blind = self.blind(crops)
-        figures = blind(filtered)
+        figures = on_images.figures if on_images else blind(filtered)
         for name in runs[0].squares:
             figures.values[name] = pooled_error(runs, name)
             if figures.values[name] is None:
@@ -226,7 +264,7 @@ class Evaluator:
             "seconds_per_megapixel": rate,
         }
         figures.values |= {name: v if math.isfinite(v) else None for name, v in more.items()}
-        figures.values["false_detail_db"] = on_speckle.false_detail_db
+        figures.values["false_detail_db"] = on_speckle.false_detail_db if on_speckle else None
         if on_matrices:
             figures.values |= on_matrices.figures.values
             figures.reasons |= on_matrices.figures.reasons

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from autotune.filters.definition import Filter
 from autotune.filters.parameters import Params
 from autotune.filters.registry import find_filter
+from autotune.indices.blind import BLIND_FIGURES
 from autotune.tuning.measuring.evaluator import (
     CropRun,
     Evaluator,
@@ -57,8 +58,15 @@ def _attempt(evaluator: Evaluator, task: TrialTask) -> TrialResult:
     filter_, objective = find_filter(task.filter), evaluator.objective
     metric, error, limit = objective.metric, objective.error, task.max_seconds_per_megapixel
 
+    # Where the index alone decides, the error would double the cost of a trial on a small image.
+    is_index_only, timed = bool(evaluator.images) and objective.is_final, limit is not None
+    on_images = None
+    if is_index_only and not timed:
+        on_images = evaluator.on_images(filter_, task.params)
+
     def run(at: int) -> CropRun:
-        return evaluator.run(filter_, task.params, at, [error], timed=limit is not None)
+        errors = [] if is_index_only else [error]
+        return evaluator.run(filter_, task.params, at, errors, timed=timed, done=on_images)
 
     crops = evaluator.sample.search
     runs = [run(at) for at in crops[1::3] or crops]
@@ -71,12 +79,15 @@ def _attempt(evaluator: Evaluator, task: TrialTask) -> TrialResult:
     if not pruned:
         done = {run.at: run for run in runs}
         runs = [done.get(at) or run(at) for at in crops]
+        on_images = on_images or evaluator.on_images(filter_, task.params)
 
-    on_speckle = evaluator.on_speckle(filter_, task.params, rough=pruned)
+    on_speckle = None if is_index_only else evaluator.on_speckle(filter_, task.params, rough=pruned)
     on_matrices = None if pruned else evaluator.on_matrices(filter_, task.params, crops)
-    figures = evaluator.figures(runs, on_speckle, on_matrices)
+    figures = evaluator.figures(runs, on_speckle, on_matrices, on_images)
+    if pruned and evaluator.images:  # figures of crops would pass for those of the image
+        figures.values |= dict.fromkeys(BLIND_FIGURES)
     broken = {}
-    if not pruned and objective.has_constraints:
+    if on_speckle and not pruned and objective.has_constraints:
         broken = violations(figures, on_speckle)
     if limit is not None:
         broken["time"] = (figures.values["seconds_per_megapixel"] or 0.0) / limit - 1
