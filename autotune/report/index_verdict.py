@@ -6,8 +6,6 @@ from autotune.tuning.judging.damage import damage_of
 from autotune.tuning.judging.verdict import Verdict
 from autotune.tuning.objectives import Objective
 
-NAMES = {"m": "M", "alpha_beta": "Alpha-beta"}
-
 
 def index_summary(verdict: Verdict, objective: Objective) -> dict[str, Any] | None:
     """None unless the objective's index was taken on the images themselves."""
@@ -34,8 +32,8 @@ def index_summary(verdict: Verdict, objective: Objective) -> dict[str, Any] | No
 
 def pixels_text(images: list[dict[str, Any]]) -> str:
     """Which pixels an index was taken on, to follow "on"."""
-    pieces = [piece for image in images for piece in image["pieces"] or ()]
-    if not pieces:
+    pieces = [piece for image in images for piece in image["pieces"]]
+    if all(image["is_whole"] for image in images):
         return f"{len(images)} whole images, averaged" if images[1:] else "the whole image"
     of = f"{len(images)} images, averaged" if images[1:] else "the image"
     return f"{len(pieces)} large piece{'s' * (len(pieces) > 1)} of {of}"

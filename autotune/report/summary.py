@@ -8,8 +8,8 @@ from typing import Any
 from autotune.polsar.indices import MATRIX_FIGURES
 from autotune.report.csv_file import write_csv
 from autotune.report.findings import Findings
-from autotune.report.lowest import INDEX_TITLES, Lowest
 from autotune.report.index_verdict import index_summary
+from autotune.report.lowest import INDEX_TITLES, Lowest
 from autotune.report.wording import headline, sentence, settings_text, together_sentence
 from autotune.tuning.judging.baseline import ValidatedBaseline
 from autotune.tuning.judging.validation import Validation

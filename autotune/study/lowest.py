@@ -4,9 +4,12 @@ from collections.abc import Sequence
 
 from autotune.core.notices import counted
 from autotune.report.findings import Findings
+from autotune.report.index_verdict import pixels_text
 from autotune.report.lowest import INDEX_TITLES, Lowest, Trial
 from autotune.study.folder import StudyFolder
 from autotune.tuning.search.history import FilterTrials, TrialRecord
+
+_PLACE = ("row", "col", "height", "width")
 
 
 def lowest_trials(
@@ -30,10 +33,19 @@ def lowest_trials(
             trials[index] = trial(*min(defined, key=lambda pair: pair[1].metrics[index]))
     winner, sample = findings.verdicts[0], findings.sample
     was_tried = winner.decision != "unfiltered"
+    recommended = trial(winner.name, winner.chosen.record) if was_tried else None
+    if was_tried and (scores := winner.chosen.held_out.on_images):
+        windows = [
+            {"image": image["image"], **dict(zip(_PLACE, piece, strict=True))}
+            for image in scores.images
+            for piece in image["pieces"]
+        ]
+        pixels = pixels_text(scores.images)
+        return Lowest(trials=trials, recommended=recommended, measured_on=pixels, windows=windows)
     crops = [sample.crops[at] for at in sample.search]
     return Lowest(
         trials=trials,
-        recommended=trial(winner.name, winner.chosen.record) if was_tried else None,
+        recommended=recommended,
         measured_on=counted(len(crops), "searched sample window"),
         windows=[
             {

@@ -102,7 +102,7 @@ def test_any_index_can_be_the_objective_and_its_lowest_trial_wins(scene, workspa
     assert (found.best.params.window, found.best.score) == (lowest, index[lowest])
     assert Recipe.load(found.recipe).params["window"] == lowest
     # The indices of the ratio image like more smoothing than the error does.
-    assert lowest == (5 if objective in ("twin", "reference") else 9)
+    assert lowest == {"m": 31, "alpha-beta": 31, "m-calibrated": 9}.get(objective, 5)
 
 
 @pytest.mark.slow
@@ -113,8 +113,10 @@ def test_an_index_with_no_value_is_refused_as_objective_and_explained_otherwise(
     rows, cols = np.indices((128, 128)) % 32
     holed = autotune.simulate("flat", size=128)[0]
     holed[(rows < 25) & (cols < 25) & (cols % 8 < 4)] = np.nan
-    with pytest.raises(autotune.InputError, match=r"m cannot be computed.*no 25 x 25 tile"):
-        autotune.tune(holed, "lee", objective="m", **given)
+    strip = autotune.simulate("flat", size=128)[0][:64]
+    strip[np.indices(strip.shape).sum(axis=0) % 25 < 14] = np.nan
+    with pytest.raises(autotune.InputError, match=r"m cannot be computed.*no 25 x 25 tile.*leave"):
+        autotune.tune(strip, "lee", objective="m", **given)
     assert any("far from the 40 stated" in w for w in autotune.tune(holed, "lee", **given).warnings)
     run = mlflow_runs(workspace, "looks")[1][0]
     assert "m" not in run.data.metrics

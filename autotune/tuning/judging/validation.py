@@ -17,8 +17,8 @@ from autotune.core.options import ALL
 from autotune.filters.definition import Filter
 from autotune.filters.parameters import Params
 from autotune.filters.registry import find_filter, portable
-from autotune.indices.risk import soft_root
 from autotune.indices.blind import BLIND_FIGURES
+from autotune.indices.risk import soft_root
 from autotune.indices.undefined import UndefinedIndexError
 from autotune.speckle.model import SpeckleModel
 from autotune.speckle.tiles import cut_tiles

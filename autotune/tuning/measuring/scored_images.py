@@ -195,7 +195,8 @@ class OnImages:
         images = [
             {
                 "image": image.name,
-                "pieces": None if image.is_whole else [_as_roi(core) for core in image.cores],
+                "is_whole": image.is_whole,
+                "pieces": [_as_roi(core) for core in image.cores],
                 "looks": image.model.looks,
                 "is_published": index != "m" or image.blind.m.is_published,
                 "value": of_image.values[index],

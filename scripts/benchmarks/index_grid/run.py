@@ -19,7 +19,7 @@ import autotune
 from autotune.core.arrays import Image
 from autotune.scene.open import open_raster
 
-RESULTS = Path(__file__).parent / "results" / "index_grid.jsonl"
+RESULTS = Path(__file__).parents[1] / "results" / "index_grid.jsonl"
 SIDE = 256
 IMAGES = {
     "Sentinel-1 SLC, fields": "s1_amp_ramb_stack/ramb_1.npy",
