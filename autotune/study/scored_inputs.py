@@ -196,6 +196,6 @@ def _scored_image(
             domain=raster.domain,
             pieces=pieces,
             noisy=[raster.read(*piece.core) for piece in pieces[False]],
-            steps=tuple(step for step in raster.steps if step.suits_results),
+            steps=tuple(step for step in raster.steps if step.applies_to_references),
             model=model,
         )

@@ -113,8 +113,8 @@ def test_an_index_with_no_value_is_refused_as_objective_and_explained_otherwise(
     rows, cols = np.indices((128, 128)) % 32
     holed = autotune.simulate("flat", size=128)[0]
     holed[(rows < 25) & (cols < 25) & (cols % 8 < 4)] = np.nan
-    strip = autotune.simulate("flat", size=128)[0][:64]
-    strip[np.indices(strip.shape).sum(axis=0) % 25 < 14] = np.nan
+    strip = autotune.simulate("flat", size=128)[0][:50]
+    strip[:14] = np.nan
     with pytest.raises(autotune.InputError, match=r"m cannot be computed.*no 25 x 25 tile.*leave"):
         autotune.tune(strip, "lee", objective="m", **given)
     assert any("far from the 40 stated" in w for w in autotune.tune(holed, "lee", **given).warnings)
