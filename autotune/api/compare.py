@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable
 from os import PathLike
-from pathlib import Path
 
 from autotune.core.arguments import as_images
 from autotune.core.options import option
@@ -12,6 +11,7 @@ from autotune.errors import InputError
 from autotune.filters.registry import FilterLike
 from autotune.study.baselines import BaselineLike
 from autotune.study.comparing import Comparison
+from autotune.study.outputs import Outputs
 from autotune.study.request import Images
 from autotune.tracking.location import Store
 
@@ -26,6 +26,8 @@ def compare(
     objective: str | Callable[..., float] | None = None,
     report: str | PathLike[str] | None = None,
     csv: str | PathLike[str] | None = None,
+    table: str | PathLike[str] | None = None,
+    figure: str | PathLike[str] | None = None,
     overwrite: bool = False,
     domain: str | None = None,
     looks: float | None = None,
@@ -59,9 +61,15 @@ def compare(
     report : path, optional
         Where to write the HTML page. Default: in the study's folder.
     csv : path, optional
-        Where to write the table. Default: in the study's folder.
+        Where to write all the numbers. Default: in the study's folder.
+    table : path, optional
+        A table for a paper, as .tex, .md or .csv: M and alpha-beta with their intervals, and the
+        estimated error. It states the pixels, versions, seed and looks.
+    figure : path, optional
+        A figure for a paper, as .pdf, .svg or .png: noisy, filtered and ratio images, default
+        beside tuned, on one stretch for each polarisation.
     overwrite : bool
-        Replace a `report` or `csv` that exists.
+        Replace a `report`, `csv`, `table` or `figure` that exists.
     domain : {"intensity", "amplitude", "db", "complex"}, optional
         That of `images`. Found from the tags and the values when not given.
     looks : float, optional
@@ -91,7 +99,8 @@ def compare(
     Returns
     -------
     Result
-        ``report`` and ``csv`` (paths), ``verdict``, ``best``, ``filters`` (as from `tune`, with
+        ``report``, ``csv``, ``table`` and ``figure`` (paths, or None for one not asked for),
+        ``verdict``, ``best``, ``filters`` (as from `tune`, with
         the figures of ``tuned`` and ``default``), ``speckle``, ``warnings``, and ``baseline``,
         ``together`` and ``bands`` as from `tune`. A polarisation gets the study's settings for it.
     """
@@ -103,10 +112,7 @@ def compare(
     for argument, beside in (("reference", references), ("labels", classes)):
         if beside and not sources:
             raise InputError(f"{option(argument)} goes with other images: give those too.")
-    page, table = (None if path is None else Path(path) for path in (report, csv))
-    for path in filter(None, (page, table)):
-        if not path.parent.is_dir() or path.is_dir():
-            raise InputError(f"cannot write {path}: give a file in a folder that exists.")
-        if path.exists() and not overwrite:
-            raise InputError(f"{path} exists. Give {option('overwrite', True)} to replace it.")
-    return comparison.run(sources, references, classes, objective, page, table)
+    outputs = Outputs.checked(
+        {"report": report, "csv": csv, "table": table, "figure": figure}, overwrite=overwrite
+    )
+    return comparison.run(sources, references, classes, objective, outputs)

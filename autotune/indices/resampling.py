@@ -12,12 +12,30 @@ from numpy.typing import NDArray
 
 from autotune.core.arrays import Doubles, Image
 from autotune.indices.alpha_beta import AlphaBeta
+from autotune.indices.blind import BlindIndices
 from autotune.indices.m import MIndex, homogeneity, level_closeness, quantised_ratios
+from autotune.indices.ratio import ratio_crops
 from autotune.indices.ratio_edges import ratio_edges
 from autotune.speckle.flatness import TILE
 from autotune.speckle.tiles import cut_tiles, unit_mean
 
 DRAWS = 1000
+
+
+def resampled(
+    name: str, blind: BlindIndices, filtered: list[Image], rng: np.random.Generator
+) -> Doubles:
+    """Of the index "m" or "alpha_beta"."""
+    ratios = ratio_crops(blind.noisy, filtered)
+    if name == "m":
+        return resampled_m(blind.m, ratios, rng)
+    return resampled_alpha_beta(blind.alpha_beta, ratios, rng)
+
+
+def interval_of(value: float, draws: Doubles, confidence: float) -> list[float]:
+    """A search brings terms to zero that chance can only raise, so the value may be its end."""
+    low, high = np.quantile(draws, [(1 - confidence) / 2, (1 + confidence) / 2])
+    return [min(float(low), value), max(float(high), value)]
 
 
 def resampled_m(index: MIndex, ratios: list[Image], rng: np.random.Generator) -> Doubles:

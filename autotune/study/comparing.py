@@ -15,11 +15,15 @@ from autotune.filters.registry import FilterLike
 from autotune.io.reading.sources import ImageLike
 from autotune.report.findings import Findings
 from autotune.report.page import write_report
+from autotune.report.paper.contents import Paper
+from autotune.report.paper.figure import write_figure
+from autotune.report.paper.table import write_paper_table
 from autotune.report.summary import band_summary, of_all_bands, write_table
 from autotune.report.wording import BASELINE_FAILED, cautions, command_line
 from autotune.study.baselines import BaselineLike, Baselines
 from autotune.study.folder import StudyFolder, stored_speckle
 from autotune.study.inputs import Inputs, check_is_guided, read_inputs
+from autotune.study.outputs import Outputs
 from autotune.study.runs.compare_runs import log_comparison
 from autotune.tracking.finished_runs import warning_of_faults
 from autotune.tracking.location import Store
@@ -81,8 +85,7 @@ class Comparison:
         references: Sequence[ImageLike],
         labels: Sequence[ImageLike],
         objective: str | Callable[..., float] | None,
-        report: Path | None,
-        csv: Path | None,
+        outputs: Outputs,
     ) -> Result:
         """Without `images`, on the study's held-out crops."""
         judged_by = self._objective(objective, bool(labels), on_study_crops=not images)
@@ -97,7 +100,8 @@ class Comparison:
             together = self._settings.together or "none"
             stem, flags = f"{stem}-together-{together}", [f"--together={together}", *flags]
         folder, name = self._folder, self._name
-        report, csv = report or folder.path / f"{stem}.html", csv or folder.path / f"{stem}.csv"
+        report = outputs.report or folder.path / f"{stem}.html"
+        csv = outputs.csv or folder.path / f"{stem}.csv"
         write_table(csv, bands)
         command = command_line("apply", "IMAGE", "OUTPUT.tif", "--recipe", folder.recipe, *flags)
         others = [Path(image).name for of_band in inputs for image in of_band.names]
@@ -112,6 +116,8 @@ class Comparison:
         recipe = None if self._changes_together else folder.recipe
         results = {f.band: band_summary(f, folder.filter_recipe, recipe) for f in bands}
         result = Result(name=name, report=report, csv=csv, **of_all_bands(results), run_id=None)
+        result.update(table=outputs.table, figure=outputs.figure)
+        self._write_for_a_paper(bands, outputs)
         for warning in result.warnings:
             logger.warning(warning)
         with warning_of_faults(self._tracking, result.warnings):
@@ -120,6 +126,21 @@ class Comparison:
                 run_id = log_comparison(self._tracking, result, band, dataset)
                 result["run_id"] = result.run_id or run_id
         return shown_as(excerpt, result)
+
+    def _write_for_a_paper(self, bands: Sequence[Findings], outputs: Outputs) -> None:
+        if not (outputs.table or outputs.figure):
+            return
+        paper = Paper(
+            bands,
+            name=self._name,
+            objective=self._searched_by.name,
+            seed=self._identity["seed"],
+            tuned_with=self._description["written_by"],
+        )
+        if outputs.table:
+            write_paper_table(outputs.table, paper)
+        if outputs.figure:
+            write_figure(outputs.figure, paper)
 
     def _objective(self, given: Any, has_labels: bool, *, on_study_crops: bool) -> Objective:
         """A study's folder names its objective, but only the user can have code run."""
@@ -219,6 +240,11 @@ class Comparison:
             together = weigh_together(verdicts, executor, tuned_together=True)
         warnings += [warning for verdict in verdicts for warning in cautions(verdict)]
         warnings += self._baselines.warnings if baseline else [BASELINE_FAILED]
+        if stored and baseline and not baseline.held_out.on_images:
+            warnings.append(
+                "the baseline has no M or alpha-beta, since the study does not keep its whole "
+                "images. Give them to compare on."
+            )
         return Findings(
             band=band,
             images=names,

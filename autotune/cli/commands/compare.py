@@ -24,7 +24,14 @@ def command(
         str | None, Option(metavar="MODULE:FUNCTION", help="Judge by an objective of your own.")
     ] = None,
     report: Annotated[Path | None, Option(help="Write the HTML page here.")] = None,
-    csv: Annotated[Path | None, Option(help="Write the table here.")] = None,
+    csv: Annotated[Path | None, Option(help="Write the CSV file of all the numbers here.")] = None,
+    table: Annotated[
+        Path | None, Option(help="Write a table for a paper, with intervals: .tex, .md or .csv.")
+    ] = None,
+    figure: Annotated[
+        Path | None,
+        Option(help="Draw noisy, filtered and ratio images for a paper: .pdf, .svg or .png."),
+    ] = None,
     overwrite: options.Overwrite = False,
     domain: options.Domain = None,
     looks: options.Looks = None,
@@ -51,3 +58,5 @@ def command(
         return
     print_comparison(result)
     print(f"\nReport: {result.report}\nTable:  {result.csv}")
+    if for_a_paper := [str(path) for path in (result.table, result.figure) if path]:
+        print(f"Paper:  {', '.join(for_a_paper)}")

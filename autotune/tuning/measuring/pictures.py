@@ -16,7 +16,7 @@ from autotune.tuning.measuring.sample import Sample
 
 _GAP = 2
 _GREYS = np.arange(256).repeat(3).tolist()
-_RATIO_DEVIATIONS = 2.2
+RATIO_DEVIATIONS = 2.2
 
 
 class Stretch:
@@ -43,7 +43,7 @@ class Stretch:
 
 
 def ratio_grey(ratio: Image, looks: float) -> Grey:
-    reach = _RATIO_DEVIATIONS * log_deviation(looks)
+    reach = RATIO_DEVIATIONS * log_deviation(looks)
     return log_grey(ratio, (-reach, reach))
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from autotune.core.arrays import Doubles, Image
+from autotune.core.arrays import Image
 from autotune.engine.methods import GuidedPlan
 from autotune.engine.plan import FilterPlan
 from autotune.engine.tiles import tile_around, within
@@ -20,8 +20,7 @@ from autotune.filters.guides import Guides
 from autotune.filters.memo import Memo
 from autotune.filters.parameters import Params
 from autotune.indices.blind import BLIND_FIGURES, BlindIndices, Figures
-from autotune.indices.ratio import ratio_crops
-from autotune.indices.resampling import resampled_alpha_beta, resampled_m
+from autotune.indices.resampling import interval_of, resampled
 from autotune.io.bands import Window
 from autotune.io.domains import from_intensity, to_intensity
 from autotune.scene.preparation.step import Step, prepared, restored
@@ -137,24 +136,19 @@ class ScoredImage:
         """Why the index has no value even for a perfect filter."""
         return self.blind([piece * 0 + 1 for piece in self.noisy]).reasons.get(index)
 
-    def resampled(self, index: str, filtered: list[Image], rng: np.random.Generator) -> Doubles:
-        ratios = ratio_crops(self.blind.noisy, filtered)
-        if index == "m":
-            return resampled_m(self.blind.m, ratios, rng)
-        return resampled_alpha_beta(self.blind.alpha_beta, ratios, rng)
-
 
 @dataclass(frozen=True, kw_only=True)
 class ImageScores:
     """One setting's blind `figures`, each the mean over the images, and its objective's interval.
 
     `images` says for each its name, its pixels, the looks that `score` finds, and its index.
-    `setting` is the key of its `Run`.
+    `setting` is the key of its `Run`. `intervals` has that of each published index with a value.
     """
 
     setting: str
     figures: dict[str, float | None]
     interval: list[float] | None
+    intervals: dict[str, list[float]]
     images: list[dict[str, Any]]
 
 
@@ -203,19 +197,26 @@ class OnImages:
             }
             for image, of_image in zip(self.images, self.of_each, strict=True)
         ]
-        value = figures[index]
-        interval = None if value is None else self._interval(index, value, confidence)
-        return ImageScores(setting=self.run.key, figures=figures, interval=interval, images=images)
+        intervals = {
+            name: self._interval(name, value, confidence)
+            for name in ("m", "alpha_beta")
+            if (value := figures[name]) is not None
+        }
+        return ImageScores(
+            setting=self.run.key,
+            figures=figures,
+            interval=intervals.get(index),
+            intervals=intervals,
+            images=images,
+        )
 
     def _interval(self, index: str, value: float, confidence: float) -> list[float]:
-        """A search brings terms to zero that chance can only raise, so the value may be its end."""
         rng = np.random.default_rng(0)
         draws = [
-            image.resampled(index, image.read_back(pieces), rng)
+            resampled(index, image.blind, image.read_back(pieces), rng)
             for image, pieces in zip(self.images, self.pieces, strict=True)
         ]
-        low, high = np.quantile(np.mean(draws, 0), [(1 - confidence) / 2, (1 + confidence) / 2])
-        return [min(float(low), value), max(float(high), value)]
+        return interval_of(value, np.mean(draws, 0), confidence)
 
 
 def _as_roi(window: Window) -> list[int]:

@@ -1,0 +1,1 @@
+"""The table and the figure that `compare` writes for a paper."""
