@@ -13,7 +13,7 @@ from contextlib import contextmanager, redirect_stdout
 from datetime import timedelta
 from typing import Any
 
-WIDTH = 100
+WIDTH, TABLE_WIDTH = 100, 120
 _LINES_OF_PLAIN_PROGRESS = 10
 
 

@@ -1,12 +1,11 @@
 """Print tuned against default, for `tune`, `demo` and `compare`."""
 
 import shlex
-from collections.abc import Mapping
 from pathlib import Path
 
-from autotune.cli.output import WIDTH, print_table, print_wrapped
+from autotune.cli.output import TABLE_WIDTH, print_table, print_wrapped
 from autotune.core.result import Result
-from autotune.report.rows import Row, table_rows
+from autotune.report.rows import Row, gain_interval_text, interval_text, table_rows
 from autotune.tuning.objectives import function_metrics
 
 _COLUMNS = {
@@ -31,6 +30,7 @@ def print_comparison(result: Result) -> None:
 
 def _print_band(result: Result, *, is_first: bool) -> None:
     """A row for the baseline and for each distinct setting, the settings, and the verdict."""
+    from autotune.report.lowest import INDEX_TITLES
     from autotune.report.wording import COMPARABLE, settings_text, trials_text
 
     judged = {name: entry for name, entry in result.filters.items() if entry.params is not None}
@@ -41,8 +41,9 @@ def _print_band(result: Result, *, is_first: bool) -> None:
     # The figure that the gains follow from stands next to them.
     columns.sort(key=lambda key: key == result.judged_by)
 
-    def cells(figures: Mapping[str, float | None]) -> list[str | None]:
-        return [_figure(figures[key], is_exact=key == result.judged_by) for key in columns]
+    def cell(row: Row, key: str) -> str | None:
+        figure = _figure(row.figures[key], is_exact=key == result.judged_by)
+        return f"{figure} {interval_text(span)}" if (span := row.intervals.get(key)) else figure
 
     def line(row: Row) -> list[str | None]:
         names = ["baseline", ""] if row.setting == "baseline" else [row.filter, row.setting]
@@ -50,13 +51,18 @@ def _print_band(result: Result, *, is_first: bool) -> None:
             names[0] = ""
         if row.is_baseline:
             names[1] += "\n= baseline"
-        return [*names, *cells(row.figures), *_gains(row)]
+        return [*names, *(cell(row, key) for key in columns), *_gains(row)]
 
     rows = map(line, table_rows(result.filters, result.baseline, result.judged_by))
-    print(f"On {result.judged_on}:")
+    titles = dict(_COLUMNS)
+    if index := result.index:
+        titles[index.name] = f"{INDEX_TITLES[index.name]}\n(90 % interval)"
+        print_wrapped(f"M and alpha-beta on {index.measured_on}, and errors on {result.judged_on}:")
+    else:
+        print(f"On {result.judged_on}:")
     gains = "gain over\nbaseline", "over default\n(90 % interval)"
     print_table(
-        ["filter", "setting", *(_COLUMNS[key] for key in columns), *gains], rows, widest=WIDTH
+        ["filter", "setting", *(titles[key] for key in columns), *gains], rows, widest=TABLE_WIDTH
     )
     if is_first:
         print_wrapped(COMPARABLE)
@@ -142,5 +148,4 @@ def _gains(row: Row) -> list[str | None]:
     ahead = None if entry["baseline_gain"] is None else f"{100 * entry['baseline_gain']:.1f} %"
     if not entry["gain_interval"]:
         return [ahead, "none" if row.setting == "default" else None]
-    low, high = entry["gain_interval"]
-    return [ahead, f"{100 * entry['gain']:.1f} % ({100 * low:.0f} to {100 * high:.0f})"]
+    return [ahead, f"{100 * entry['gain']:.1f} % {gain_interval_text(entry['gain_interval'])}"]

@@ -16,8 +16,9 @@ from autotune.core.textfiles import write_whole
 from autotune.indices.m_calibrated import calibrated_floor
 from autotune.indices.ratio import ratio_image
 from autotune.report.findings import Findings
-from autotune.report.rows import table_rows
-from autotune.report.summary import baseline_summary, judging_figure, summary
+from autotune.report.lowest import INDEX_TITLES
+from autotune.report.rows import gain_interval_text, interval_text, table_rows
+from autotune.report.summary import baseline_summary, filter_summaries, judging_figure
 from autotune.report.views import Views, data_url, lowest_views, preview_views
 from autotune.report.wording import (
     COMPARABLE,
@@ -57,6 +58,9 @@ def write_report(
         "searched_by": objective_text(searched_by),
         "is_comparison": compared_on is not None,
         "comparable": COMPARABLE,
+        "index_titles": INDEX_TITLES,
+        "interval_text": interval_text,
+        "gain_interval_text": gain_interval_text,
         "settings_text": settings_text,
         "trials_text": trials_text,
     }
@@ -87,14 +91,16 @@ def write_report(
 
 def _context(findings: Findings, charts: dict[str, Any], views: Views) -> dict[str, Any]:
     winner, judged_by = findings.verdicts[0], judging_figure(findings)
-    filters = {v.name: summary(v, findings.baseline) for v in findings.verdicts}
+    filters = filter_summaries(findings)
+    index = filters[winner.name]["index"]
     return {
         "findings": findings,
         "filters": filters,
         "rows": table_rows(filters, baseline_summary(findings), judged_by),
         "columns": _columns(findings),
         "judged_by": judged_by,
-        "damages": False,
+        "index": index,
+        "damages": bool(index and index["damages"]),
         "winner": winner.name,
         "headline": lead(findings, brief=True),
         "remarks": remarks(findings),

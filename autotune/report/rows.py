@@ -1,7 +1,7 @@
 """The rows of a study's table, for the terminal and the report alike. None stands twice."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 
@@ -15,6 +15,8 @@ class Row:
     figures: Mapping[str, float | None]
     entry: Mapping[str, Any] | None = None
     is_baseline: bool = False
+    intervals: Mapping[str, Sequence[float] | None] = field(default_factory=dict)
+    """Of the index that the study minimised, under its name."""
 
 
 def table_rows(
@@ -25,14 +27,21 @@ def table_rows(
     for name, entry in filters.items():
         if entry["params"] is None:
             continue
-        default = Row(
-            filter=name, setting="default", params=entry["default_params"], figures=entry["default"]
+        index = entry["index"]
+        default, tuned = (
+            Row(
+                filter=name,
+                setting=setting,
+                params=entry[f"{prefix}params"],
+                figures=entry[setting],
+                intervals={index["name"]: index[f"{prefix}interval"]} if index else {},
+            )
+            for setting, prefix in (("default", "default_"), ("tuned", ""))
         )
-        if entry["params"] == entry["default_params"]:
-            rows.append(replace(default, figures=entry["tuned"], entry=entry))
+        if tuned.params == default.params:
+            rows.append(replace(tuned, setting="default", entry=entry))
         else:
-            tuned = replace(default, setting="tuned", params=entry["params"], entry=entry)
-            rows += [default, replace(tuned, figures=entry["tuned"])]
+            rows += [default, replace(tuned, entry=entry)]
     if baseline is None:
         return rows
     first = Row(
@@ -47,3 +56,15 @@ def table_rows(
 
     rows = [replace(row, is_baseline=identity(row) == identity(first)) for row in rows]
     return rows if any(row.is_baseline for row in rows) else [first, *rows]
+
+
+def interval_text(interval: Sequence[float]) -> str:
+    low, high = interval
+    return f"({low:.3g} to {high:.3g})"
+
+
+def gain_interval_text(interval: Sequence[float]) -> str:
+    """In per cent, with a decimal where the ends would otherwise meet."""
+    low, high = (100 * share for share in interval)
+    decimals = int(high - low < 2)
+    return f"({low:.{decimals}f} to {high:.{decimals}f})"

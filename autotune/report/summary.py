@@ -64,6 +64,14 @@ def summary(verdict: Verdict, baseline: ValidatedBaseline | None) -> dict[str, A
     }
 
 
+def filter_summaries(findings: Findings) -> dict[str, dict[str, Any]]:
+    return {
+        verdict.name: summary(verdict, findings.baseline)
+        | {"index": index_summary(verdict, findings.objective)}
+        for verdict in findings.verdicts
+    }
+
+
 def band_summary(
     findings: Findings, recipe_of: Callable[[str], Path], together_recipe: Path | None
 ) -> dict[str, Any]:
@@ -82,11 +90,7 @@ def band_summary(
         "together": _together(findings, together_recipe),
         "model_check": asdict(findings.model_check),
         "index": index_summary(verdicts[0], findings.objective),
-        "filters": {
-            verdict.name: summary(verdict, findings.baseline)
-            | {"index": index_summary(verdict, findings.objective)}
-            for verdict in verdicts
-        },
+        "filters": filter_summaries(findings),
         "matrix": findings.sample.matrix,
         "speckle": findings.speckle,
         "warnings": list(findings.warnings),

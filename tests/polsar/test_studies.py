@@ -49,7 +49,7 @@ def test_mlflow_has_the_matrixs_own_indices_as_our_extension_and_pauli_colours(s
 @pytest.mark.slow
 def test_the_report_is_in_colour(study):
     page = Path(study.report).read_text(encoding="utf-8")
-    encoded = re.search(r'alt="Noisy" src="data:image/\w+;base64,([^"]+)', page)[1]
+    encoded = re.search(r'alt="noisy" src="data:image/\w+;base64,([^"]+)', page)[1]
     red, green, _ = np.array(PIL.Image.open(io.BytesIO(base64.b64decode(encoded)))).T
     assert np.mean(red != green) > 0.9
     assert "Matrix M (our extension)" in page

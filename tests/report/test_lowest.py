@@ -1,6 +1,8 @@
 """Every study names the trials that are lowest by M and by alpha-beta."""
 
+import re
 from dataclasses import replace
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -9,6 +11,7 @@ import pytest
 import autotune
 from autotune.cli.study_table import print_study
 from autotune.indices.blind import BlindIndices
+from autotune.report.rows import interval_text
 from autotune.study.folder import StudyFolder
 from autotune.study.lowest import lowest_trials
 from autotune.tuning.measuring.sample import Sample
@@ -36,6 +39,27 @@ def test_the_lowest_trials_recipe_gives_its_figure_on_the_pixels_that_are_named(
         assert measured == pytest.approx(lowest[index], rel=0.02)
         assert f"by {lowest.filter}, trial {lowest.trial}" in printed
         assert lowest.recipe in printed
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("damages", [False, True])
+def test_a_study_by_m_shows_its_index_and_first_of_all_any_damage(
+    tmp_path, capsys, monkeypatch, damages
+):
+    image, space = small_image(tmp_path), {"window": [5, 7, 31]}
+    given = {"objective": "m", "space": space, "trials": 3, "workspace": tmp_path}
+    monkeypatch.setattr("autotune.report.index_verdict.damage_of", lambda _: ["error"] * damages)
+    study = autotune.tune(image, "lee", **given)
+    print_study(study)
+    index, page = study.index, Path(study.report).read_text(encoding="utf-8")
+    assert (study.lowest.m.m, study.lowest.m.measured_on) == (index.tuned, "the whole image")
+    printed = capsys.readouterr().out
+    for text in (printed, page):
+        assert "on the whole image" in text
+        assert interval_text(index.interval) in text
+    headings = re.findall("<h2>(.*?)</h2>", page)
+    assert headings[0] == ("The damage" if damages else "The pictures")
+    assert (page.index("<img") < page.index("<table")) == damages
 
 
 def test_a_pruned_trial_does_not_compete_and_an_undefined_index_has_no_trial(tmp_path):

@@ -46,7 +46,7 @@ def test_a_gain_together_that_is_small_is_told_from_one_that_is_unsure(low, tune
 def test_a_row_that_would_repeat_another_is_left_out():
     def entry(params, error):
         default = {"default_params": {"window": 7}, "default": {"error_db": 2.0}}
-        return {"params": params, "tuned": {"error_db": error}, **default}
+        return {"params": params, "index": None, "tuned": {"error_db": error}, **default}
 
     filters = {"lee": entry({"window": 5}, 1.0), "frost": entry({"window": 7}, 2.0)}
     baseline = {"filter": "lee", "params": {"window": 7}, "figures": {"error_db": 2.0}}

@@ -62,7 +62,7 @@ def test_the_contributors_objective_is_searched_logged_and_reported(
     assert 0 < parent.data.metrics["ratio_mean"] == held_out < 0.2
     page = Path(result.report).read_text()
     assert "<th>ratio-mean</th>" in page
-    assert f"<td>{held_out:.4g}</td>" in page
+    assert f'"ratio-mean">{held_out:.4g}</td>' in page
     compared = autotune.compare("study", workspace=tmp_path)
     assert compared.filters.lee.tuned.ratio_mean == pytest.approx(held_out)
-    assert Path(compared.csv).read_text().splitlines()[0].endswith(",ratio_mean")
+    assert Path(compared.csv).read_text().splitlines()[0].split(",")[-3] == "ratio_mean"

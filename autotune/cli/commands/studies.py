@@ -4,10 +4,8 @@ from datetime import datetime
 from pathlib import PurePath
 
 from autotune.cli import options
-from autotune.cli.output import print_json, print_table
+from autotune.cli.output import TABLE_WIDTH, print_json, print_table
 from autotune.core.result import Result
-
-_WIDEST = 120
 
 
 def command(workspace: options.Workspace = None, json: options.Json = False) -> None:
@@ -21,7 +19,7 @@ def command(workspace: options.Workspace = None, json: options.Json = False) -> 
         print(f"{result.workspace} holds no study.")
     else:
         header = ["name", "state", "objective", "trials", "winner", "last run", "images"]
-        print_table(header, map(_row, result.studies), widest=_WIDEST)
+        print_table(header, map(_row, result.studies), widest=TABLE_WIDTH)
 
 
 def _row(study: Result) -> list[object]:
