@@ -50,6 +50,16 @@ class Browser:
             time.sleep(0.2)
         raise AssertionError(f"never true: {expression}")
 
+    def wait_for_text(self, text):
+        """Returns all the text of the page."""
+        shown = "document.body?.innerText"
+        return self.wait_for(f"{shown}.includes({json.dumps(text)}) && {shown}")
+
+    def follow(self, text):
+        """Click the link with this text, in this tab."""
+        link = f"[...document.links].find(a => a.innerText.trim() == {json.dumps(text)})"
+        self.wait_for(f"(a => a && (a.target = '', a.click(), true))({link})")
+
     def screenshot(self):
         return base64.b64decode(self.call("/screenshot", method="GET"))
 

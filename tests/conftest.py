@@ -22,7 +22,12 @@ settings.load_profile("quick")
 # As the command line does: the libraries hold a million objects, which are slow to go through.
 gc.set_threshold(100_000)
 
-for _variable in ("MLFLOW_TRACKING_URI", "AUTOTUNE_WORKSPACE", "AUTOTUNE_COMMAND"):
+for _variable in (
+    "MLFLOW_TRACKING_URI",
+    "MLFLOW_EXPERIMENT_NAME",
+    "AUTOTUNE_WORKSPACE",
+    "AUTOTUNE_COMMAND",
+):
     os.environ.pop(_variable, None)
 
 

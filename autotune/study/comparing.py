@@ -25,6 +25,7 @@ from autotune.study.folder import StudyFolder, stored_speckle
 from autotune.study.inputs import Inputs, check_is_guided, read_inputs
 from autotune.study.outputs import Outputs
 from autotune.study.runs.compare_runs import log_comparison
+from autotune.study.runs.home import Home
 from autotune.tracking.finished_runs import warning_of_faults
 from autotune.tracking.location import Store
 from autotune.tracking.runs import Dataset
@@ -123,7 +124,7 @@ class Comparison:
         with warning_of_faults(self._tracking, result.warnings):
             for band, of_band in zip(results, inputs, strict=False):
                 dataset = Dataset.of(of_band.names, of_band.digests, of_band.summary)
-                run_id = log_comparison(self._tracking, result, band, dataset)
+                run_id = log_comparison(self._tracking, Home.of(folder), result, band, dataset)
                 result["run_id"] = result.run_id or run_id
         return shown_as(excerpt, result)
 

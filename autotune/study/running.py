@@ -20,13 +20,15 @@ from autotune.study.identity import check_unchanged
 from autotune.study.inputs import Inputs, check_is_guided, read_inputs
 from autotune.study.request import Request
 from autotune.study.results import publish
+from autotune.study.runs.annotating import annotate_study
+from autotune.study.runs.home import Home, settle_experiment
+from autotune.study.runs.opening import open_mirror
 from autotune.study.runs.registering import register_study
 from autotune.study.stopping import Stopper
 from autotune.study.storage import StudyStorage, checked_storage_url, open_storage
 from autotune.tracking.mirror import Mirror
 from autotune.tracking.settings import our_settings
 from autotune.tracking.store import Tracking
-from autotune.tracking.view import view_state
 from autotune.tracking.workspace import Workspace
 from autotune.tuning.objectives import Objective
 
@@ -59,20 +61,23 @@ def run_study(
         workspace.driving(request.name) as path,
         open_storage(path, storage_url, request.name) as storage,
     ):
+        experiment = settle_experiment(storage, request.name)
         study_id, studies = _band_studies(request, bands, storage)
-        view = view_state(of_matrices=any(inputs.matrix for inputs in bands))
-        mirror = Mirror(tracking, request.name, study_id, view)
+        home = Home(request.name, experiment, study_id)
+        home.save(path)
+        mirror = open_mirror(tracking, home, of_matrices=any(inputs.matrix for inputs in bands))
         patience: float | None = _PATIENCE_WHEN_STOPPING
         try:
             findings = _run_in_turn(studies, mirror, stopper, workers, client, progress)
             result = publish(request, studies, findings, mirror, commands)
+            mirror.then(partial(annotate_study, tracking, request.folder, home))
             if stopper.reason is None:
                 request.folder.mark_finished()
             patience = patience if stopper.reason == "interrupt" else None
         finally:
             mirror.close(patience)
     result["warnings"] += mirror.warnings
-    link = tracking.link(mirror.experiment) if mirror.experiment else None
+    link = tracking.link(mirror.experiment, home.view) if mirror.experiment else None
     ended = Result(result, workspace=workspace.root, mlflow_link=link, stopped=stopper.reason)
     if request.register is None or stopper.reason == "interrupt":
         return Result(ended, registered=None)

@@ -6,6 +6,7 @@ and none half written, and the stored trials are always the first so many.
 
 import hashlib
 import json
+import logging
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -25,7 +26,7 @@ from optuna.distributions import (
 from optuna.storages import BaseStorage, JournalStorage, RDBStorage
 from optuna.storages.journal import JournalFileBackend
 from optuna.study import StudyDirection
-from optuna.trial import TrialState
+from optuna.trial import FrozenTrial, TrialState
 
 from autotune.core.database_urls import is_postgres, with_driver
 from autotune.core.options import option
@@ -41,6 +42,8 @@ from autotune.tuning.search.space import SearchSpace
 JOURNAL = "optuna.log"
 IN_WORKSPACE = "the workspace"
 _STATES = {"complete": TrialState.COMPLETE, "pruned": TrialState.PRUNED, "failed": TrialState.FAIL}
+
+logger = logging.getLogger(__name__)
 
 
 class StudyStorage:
@@ -58,6 +61,14 @@ class StudyStorage:
         storage.place = self.place
         return storage
 
+    def stored(self, filter_name: str, key: str) -> Any:
+        """What is stored under `key`, or None. It writes nothing."""
+        try:
+            study = self._storage.get_study_id_from_name(f"{self._name}/{filter_name}")
+        except KeyError:
+            return None
+        return self._storage.get_study_user_attrs(study).get(key)
+
     def remembered(self, filter_name: str, key: str, value: Any) -> Any:
         """What was first stored under `key`. If nothing was, `value` is stored now."""
         study = self._study_id(filter_name)
@@ -68,11 +79,17 @@ class StudyStorage:
         return json.loads(json.dumps(value))
 
     def records(self, filter_name: str) -> list[TrialRecord]:
-        trials = self._storage.get_all_trials(self._study_id(filter_name), deepcopy=False)
+        trials = self._our_trials(filter_name)
+        if others := self._storage.get_n_trials(self._study_id(filter_name)) - len(trials):
+            logger.warning(
+                f"the Optuna study {self._name}/{filter_name} has {others} trial"
+                f"{'s' * (others > 1)} from another program, which the search leaves out. To try "
+                f"a setting, give it in the {option('space')} of a new study."
+            )
         return [TrialRecord(**trial.user_attrs["record"]) for trial in trials]
 
     def count(self, filter_name: str) -> int:
-        return self._storage.get_n_trials(self._study_id(filter_name))
+        return len(self._our_trials(filter_name))
 
     def add(self, filter_name: str, space: SearchSpace, record: TrialRecord) -> None:
         distributions = _distributions(space, record.params)
@@ -94,9 +111,13 @@ class StudyStorage:
         trial.datetime_complete = datetime.fromtimestamp(record.started + record.seconds)
         self._storage.create_new_trial(self._study_id(filter_name), trial)
 
+    def _our_trials(self, filter_name: str) -> list[FrozenTrial]:
+        trials = self._storage.get_all_trials(self._study_id(filter_name), deepcopy=False)
+        return [trial for trial in trials if "record" in trial.user_attrs]
+
     def _first_distributions(self, filter_name: str) -> dict[str, BaseDistribution]:
         if filter_name not in self._distributions:
-            trials = self._storage.get_all_trials(self._study_id(filter_name), deepcopy=False)
+            trials = self._our_trials(filter_name)
             first = {name: values for t in trials for name, values in t.distributions.items()}
             self._distributions[filter_name] = first
         return self._distributions[filter_name]

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
-from autotune.tracking.runs import PARENT_TAG, Run, create_run, fill_run
+from autotune.tracking.runs import PARENT_TAG, STUDY_TAG, Run, create_run, fill_run
 from autotune.tracking.settings import our_settings
 from autotune.tracking.store import Tracking
 
@@ -26,7 +26,8 @@ def warning_of_faults(tracking: Tracking, warnings: list[str], advice: str = "")
 
 def log_run(tracking: Tracking, name: str, run: Run, children: Iterable[Run] = ()) -> str:
     """Log `run` to the experiment `name`, and return its id."""
-    client, experiment = tracking.client(), tracking.experiment(name)
+    client = tracking.client()
+    experiment = tracking.experiment(name, study_id=run.tags.get(STUDY_TAG))
     info = create_run(client, experiment, run, {})
     for child in children:
         fill_run(client, create_run(client, experiment, child, {PARENT_TAG: info.run_id}), child)

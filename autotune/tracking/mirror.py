@@ -17,20 +17,20 @@ from autotune.tracking.runs import (
     FILES_TAG,
     KEY_TAG,
     PARENT_TAG,
+    STUDY_TAG,
     Point,
     Run,
     band_key,
     create_run,
     fill_run,
     log_points,
+    runs_of_study,
 )
 from autotune.tracking.store import Tracking
-from autotune.tracking.view import SEARCHED_SCORE
 
 if TYPE_CHECKING:
     from mlflow.entities import RunInfo
 
-STUDY_TAG = "autotune.study"
 BEST_TAG = "best"
 _RETRY_SECONDS = 2.0
 
@@ -47,13 +47,21 @@ class _LoggedRun:
 
 
 class Mirror:
-    """Use it within `our_settings`, and call `close`. `warnings` then says what MLflow lacks."""
+    """Use it within `our_settings`, and call `close`. `warnings` then says what MLflow lacks.
+
+    `name` and `views` are the experiment's. Each run that it creates is given the `tags`.
+    """
 
     def __init__(
-        self, tracking: Tracking, name: str, study_id: str, view: str | None = None
+        self,
+        tracking: Tracking,
+        name: str,
+        study_id: str,
+        views: Mapping[str, str] | None = None,
+        tags: Mapping[str, str] | None = None,
     ) -> None:
         self.tracking, self._name, self._study_id = tracking, name, study_id
-        self._view = view
+        self._views, self._tags = views, {**(tags or {}), STUDY_TAG: study_id}
         self.experiment: str | None = None
         self.warnings: list[str] = []
         self._runs: dict[str, _LoggedRun] | None = None
@@ -117,6 +125,10 @@ class Mirror:
                 self._best.add(key)
 
         self._enqueue(job)
+
+    def then(self, job: Callable[[str], None]) -> None:
+        """Call `job` with the experiment's id, once all that was posted so far is logged."""
+        self._enqueue(lambda: job(str(self.experiment)))
 
     def close(self, patience: float | None = None) -> None:
         """Wait for the queue to empty, for at most `patience` seconds, or until MLflow fails."""
@@ -194,36 +206,21 @@ class Mirror:
         return True
 
     def _list_runs(self) -> dict[str, _LoggedRun]:
-        client = self.tracking.client()
-        from mlflow.entities import ViewType
-
-        self.experiment = self.tracking.experiment(self._name, self._view)
-        query, token = f"tags.`{STUDY_TAG}` = '{self._study_id}'", None
+        self.experiment = self.tracking.experiment(self._name, self._views, self._study_id)
         runs, self._best = {}, set()
-        while True:
-            page = client.search_runs([self.experiment], query, ViewType.ALL, page_token=token)
-            for run in page:
-                key, deleted = run.data.tags[KEY_TAG], run.info.lifecycle_stage == "deleted"
-                is_parent, whole = PARENT_TAG not in run.data.tags, run.info.status != "RUNNING"
-                # A trial that an earlier release logged lacks the figures that the view shows.
-                whole &= (
-                    is_parent
-                    or SEARCHED_SCORE in run.data.metrics
-                    or "score" not in run.data.metrics
-                )
-                runs[key] = _LoggedRun(
-                    run.info, is_parent, whole, deleted, FILES_TAG in run.data.tags
-                )
-                if BEST_TAG in run.data.tags and not deleted:
-                    self._best.add(key)
-            if not (token := page.token):
-                return runs
+        for run in runs_of_study(self.tracking.client(), self.experiment, self._study_id):
+            tags, deleted = run.data.tags, run.info.lifecycle_stage == "deleted"
+            is_parent, whole = PARENT_TAG not in tags, run.info.status != "RUNNING"
+            runs[tags[KEY_TAG]] = _LoggedRun(run.info, is_parent, whole, deleted, FILES_TAG in tags)
+            if BEST_TAG in tags and not deleted:
+                self._best.add(tags[KEY_TAG])
+        return runs
 
     def _find_or_create(self, run: Run) -> _LoggedRun:
         assert self._runs is not None
         assert self.experiment is not None
         if run.key not in self._runs:
-            tags: Mapping[str, str] = {STUDY_TAG: self._study_id}
+            tags = self._tags
             if run.parent is not None:
                 tags = {**tags, PARENT_TAG: self._runs[run.parent].info.run_id}
             info = create_run(self.tracking.client(), self.experiment, run, tags)

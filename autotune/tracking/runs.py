@@ -6,7 +6,7 @@ import math
 import re
 import shutil
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -16,9 +16,11 @@ from urllib.request import url2pathname
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
+    from mlflow.entities import Run as StoredRun
     from mlflow.entities import RunInfo
 
 KEY_TAG = "autotune.key"
+STUDY_TAG = "autotune.study"
 FILES_TAG = "autotune.files_missing"
 _BATCH = 800
 PARENT_TAG = "mlflow.parentRunId"
@@ -92,6 +94,22 @@ def band_key(band: str | None, key: str) -> str:
     return f"{band}:{key}" if band else key
 
 
+def runs_of_study(client: "MlflowClient", experiment: str, study_id: str) -> Iterator["StoredRun"]:
+    """Deleted ones too."""
+    return all_runs(client, experiment, f"tags.`{STUDY_TAG}` = '{study_id}'")
+
+
+def all_runs(client: "MlflowClient", experiment: str, query: str = "") -> Iterator["StoredRun"]:
+    from mlflow.entities import ViewType
+
+    token = None
+    while True:
+        page = client.search_runs([experiment], query, ViewType.ALL, page_token=token)
+        yield from page
+        if not (token := page.token):
+            return
+
+
 def create_run(
     client: "MlflowClient", experiment: str, run: Run, tags: Mapping[str, str]
 ) -> "RunInfo":
@@ -111,11 +129,11 @@ def fill_run(
 
     ended = _milliseconds(run.ended or time.time())
     metrics = [
-        Metric(_key(name), float(value), ended, 0)
+        Metric(valid_key(name), float(value), ended, 0)
         for name, value in run.metrics.items()
         if value is not None and math.isfinite(value)
     ]
-    params = [Param(_key(name), str(value)[:500]) for name, value in run.params.items()]
+    params = [Param(valid_key(name), str(value)[:500]) for name, value in run.params.items()]
     tags = [RunTag(*tag) for tag in _short(run.tags).items() if retag]
     client.log_batch(info.run_id, metrics, params, tags)
     log_points(client, info, run.points)
@@ -123,7 +141,7 @@ def fill_run(
         _log_dataset(client, info, run.dataset)
     fault = None
     try:
-        _upload(client, info, run.files)
+        upload(client, info, run.files)
     except Exception as error:
         client.set_tag(info.run_id, FILES_TAG, "true")
         fault = error
@@ -151,7 +169,7 @@ def _log_dataset(client: "MlflowClient", info: "RunInfo", dataset: Dataset) -> N
     client.log_inputs(info.run_id, [entities.DatasetInput(entity, [])])
 
 
-def _upload(client: "MlflowClient", info: "RunInfo", files: Mapping[str, Path]) -> None:
+def upload(client: "MlflowClient", info: "RunInfo", files: Mapping[str, Path]) -> None:
     present = {name: file for name, file in files.items() if file.exists()}
     if info.artifact_uri.startswith("file:///"):
         # The client remembers each run's folder by its id, which a copied workspace shares: it
@@ -170,10 +188,10 @@ def _copy_into(folder: Path, files: Mapping[str, Path]) -> None:
 
 
 def _short(tags: Mapping[str, str]) -> dict[str, str]:
-    return {_key(name): value[:5000] for name, value in tags.items()}
+    return {valid_key(name): value[:5000] for name, value in tags.items()}
 
 
-def _key(name: str) -> str:
+def valid_key(name: str) -> str:
     return re.sub(r"[^\w./ -]", "_", name)[:250]
 
 

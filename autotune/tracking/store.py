@@ -1,6 +1,7 @@
 """Open MLflow: the workspace's own SQLite store, or a team's server."""
 
 import os
+from collections.abc import Mapping
 from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,9 +13,10 @@ from autotune.core.database_urls import is_postgres, with_driver
 from autotune.core.passwords import redacted, scrubbed
 from autotune.errors import InputError
 from autotune.tracking.database import open_database
+from autotune.tracking.runs import STUDY_TAG, all_runs
 from autotune.tracking.settings import our_settings
 from autotune.tracking.sqlite_file import checkpoint, sqlite_url
-from autotune.tracking.view import VIEW_TAG, runs_link, view_state
+from autotune.tracking.view import VIEW, runs_link, view_state, view_tag
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -79,37 +81,40 @@ class Tracking:
                     self._client = open_database(self.root / DATABASE, self.artifacts)
         return self._client
 
-    def experiment(self, name: str, view: str | None = None) -> str:
-        """The id of the experiment, which is created, or restored if it was deleted.
+    def experiment(
+        self, name: str, views: Mapping[str, str] | None = None, study_id: str | None = None
+    ) -> str:
+        """The id of the experiment, which is created, or restored with the runs of `study_id`.
 
-        Its `view` shows the figures of the release that logged the study, so only a study gives it.
+        Its `views` show the figures of the release that logged a study, so only a study gives them.
         """
         client = self.client()
+        tags = {view_tag(key): view for key, view in (views or {VIEW: view_state()}).items()}
         with FileLock(self.root / ".experiments.lock") if self.root.is_dir() else nullcontext():
             experiment = client.get_experiment_by_name(name)
             if experiment is None:
-                # Without this tag the UI opens on its view for language models.
-                tags = {"mlflow.experimentKind": "custom_model_development"}
-                tags[VIEW_TAG] = view or view_state()
+                # Some versions of the UI open on their view for language models without this.
+                tags["mlflow.experimentKind"] = "custom_model_development"
                 place = None if self.is_served else self.artifacts
                 return client.create_experiment(name, place, tags)
-        if experiment.lifecycle_stage == "deleted":
-            client.restore_experiment(experiment.experiment_id)
-        if VIEW_TAG not in experiment.tags or (view and experiment.tags[VIEW_TAG] != view):
-            client.set_experiment_tag(experiment.experiment_id, VIEW_TAG, view or view_state())
+            if experiment.lifecycle_stage == "deleted":
+                _restore(client, experiment.experiment_id, study_id)
+        for key, view in tags.items():
+            if key not in experiment.tags or (views and experiment.tags[key] != view):
+                client.set_experiment_tag(experiment.experiment_id, key, view)
         return str(experiment.experiment_id)
 
     def close(self) -> None:
         if self._client is not None and not self.server:
             checkpoint(self.root / DATABASE)
 
-    def link(self, experiment: str) -> str | None:
+    def link(self, experiment: str, view: str = VIEW) -> str | None:
         """The runs table on a team's server. The workspace's own needs `autotune ui`."""
         if not self.uri.startswith("http"):
             return None
         parts = urlsplit(self.uri)
         base = f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path.rstrip('/')}"
-        return runs_link(base, experiment)
+        return runs_link(base, experiment, view)
 
     def cannot_log(self, error: Exception) -> str:
         return f"cannot log to MLflow at {self.place}: {scrubbed(error, self.uri)}."
@@ -118,6 +123,18 @@ class Tracking:
 def named_uri(uri: str | None) -> str | None:
     """An empty `uri` overrules MLFLOW_TRACKING_URI."""
     return (os.environ.get("MLFLOW_TRACKING_URI") if uri is None else uri) or None
+
+
+def _restore(client: "MlflowClient", experiment: str, study_id: str | None) -> None:
+    """MLflow restores every run with its experiment, so those of others are deleted again."""
+    others = [
+        run.info.run_id
+        for run in all_runs(client, experiment)
+        if study_id is None or run.data.tags.get(STUDY_TAG) != study_id
+    ]
+    client.restore_experiment(experiment)
+    for run_id in others:
+        client.delete_run(run_id)
 
 
 def _names_file(uri: str, path: Path) -> bool:

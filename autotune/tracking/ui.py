@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import shutil
 import socket
 import subprocess
 import sys
@@ -9,19 +10,21 @@ import tempfile
 import time
 from collections.abc import Iterator
 from http.client import HTTPConnection, HTTPException
+from pathlib import Path
 from typing import Any
 
 import psutil
 
 from autotune.core.options import option
-from autotune.errors import InputError, unknown_name
-from autotune.tracking.relocation import DEFAULT_EXPERIMENT
+from autotune.errors import InputError
+from autotune.tracking import start_page
 from autotune.tracking.store import Tracking
-from autotune.tracking.view import runs_link
+from autotune.tracking.view import VIEW, runs_link
 
 HOST = "127.0.0.1"
 _PORTS = range(5000, 5050)
 _START_SECONDS = 120
+_APP = "autotune_start_page"
 # Out of Ctrl-C's reach, so that the server is still there to say which processes are its own.
 _NEW_SESSION: dict[str, Any] = (
     {"start_new_session": True}
@@ -32,30 +35,31 @@ _NEW_SESSION: dict[str, Any] = (
 
 @contextlib.contextmanager
 def serving(
-    tracking: Tracking, name: str | None, port: int | None
+    tracking: Tracking, experiment: str | None, port: int | None, view: str = VIEW
 ) -> Iterator[tuple[str, "subprocess.Popen[bytes]"]]:
-    """Yield the link to a study's runs, or the newest one's, once the server answers."""
+    """Yield the link to an experiment's runs, or to the front page, once the server answers."""
     port = _free_port(port)
-    experiments = [
-        e for e in tracking.client().search_experiments() if e.experiment_id != DEFAULT_EXPERIMENT
-    ]
-    named = [e for e in experiments if name in (None, e.name)]
-    if name is not None and not named:
-        known = [experiment.name for experiment in experiments]
-        raise unknown_name("study", name, known, where=f"among the runs in {tracking.root}")
     base = f"http://{HOST}:{port}"
-    link = runs_link(base, tracking.experiment(named[0].name)) if named else base
+    # The start page gives the browser the usual view. A link that names one brings up a banner.
+    named_view = None if view == VIEW else view
+    link = (
+        runs_link(base, tracking.experiment(experiment), named_view) if experiment else f"{base}/"
+    )
     command = [sys.executable, "-P", "-m", "mlflow", "server", "--host", HOST, "--port", str(port)]
     command += ["--workers", "1", "--backend-store-uri", tracking.uri, "--no-serve-artifacts"]
     command += ["--default-artifact-root", tracking.artifacts]
+    command += ["--app-name", _APP, "--uvicorn-opts", "--interface wsgi"]
     environment = {
         "MLFLOW_DISABLE_TELEMETRY": "true",
         **os.environ,
         "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
     }
-    with tempfile.TemporaryFile() as log:
+    with tempfile.TemporaryFile() as log, tempfile.TemporaryDirectory() as plugins:
+        _install_start_page(Path(plugins))
+        paths = filter(None, [plugins, os.environ.get("PYTHONPATH")])
+        environment["PYTHONPATH"] = os.pathsep.join(paths)
         server = subprocess.Popen(
-            command, stdout=log, stderr=log, env=environment, cwd=tracking.root, **_NEW_SESSION
+            command, stdout=log, stderr=log, env=environment, cwd=plugins, **_NEW_SESSION
         )
         try:
             deadline = time.monotonic() + _START_SECONDS
@@ -68,6 +72,15 @@ def serving(
             yield link, server
         finally:
             _stop(server)
+
+
+def _install_start_page(folder: Path) -> None:
+    """MLflow finds an app by its entry point. Declared here, it needs no installed package."""
+    shutil.copyfile(start_page.__file__, folder / f"{_APP}.py")
+    metadata = folder / f"{_APP}-0.dist-info"
+    metadata.mkdir()
+    (metadata / "METADATA").write_text(f"Name: {_APP}\nVersion: 0\n")
+    (metadata / "entry_points.txt").write_text(f"[mlflow.app]\n{_APP} = {_APP}:create_app\n")
 
 
 def _free_port(wanted: int | None) -> int:

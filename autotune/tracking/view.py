@@ -1,18 +1,20 @@
-"""The view that a study's link opens on. The UI keeps shared views as tags of the experiment."""
+"""The views that a study opens on. The UI keeps shared views as tags of the experiment."""
 
 import json
 from typing import Any
 
+from autotune.tracking.runs import STUDY_TAG
+
 VIEW = "autotune"
-VIEW_TAG = f"mlflow.sharedViewState.{VIEW}"
 RATIO_KEY, PAULI_KEY = "ratio", "pauli"
 
 ORDER = "order"
 """The metric that the view sorts by: below zero for the filters, and a trial's score."""
 
 SEARCHED_SCORE = "searched_score"
+STUDY_NAME_TAG, OUTCOME_TAG, REJECTED_TAG = "study", "outcome", "rejected_for"
 
-# Each means one thing in every row. The first three are of the held-out crops.
+# Each means one thing in every row.
 _METRICS = (
     "baseline_gain",
     "gain",
@@ -20,6 +22,8 @@ _METRICS = (
     SEARCHED_SCORE,
     "searched_m",
     "searched_alpha_beta",
+    "held_out_m",
+    "held_out_alpha_beta",
     "false_detail_db",
     "score_so_far",
 )
@@ -32,16 +36,28 @@ def filter_order(rank: int = _MOST_FILTERS - 1) -> int:
     return rank - _MOST_FILTERS
 
 
-def view_state(*, of_matrices: bool = False) -> str:
-    columns = [f"metrics.`{name}`" for name in _METRICS]
+def view_tag(view: str) -> str:
+    return f"mlflow.sharedViewState.{view}"
+
+
+def view_state(
+    *, of_matrices: bool = False, names_studies: bool = False, study_id: str | None = None
+) -> str:
+    """With a `study_id`, the view leaves out the experiment's other runs."""
+    columns = [f"tags.`{name}`" for name in (*[STUDY_NAME_TAG] * names_studies, OUTCOME_TAG)]
+    columns += [*(f"metrics.`{name}`" for name in _METRICS), f"tags.`{REJECTED_TAG}`"]
+    curves = [_curve("best_so_far"), _curve("trial_score")]
+    grid = _image_grid([RATIO_KEY, *[PAULI_KEY] * of_matrices])
     sections = {
-        "The search": ([_curve("best_so_far"), _curve("trial_score")], 300),
-        "Ratio images": ([_image_grid([RATIO_KEY, *[PAULI_KEY] * of_matrices])], 500),
+        "Trials, except pruned or failed": (curves, 300),
+        "Ratio images (sort for others)": ([grid], 500),
     }
     return json.dumps(
         {
             "orderByKey": f"metrics.`{ORDER}`",
             "orderByAsc": True,
+            "searchFilter": f"tags.`{STUDY_TAG}` = '{study_id}'" if study_id else "",
+            "runsHiddenMode": "SHOW_ALL",
             "selectedColumns": [*columns, "attributes.`Dataset`"],
             "columnWidths": dict.fromkeys(columns, 125),
             "columnOrder": columns,
@@ -63,6 +79,11 @@ def view_state(*, of_matrices: bool = False) -> str:
             "isAccordionReordered": True,
         }
     )
+
+
+def menu_entry(name: str, view: str) -> str:
+    """The form that the UI lists under Views. Links name the plain one, for older UIs."""
+    return json.dumps({"name": name, "createdAt": 0, "state": view})
 
 
 def _curve(metric: str) -> dict[str, Any]:
@@ -87,6 +108,12 @@ def _image_grid(keys: list[str]) -> dict[str, Any]:
     }
 
 
-def runs_link(base: str, experiment: str) -> str:
-    query = f"workflowType=machine_learning&viewStateShareKey={VIEW}"
-    return f"{base}/#/experiments/{experiment}/runs?{query}"
+def runs_link(base: str, experiment: str, view: str | None = VIEW) -> str:
+    """With an empty `base`, it is a link within the UI."""
+    query = "workflowType=machine_learning" + (f"&viewStateShareKey={view}" if view else "")
+    return f"{base and base + '/'}#/experiments/{experiment}/runs?{query}"
+
+
+def artifact_link(experiment: str, run_id: str, artifact: str) -> str:
+    """A link within the UI."""
+    return f"#/experiments/{experiment}/runs/{run_id}/artifacts/{artifact}"

@@ -238,7 +238,7 @@ def test_a_team_server_registers_and_gives_back_a_recipe(tmp_path, monkeypatch):
 @pytest.mark.slow
 def test_the_ui_shows_the_version(study, workspace):
     with serving(Tracking.local(workspace), None, None) as (link, _), chromium() as browser:
-        browser.open(f"{link.partition('#')[0]}#/models/s1/versions/1")
+        browser.open(f"{link}#/models/s1/versions/1")
         browser.wait_for("document.body.innerText.includes('baseline_gain')")
         text = browser.wait_for(
             "document.body.innerText.includes('Source Run') && document.body.innerText"

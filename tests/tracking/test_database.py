@@ -20,7 +20,7 @@ from tests.studies import small_image
 
 CREATE_TABLES = database.create_tables  # before conftest puts a copy in its place
 SOURCES = list(Path(autotune.__file__).parent.rglob("*.py"))
-DOCUMENTED = {"artifacts", "entities", "exceptions", "models", "pyfunc", "types"}
+DOCUMENTED = {"artifacts", "entities", "exceptions", "models", "pyfunc", "server", "types"}
 OPEN = """
 import sys, pathlib
 from autotune.tracking.store import Tracking

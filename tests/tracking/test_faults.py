@@ -118,7 +118,7 @@ def test_figures_are_logged_when_pictures_cannot_be_and_the_pictures_follow(cli,
 def test_a_moved_workspace_without_the_default_experiment_is_served(workspace):
     sql(workspace, "DELETE FROM experiments WHERE experiment_id = 0")
     with ui(workspace) as link:
-        assert "viewStateShareKey" in link
+        assert "/#/experiments/1/runs?" in link
     places = sql(workspace, "SELECT artifact_uri FROM runs")
     assert all(place.startswith(workspace.as_uri()) for (place,) in places)
 

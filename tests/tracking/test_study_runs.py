@@ -62,6 +62,7 @@ def test_a_pruned_trial_says_so_and_has_its_score_so_far(study):
     pruned = [run for run in runs if run.data.tags["state"] == "pruned"]
     assert pruned
     for run in pruned:
+        assert run.data.tags["outcome"] == "pruned"
         assert (run.info.status, run.info.run_name.endswith("(pruned)")) == ("FINISHED", True)
         assert run.data.metrics["score_so_far"] == run.data.metrics["risk"]
     assert all("false_detail_db" in run.data.metrics for run in runs)

@@ -17,6 +17,7 @@ def command(
     workspace: options.Workspace = None,
 ) -> None:
     """Serve the workspace's MLflow UI on 127.0.0.1, until Ctrl-C."""
+    from autotune.study.runs.showing import prepare_to_show
     from autotune.tracking.store import DATABASE, Tracking
     from autotune.tracking.ui import serving
     from autotune.tracking.workspace import Workspace
@@ -31,9 +32,9 @@ def command(
     ):
         signal.signal(signal.Signals[signal_name], signal.default_int_handler)
     print("Starting the MLflow UI. Ctrl-C stops it.", file=sys.stderr)
-    with (
-        suppress(KeyboardInterrupt),
-        serving(Tracking.local(folder.root), name, port) as (link, server),
-    ):
-        print(link, flush=True)
-        raise RuntimeError(f"the MLflow server ended by itself, with status {server.wait()}.")
+    with suppress(KeyboardInterrupt):
+        tracking = Tracking.local(folder.root)
+        experiment, view = prepare_to_show(tracking, name)
+        with serving(tracking, experiment, port, view) as (link, server):
+            print(link, flush=True)
+            raise RuntimeError(f"the MLflow server ended by itself, with status {server.wait()}.")

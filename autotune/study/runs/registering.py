@@ -4,7 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from autotune.core.result import Result
-from autotune.study.runs.study_runs import as_text, outcome_metrics
+from autotune.study.runs.study_runs import outcome_metrics
+from autotune.tracking.descriptions import as_text
 from autotune.tracking.mirror import Mirror
 from autotune.tracking.registry import Provenance, register
 from autotune.tracking.runs import band_key

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from autotune.study.runs.study_runs import curve_points, opening_run, trial_run
+from autotune.study.runs.study_runs import curve_points, opening_run, rejections, trial_run
 from autotune.tracking.mirror import BandMirror
 from autotune.tracking.runs import Dataset, Point
 from autotune.tuning.objectives import objective_named
@@ -41,6 +41,7 @@ class FilterLog:
         return self._leader.best
 
     def add(self, records: Sequence[TrialRecord]) -> None:
+        rejected = rejections([*self._records, *records], self._objective)
         for record in records:
             self._records.append(record)
             self._leader.add(record)
@@ -48,7 +49,9 @@ class FilterLog:
                 self._leader = Leader(guarded(self._records))
             pictures = self._pictures(self._name, record.number)
             self._mirror.post_once(
-                trial_run(self._name, record, pictures, self._objective.metric, self._together)
+                trial_run(
+                    self._name, record, pictures, self._objective.metric, rejected, self._together
+                )
             )
             self._points += curve_points(record, self.leader)
         if time.monotonic() > self._posted_at + _CURVE_SECONDS:

@@ -1,15 +1,26 @@
 """How a study looks in MLflow: a parent run for each filter, and a child run for each trial."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from autotune.polsar.indices import EXTENSION_NOTE, MATRIX_FIGURES
 from autotune.tracking.runs import Dataset, Point, Run
-from autotune.tracking.view import ORDER, PAULI_KEY, RATIO_KEY, SEARCHED_SCORE, filter_order
-from autotune.tuning.objectives import function_metrics
-from autotune.tuning.search.history import TrialRecord
+from autotune.tracking.view import (
+    ORDER,
+    OUTCOME_TAG,
+    PAULI_KEY,
+    RATIO_KEY,
+    REJECTED_TAG,
+    SEARCHED_SCORE,
+    filter_order,
+)
+from autotune.tuning.objectives import Objective, function_metrics
+from autotune.tuning.search.guarding import guarded
+from autotune.tuning.search.history import TrialRecord, attainable
 from autotune.version import __version__
+
+VERDICT_TAG = "verdict"
 
 _STATUS = {"complete": "FINISHED", "pruned": "FINISHED", "failed": "FAILED"}
 
@@ -43,7 +54,9 @@ def closing_run(
     """What is added to a parent run at the end. Settings are tags, so that they can change."""
     searched = {name: outcome.get(name) for name in ("score", "default_score", "trials")}
     tags = {f"recommended.{name}": str(value) for name, value in (outcome["params"] or {}).items()}
-    tags |= {"winner": str(rank == 0).lower(), "mlflow.note.content": as_text(outcome["verdict"])}
+    tags["winner"] = str(rank == 0).lower()
+    if rank == 0 or outcome["params"] is None:
+        tags[VERDICT_TAG] = outcome["verdict"]
     tags["stalled"] = str(bool(outcome.get("stalled"))).lower()
     if baseline := outcome.get("baseline"):
         tags["baseline"] = baseline["name"]
@@ -65,11 +78,46 @@ def closing_run(
 
 
 def searched_metrics(record: TrialRecord | None) -> dict[str, float | None]:
-    """Under names that mean the same on a trial and on its parent, whose `m` is of other crops."""
+    """Under names that mean the same on a trial and on its parent."""
     if record is None or record.score is None:
         return {}
-    indices = {f"searched_{name}": record.metrics.get(name) for name in ("m", "alpha_beta")}
-    return {SEARCHED_SCORE: record.score, **indices}
+    figures = {f"searched_{name}": record.metrics.get(name) for name in _ambiguous_names()}
+    return {SEARCHED_SCORE: record.score, **figures}
+
+
+def held_out_metrics(metrics: Mapping[str, float | None]) -> dict[str, float | None]:
+    """Of a filter's or a comparison's `metrics`, under names that no trial has."""
+    return {f"held_out_{name}": metrics.get(name) for name in _ambiguous_names()}
+
+
+def _ambiguous_names() -> tuple[str, ...]:
+    """Releases logged these as searched figures on a trial, and as held-out ones on a filter."""
+    return ("m", "alpha_beta", "error_db", "stack", *MATRIX_FIGURES, *function_metrics())
+
+
+def rejections(records: Sequence[TrialRecord], objective: Objective) -> dict[int, str]:
+    """By their numbers, the trials that the guard or a constraint rules out, and which do."""
+    enforced = sorted(attainable(records))
+    broken = {
+        record.number: [name for name in enforced if record.violation({name})]
+        for record in (guarded(records) if objective.is_guarded else records)
+        if record.state == "complete"
+    }
+    return {
+        number: ", ".join("guard" if name == "error" else name for name in names)
+        for number, names in broken.items()
+        if names
+    }
+
+
+def outcome_tags(
+    record: TrialRecord, rejected: Mapping[int, str], best: int | None = None
+) -> dict[str, str]:
+    if record.number == best:
+        return {OUTCOME_TAG: "best"}
+    if record.number in rejected:
+        return {OUTCOME_TAG: "rejected", REJECTED_TAG: rejected[record.number]}
+    return {OUTCOME_TAG: record.state}
 
 
 def outcome_metrics(outcome: Mapping[str, Any]) -> dict[str, float | None]:
@@ -129,9 +177,10 @@ def trial_run(
     record: TrialRecord,
     pictures: list[Path],
     metric: str,
+    rejected: Mapping[int, str],
     together: str | None = None,
 ) -> Run:
-    """`metric` names the objective's figure."""
+    """`metric` names the objective's figure. `rejected` are the `rejections` so far."""
     pruned = record.state == "pruned"
     files = {picture.name: picture for picture in pictures}
     # The UI's image grid finds pictures by these names. `log_image` would make new ones each time.
@@ -140,7 +189,7 @@ def trial_run(
         if name in files:
             files |= dict.fromkeys((f"{in_grid}.png", f"{in_grid}+compressed.png"), files[name])
     tags = {"filter": filter_name, "trial": str(record.number), "state": record.state}
-    tags["mlflow.loggedImages"] = "True"
+    tags |= {"mlflow.loggedImages": "True", **outcome_tags(record, rejected)}
     if "matrix_imbalance" in record.metrics:
         tags["extension"] = EXTENSION_NOTE
     if record.is_default:
@@ -169,8 +218,3 @@ def trial_run(
         started=record.started,
         ended=record.started + record.seconds,
     )
-
-
-def as_text(text: str) -> str:
-    """MLflow renders a description as Markdown, so its marks are escaped."""
-    return "".join(f"\\{mark}" if mark in "\\`*_[]<>!#|~&" else mark for mark in text)
