@@ -208,6 +208,7 @@ class BandStudy:
         definition = {"objective": settings.objective, "seed": settings.seed}
         definition |= settings.having(Trait.DEFINES_STUDY_IF_SET, only_set=True)
         definition |= {"matrix": self.inputs.matrix} if self.inputs.matrix else {}
+        definition |= {"index_on": "images"} if self.scored else {}
         dataset = Dataset.of(self.inputs.names, self.inputs.digests, self.speckle)
         logs = {
             search: FilterLog(mirror, search.filter.name, definition, dataset, self.folder.pictures)

@@ -172,15 +172,13 @@ def _close_runs(
     mirror: BandMirror, study: BandStudy, result: dict[str, Any], left_out: list[str]
 ) -> None:
     folder = study.request.folder
-    records = {search.filter.name: search.records for search in study.searches}
     of_the_study = "verdict", "sure", "model_check", "together", "baseline"
     for rank, (name, outcome) in enumerate(result["filters"].items()):
         if rank == 0:
             outcome = outcome | {key: result[key] for key in of_the_study}
         files = [folder.filter_recipe(name), folder.report, study.folder.noisy_picture]
         was_tried = "trial" in outcome and name != unfiltered.name
-        record = records[name][outcome["trial"]] if was_tried else None
-        mirror.post(closing_run(name, outcome, record, files, rank))
+        mirror.post(closing_run(name, outcome, files, rank))
         chosen = trial_key(name, outcome["trial"]) if was_tried else None
         mirror.tag_best(trial_key(name, ""), chosen)
     for name in left_out:

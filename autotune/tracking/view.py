@@ -20,6 +20,8 @@ _METRICS = (
     "gain",
     "held_out_error",
     SEARCHED_SCORE,
+    "image_m",
+    "image_alpha_beta",
     "searched_m",
     "searched_alpha_beta",
     "held_out_m",

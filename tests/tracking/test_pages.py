@@ -122,6 +122,16 @@ def test_the_trials_that_the_guard_rejects_in_the_end_are_tagged(studies):
 
 
 @pytest.mark.slow
+def test_an_index_of_the_image_has_a_name_of_its_own(studies):
+    [parent], trials = mlflow_runs(studies.workspace, "guarded")
+    for metrics in (run.data.metrics for run in (parent, *trials)):
+        assert metrics["image_m"] == metrics["searched_score"]
+        assert not {"searched_m", "held_out_m"} & set(metrics)
+    assert parent.data.metrics["default_image_m"] == trials[0].data.metrics["image_m"]
+    assert parent.data.metrics["image_m_low"] < parent.data.metrics["image_m_high"]
+
+
+@pytest.mark.slow
 def test_a_former_winner_gives_up_its_verdict_and_keeps_the_users_notes(workspace):
     client = Tracking.local(workspace).client()
     tune(workspace, "s")

@@ -11,6 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from autotune.filters.unfiltered import unfiltered
 from autotune.report.wording import settings_text
 from autotune.study.folder import StudyFolder
 from autotune.study.runs.home import Home
@@ -70,7 +71,7 @@ class _Annotator:
     ) -> None:
         self._client, self._study, self._band = client, study, band
         self._folder, self._outcome, self._runs = folder, outcome, runs
-        self._winner = next(iter(outcome))
+        self._winner, self._on_images = next(iter(outcome)), not folder.scores_crops
 
     def annotate(self) -> None:
         objective = objective_named((self._folder.description() or {})["identity"]["objective"])
@@ -80,7 +81,9 @@ class _Annotator:
             for record in records:
                 if run := self._runs.get(band_key(self._band, trial_key(name, record.number))):
                     tags = outcome_tags(record, rejected, best=stored["trial"])
-                    metrics = searched_metrics(record) | {ORDER: record.score}
+                    metrics = searched_metrics(record, on_images=self._on_images) | {
+                        ORDER: record.score
+                    }
                     self._amend(run, {REJECTED_TAG: None, **tags}, metrics)
         for key, run in self._runs.items():
             if PARENT_TAG not in run.data.tags:
@@ -109,6 +112,10 @@ class _Annotator:
         if name in self._outcome:
             paragraphs = [f"{paragraphs[0]} [Open the report]({report}).", *self._show(name, run)]
             metrics[ORDER] = filter_order(list(self._outcome).index(name))
+            if name != unfiltered.name:
+                stored = self._outcome[name]
+                best = TrialRecord(**stored["trials"][stored["trial"]])
+                metrics |= searched_metrics(best, on_images=self._on_images)
         description = rewritten(notes, "\n\n".join(paragraphs))
         tags = {OUTCOME_TAG: outcome, VERDICT_TAG: verdict, DESCRIPTION_TAG: description}
         self._amend(run, tags, metrics)
@@ -134,8 +141,8 @@ class _Annotator:
             change = f"Tuning chose {settings_text(tuned, default)}."
         return [
             f"| default | &emsp; | tuned |\n|---|---|---|\n| {left} | | {right} |",
-            f"{as_text(change)} These are ratio images, noisy over filtered, of the searched sample "
-            "windows. A good filter leaves only speckle in them, and no edges or shapes.",
+            f"{as_text(change)} These are ratio images, noisy over filtered, of the searched "
+            "sample windows. A good filter leaves only speckle in them, and no edges or shapes.",
         ]
 
     def _upload(self, run: "Run", files: Mapping[str, Path]) -> bool:

@@ -14,10 +14,11 @@ if TYPE_CHECKING:
 
 _MOST_STUDIES = 10
 _LEGEND = (
-    "The filters come first, then their trials, the best first. Columns that begin with "
-    "`searched` are of the searched sample windows. The gains, and those that begin with "
-    "`held_out`, are of other windows, so do not compare the two. Lower is better, but for the "
-    "gains. To list some trials alone, search for `tags.outcome = 'rejected'`, or `'pruned'`."
+    "The filters come first, then their trials, the best first. `searched_score` is the objective "
+    "as the search saw it. Other figures are of the `searched` sample windows, of the `held_out` "
+    "ones, or of the `image`, as their names say: do not compare one kind with another. The gains "
+    "are held out, and are the only figures of which higher is better. To list some trials alone, "
+    "search for `tags.outcome = 'rejected'`, or `'pruned'`."
 )
 
 

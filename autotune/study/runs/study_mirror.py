@@ -30,6 +30,7 @@ class FilterLog:
         self._mirror, self._name, self._pictures = mirror, name, pictures
         self._objective = objective_named(definition["objective"])
         self._together = definition.get("together")
+        self._on_images = "index_on" in definition
         self._records: list[TrialRecord] = []
         self._leader = Leader([])
         self._points: list[Point] = []
@@ -50,7 +51,13 @@ class FilterLog:
             pictures = self._pictures(self._name, record.number)
             self._mirror.post_once(
                 trial_run(
-                    self._name, record, pictures, self._objective.metric, rejected, self._together
+                    self._name,
+                    record,
+                    pictures,
+                    self._objective.metric,
+                    rejected,
+                    self._together,
+                    on_images=self._on_images,
                 )
             )
             self._points += curve_points(record, self.leader)

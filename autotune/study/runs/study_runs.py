@@ -22,6 +22,7 @@ from autotune.version import __version__
 
 VERDICT_TAG = "verdict"
 
+_IMAGE_INDICES = ("m", "alpha_beta")
 _STATUS = {"complete": "FINISHED", "pruned": "FINISHED", "failed": "FAILED"}
 
 
@@ -47,7 +48,6 @@ def opening_run(filter_name: str, definition: Mapping[str, Any], dataset: Datase
 def closing_run(
     filter_name: str,
     outcome: Mapping[str, Any],
-    recommended: TrialRecord | None,
     files: list[Path],
     rank: int,
 ) -> Run:
@@ -67,7 +67,6 @@ def closing_run(
         filter_name,
         status="FAILED" if outcome["params"] is None else "FINISHED",
         metrics=searched
-        | searched_metrics(recommended)
         | outcome_metrics(outcome)
         | check_metrics(outcome)
         | together_metrics(outcome)
@@ -77,22 +76,40 @@ def closing_run(
     )
 
 
-def searched_metrics(record: TrialRecord | None) -> dict[str, float | None]:
-    """Under names that mean the same on a trial and on its parent."""
-    if record is None or record.score is None:
+def searched_metrics(record: TrialRecord, *, on_images: bool) -> dict[str, float | None]:
+    """Under names that mean the same on a trial and on its parent.
+
+    A study `on_images` takes M and alpha-beta on the images themselves.
+    """
+    if record.score is None:
         return {}
-    figures = {f"searched_{name}": record.metrics.get(name) for name in _ambiguous_names()}
-    return {SEARCHED_SCORE: record.score, **figures}
+    figures: dict[str, float | None] = {SEARCHED_SCORE: record.score}
+    for name in _ambiguous_names():
+        ground = "image" if on_images and name in _IMAGE_INDICES else "searched"
+        figures[f"{ground}_{name}"] = record.metrics.get(name)
+    return figures
 
 
 def held_out_metrics(metrics: Mapping[str, float | None]) -> dict[str, float | None]:
     """Of a filter's or a comparison's `metrics`, under names that no trial has."""
-    return {f"held_out_{name}": metrics.get(name) for name in _ambiguous_names()}
+    names = (name for name in _ambiguous_names() if f"image_{name}" not in metrics)
+    return {f"held_out_{name}": metrics.get(name) for name in names}
+
+
+def _image_metrics(outcome: Mapping[str, Any]) -> dict[str, float | None]:
+    if not (index := outcome.get("index")):
+        return {}
+    low, high = index["interval"] or (None, None)
+    return {f"image_{index['name']}_low": low, f"image_{index['name']}_high": high} | {
+        f"{prefix}image_{name}": outcome[kind].get(name)
+        for kind, prefix in (("tuned", ""), ("default", "default_"))
+        for name in _IMAGE_INDICES
+    }
 
 
 def _ambiguous_names() -> tuple[str, ...]:
     """Releases logged these as searched figures on a trial, and as held-out ones on a filter."""
-    return ("m", "alpha_beta", "error_db", "stack", *MATRIX_FIGURES, *function_metrics())
+    return (*_IMAGE_INDICES, "error_db", "stack", *MATRIX_FIGURES, *function_metrics())
 
 
 def rejections(records: Sequence[TrialRecord], objective: Objective) -> dict[int, str]:
@@ -126,6 +143,7 @@ def outcome_metrics(outcome: Mapping[str, Any]) -> dict[str, float | None]:
     gains = {name: outcome.get(name) for name in ("gain", "baseline_gain", "held_out_error")}
     return (
         gains
+        | _image_metrics(outcome)
         | {"baseline_gain_low": low, "baseline_gain_high": high}
         | {
             f"{prefix}{name}": outcome.get(kind, {}).get(name)
@@ -179,6 +197,8 @@ def trial_run(
     metric: str,
     rejected: Mapping[int, str],
     together: str | None = None,
+    *,
+    on_images: bool = False,
 ) -> Run:
     """`metric` names the objective's figure. `rejected` are the `rejections` so far."""
     pruned = record.state == "pruned"
@@ -207,7 +227,7 @@ def trial_run(
         params=record.params | ({"together": together} if together else {}),
         metrics={
             **record.metrics,
-            **searched_metrics(record),
+            **searched_metrics(record, on_images=on_images),
             "score": record.score,
             ORDER: record.score,
             "seconds": record.seconds,
