@@ -129,7 +129,7 @@ def cost_chart(verdicts: Sequence[Verdict]) -> bytes:
             parse_math=False,
         )
     axes.set_xscale("log")
-    axes.margins(0.18, 0.1)
+    axes.margins(0.3, 0.1)
     _plain_log_ticks(axes.xaxis, axes.get_xlim())
     return _svg(axes)
 

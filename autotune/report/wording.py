@@ -58,8 +58,8 @@ def value_text(value: object) -> str:
 
 
 def objective_text(objective: Objective) -> str:
-    """Its name, unless that is a word which an analyst would take for something else."""
-    return "estimated error" if objective.name == "risk" else objective.name
+    """Its name in prose, where an analyst would take "risk" for something else."""
+    return {"risk": "estimated error", "m": "M"}.get(objective.name, objective.name)
 
 
 def command_line(*arguments: object) -> str:
@@ -189,9 +189,9 @@ def _tuning(verdict: Verdict) -> str:
     if verdict.gain is None:
         return f"The default of {verdict.name} failed."
     change = verdict.gain
-    against = _change(change) if change.values else _beside(change, "the default")
     if verdict.decision == "unconfirmed":
-        return f"No gain from tuning is confirmed: it is {against}."
+        return f"No gain from tuning is confirmed: {_against_default(verdict, change)}."
+    against = _change(change) if change.values else _beside(change, "the default")
     return f"After tuning, {_REASONS[verdict.decision]}it is {against}."
 
 
