@@ -1,4 +1,4 @@
-"""Set a study's tuned settings beside the defaults, on its held-out crops or on other images."""
+"""Set a study's tuned settings beside the defaults, on held-out pixels or on other images."""
 
 from collections.abc import Callable, Iterable
 from os import PathLike
@@ -49,7 +49,7 @@ def compare(
     name : str
         The study.
     images : path, array or list of them, optional
-        Other images to compare on. Default: the study's held-out crops, which it keeps.
+        Other images to compare on. Default: the study's held-out sample windows, which it keeps.
     reference : path, array or list of them, optional
         The truth of `images`. The gains are then true, not estimated.
     labels : path, array or list of them, optional

@@ -69,7 +69,7 @@ def tune(
         the "reference" objective can minimise it.
     labels : path, array or list of them, optional
         Classes on the images' grid, for all of them or for each. An objective of your own then
-        also gets ``labels``, and the crops hold every class.
+        also gets ``labels``, and the sample windows hold every class.
     baseline : str, callable or path, optional
         A filter, a recipe or another study's name, against which the recommendation is set.
         Default: SNAP's default, Lee sigma in 7 x 7, or for a matrix its polarimetric refined Lee.

@@ -174,7 +174,7 @@ class Comparison:
         if not images and new_guides:
             raise InputError(
                 f"study {self._name!r} was not tuned with {option('together', new_guides)}, so its "
-                "crops lack those guides. Give the images to compare on."
+                "sample windows lack those guides. Give the images to compare on."
             )
         if not images:
             return []

@@ -236,8 +236,8 @@ def _inputs(
     warnings = in_words(notices)
     if len(survey.measured) > room:
         warnings.append(
-            f"the crops come from {room} of the {len(survey.measured)} images, evenly spread. "
-            f"That is enough unless the others differ: raise {option('crops')} to use more."
+            f"the sample windows come from {room} of the {len(survey.measured)} images, evenly "
+            f"spread. That is enough unless the others differ: raise {option('crops')} to use more."
         )
     if layers[0].source.is_matrix and not layers[0].matrix and settings.band is None:
         source = survey.layers[0].source
@@ -314,12 +314,12 @@ def _cell_notices(rasters: list[Raster], cells: list[list[Cell]], side: int) -> 
                 f"{option('crop_size')}."
             )
         if not of_image:
-            text = f"{lack}, so it gives no crop. A smaller {option('crop_size')} may fit."
+            text = f"{lack}, so it gives no sample window. A smaller {option('crop_size')} may fit."
             yield Notice("no crop", raster.name, text)
         elif (height := of_image[0].rows.stop - of_image[0].rows.start) < min(
             side, raster.shape[0]
         ):
-            text = f"{raster.name} is read in windows, so its crops are {height} high."
+            text = f"{raster.name} is read in windows, so its sample windows are {height} high."
             yield Notice("low crops", raster.name, text)
 
 

@@ -125,8 +125,8 @@ def _check_objective_is_defined(objective: Objective, inputs: Inputs) -> None:
     figures = BlindIndices(noisy, inputs.speckle.model)([crop * 0 + 1 for crop in noisy])
     if reason := figures.reasons.get(objective.metric):
         raise InputError(
-            f"{objective.name} cannot be computed on the crops of {inputs.names[0]}: {reason}. "
-            f"Check {option('looks')}, raise {option('crops')}, or choose another "
+            f"{objective.name} cannot be computed on the sample windows of {inputs.names[0]}: "
+            f"{reason}. Check {option('looks')}, raise {option('crops')}, or choose another "
             f"{option('objective')}."
         )
 

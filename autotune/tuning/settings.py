@@ -78,14 +78,14 @@ class Settings(BaseModel):
         default=8,
         ge=1,
         le=64,
-        description="Crops to search on; half as many again are held out. Default: 8.",
+        description="Sample windows to search on; half as many again are held out. Default: 8.",
     )
     crop_size: Annotated[int | None, Trait.DEFINES_STUDY] = Field(
         default=None,
         ge=32,
         le=1024,
-        description="The side of a crop. More pixels give surer results, and cost in proportion. "
-        "Default: 96; less on a small image, more on oversampled speckle.",
+        description="The side of a sample window. More pixels give surer results, and cost in "
+        "proportion. Default: 96; less on a small image, more on oversampled speckle.",
     )
     domain: Annotated[str | None, Trait.READS_IMAGES] = Field(
         default=None,

@@ -15,7 +15,8 @@ from autotune.cli.study_table import print_comparison
 def command(
     name: Annotated[str, Argument(help="The study.")],
     images: Annotated[
-        list[str] | None, Argument(help="Other images. Default: the study's held-out crops.")
+        list[str] | None,
+        Argument(help="Other images. Default: the study's held-out sample windows."),
     ] = None,
     reference: options.References = None,
     labels: options.Labels = None,

@@ -110,7 +110,7 @@ def _collect(trials: FilterTrials, started: _Started) -> list[Candidate]:
             raise
         except Exception as error:
             logger.warning(
-                "trial %d of %s failed on the held-out crops, and is left out: %s",
+                "trial %d of %s failed on the held-out sample windows, and is left out: %s",
                 record.number,
                 trials.filter.name,
                 error,

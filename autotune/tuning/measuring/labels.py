@@ -87,8 +87,8 @@ def choose_by_class(
     shared = [*search.borrow(held_out), *held_out.borrow(search)]
     absent = [label for label in classes if not search.holding[label]]
     texts = [
-        (shared, "too few places have class {}, so a crop is both searched and held out."),
-        (absent, "the images have too little data under class {}, so no crop holds it."),
+        (shared, "too few places have class {}, so a sample window is both searched and held out."),
+        (absent, "the images have too little data under class {}, so no sample window holds it."),
     ]
     notices = [
         Notice(text, "", text.format(listed([f"{label:g}" for label in sorted(concerned)])))

@@ -95,7 +95,7 @@ def _attempt(evaluator: Evaluator, task: TrialTask) -> TrialResult:
     reasons = sorted(figures.reasons.items(), key=lambda item: item[0] != metric)
     notes = [f"{name}: {reason}" for name, reason in reasons]
     if pruned:
-        notes.insert(0, f"{'too slow' if too_slow else 'hopeless'} on its first {len(runs)} crops")
+        notes.insert(0, f"{'too slow' if too_slow else 'hopeless'} on {len(runs)} sample windows")
     record = TrialRecord(
         number=task.number,
         params=task.params,

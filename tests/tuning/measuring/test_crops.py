@@ -53,7 +53,7 @@ def test_warns_of_images_from_different_sensors():
 def test_says_when_an_image_cannot_give_the_crops_asked_for():
     large, narrow = (autotune.simulate("flat", size=size)[0] for size in (1500, 128))
     narrow[:, 45:] = np.nan
-    assert any("gives no crop" in warning for warning in inputs_of(large, narrow).warnings)
+    assert any("gives no sample window" in warning for warning in inputs_of(large, narrow).warnings)
     assert any("320 high" in warning for warning in inputs_of(large, crop_size=512).warnings)
 
 
