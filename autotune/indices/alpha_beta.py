@@ -24,6 +24,8 @@ class AlphaBetaScore:
     enl_residue: float
     mean_residue: float
     beta: float
+    signed_term: float = 0.0
+    """alpha x enl_residue, before its sign is dropped."""
 
 
 class AlphaBeta:
@@ -64,7 +66,8 @@ class AlphaBeta:
         enl_residue, mean_residue = abs(self._noisy_enl - enl), abs(1 - mean)
         beta = _correlation(self._noisy_edges, self._edges(ratios))
         value = self.alpha * enl_residue + (1 - self.alpha) * mean_residue + beta
-        return AlphaBetaScore(value, enl_residue, mean_residue, beta)
+        signed = self.alpha * (enl - self._noisy_enl)
+        return AlphaBetaScore(value, enl_residue, mean_residue, beta, signed)
 
     def _inside(self, crops: list[Image]) -> Image:
         return np.concatenate([crop[mask] for crop, mask in zip(crops, self.region, strict=True)])

@@ -26,6 +26,8 @@ class Figures:
 
     values: dict[str, float | None] = field(default_factory=dict)
     reasons: dict[str, str] = field(default_factory=dict)
+    signed_terms: dict[str, float] = field(default_factory=dict)
+    """Of M and alpha-beta, the term that a search can bring to zero."""
 
     @contextmanager
     def attempt(self, *indices: str) -> Iterator[None]:
@@ -62,10 +64,12 @@ class BlindIndices:
             with figures.attempt("m"):
                 m = self.m.of_ratio(ratios)
                 values.update(m=m.value, m_first_order=m.first_order, m_delta_h=m.delta_h)
+                figures.signed_terms["m"] = m.signed_term
             with figures.attempt("alpha_beta"):
                 alpha_beta = self.alpha_beta.of_ratio(ratios)
                 values["alpha_beta"] = alpha_beta.value
                 values["alpha_beta_enl"] = alpha_beta.enl_residue
                 values["alpha_beta_mean"] = alpha_beta.mean_residue
                 values["alpha_beta_edges"] = alpha_beta.beta
+                figures.signed_terms["alpha_beta"] = alpha_beta.signed_term
         return figures

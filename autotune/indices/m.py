@@ -33,6 +33,8 @@ class MScore:
     first_order: float
     delta_h: float
     tiles: int
+    signed_term: float = 0.0
+    """delta_h / 2, before its sign is dropped."""
 
 
 class MIndex:
@@ -73,8 +75,9 @@ class MIndex:
 
     def of_ratio(self, ratios: list[Image]) -> MScore:
         first_order = float(50 * np.mean(self.residues(ratios)))
-        second_order = delta_h(ratios, self.levels, self.distance)
-        return MScore((first_order + second_order) / 2, first_order, second_order, self.tiles)
+        signed = signed_delta_h(ratios, self.levels, self.distance)
+        value = (first_order + abs(signed)) / 2
+        return MScore(value, first_order, abs(signed), self.tiles, signed / 2)
 
     def _cut(self, crops: list[Image]) -> Image:
         """The authors' program leaves out tiles that touch the last row or column."""
@@ -92,8 +95,12 @@ class MIndex:
 
 def delta_h(ratios: list[Image], levels: int, distance: int) -> float:
     """M's second-order term: how much shuffling the pixels changes their homogeneity."""
+    return abs(signed_delta_h(ratios, levels, distance))
+
+
+def signed_delta_h(ratios: list[Image], levels: int, distance: int) -> float:
     observed, shuffled = homogeneity(ratios, levels, distance)
-    return 1e4 * abs(observed - shuffled) / shuffled
+    return 1e4 * (observed - shuffled) / shuffled
 
 
 def homogeneity(ratios: list[Image], levels: int, distance: int) -> tuple[float, float]:

@@ -2,12 +2,21 @@
 
 from typing import Any
 
+from autotune.core.notices import listed
+from autotune.core.options import option
+from autotune.report.lowest import INDEX_TITLES
 from autotune.tuning.judging.damage import damage_of
+from autotune.tuning.judging.validation import CONFIDENCE
 from autotune.tuning.judging.verdict import Verdict
 from autotune.tuning.objectives import Objective
 
+_DAMAGES = {
+    "worse than unfiltered": "is worse than no filter",
+    "error": "has far more error than the default",
+}
 
-def index_summary(verdict: Verdict, objective: Objective) -> dict[str, Any] | None:
+
+def index_summary(verdict: Verdict) -> dict[str, Any] | None:
     """None unless the objective's index was taken on the images themselves."""
     tuned = verdict.chosen.held_out.on_images
     default = verdict.default.held_out.on_images if verdict.default else None
@@ -19,9 +28,9 @@ def index_summary(verdict: Verdict, objective: Objective) -> dict[str, Any] | No
         for at, image in enumerate(tuned.images)
     ]
     return {
-        "name": objective.metric,
-        "tuned": tuned.figures[objective.metric],
-        "default": default and default.figures[objective.metric],
+        "name": tuned.index,
+        "tuned": tuned.figures[tuned.index],
+        "default": default and default.figures[tuned.index],
         "interval": tuned.interval,
         "default_interval": default and default.interval,
         "damages": bool(damage_of(verdict)),
@@ -37,3 +46,39 @@ def pixels_text(images: list[dict[str, Any]]) -> str:
         return f"{len(images)} whole images, averaged" if images[1:] else "the whole image"
     of = f"{len(images)} images, averaged" if images[1:] else "the image"
     return f"{len(pieces)} large piece{'s' * (len(pieces) > 1)} of {of}"
+
+
+def index_sentence(verdict: Verdict, chosen: str) -> str:
+    """The index at the default and at the `chosen` setting, after any damage that this does."""
+    index = index_summary(verdict)
+    assert index
+    title, tuned, default = INDEX_TITLES[index["name"]], index["tuned"], index["default"]
+    subject, pixels = title[0].upper() + title[1:], index["measured_on"]
+    if tuned is None:
+        return f"{subject} has no value for {chosen} on {pixels}."
+    low, high = index["interval"]
+    figure = (
+        f"{_figure(tuned)} ({100 * CONFIDENCE:g} % interval: {_figure(low)} to {_figure(high)})"
+    )
+    if default is None or verdict.chosen is verdict.default:
+        text = f"{subject} is {figure} on {pixels}, for {chosen}."
+    else:
+        verb = "falls" if tuned < default else "rises"
+        change = f"{verb} from the default's {_figure(default)} to {figure}"
+        text = f"{subject} {change} on {pixels}, for {chosen}."
+    if damages := damage_of(verdict):
+        how = listed([_DAMAGES[name] for name in damages])
+        return f"The setting with the lowest {title} damages the image: it {how}. {text}"
+    return text
+
+
+def _figure(value: float) -> str:
+    return f"{value:.0f}" if value >= 99.95 else f"{value:#.3g}"
+
+
+def guarded_sentence(winner: Verdict, objective: Objective) -> str | None:
+    if not (objective.guarded_form and damage_of(winner)):
+        return None
+    return (
+        f"For a low index without the damage, give {option('objective', objective.guarded_form)}."
+    )

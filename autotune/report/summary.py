@@ -47,6 +47,7 @@ def summary(verdict: Verdict, baseline: ValidatedBaseline | None) -> dict[str, A
         "trial": verdict.chosen.record.number,
         "decision": verdict.decision,
         "verdict": sentence(verdict),
+        "index": index_summary(verdict),
         "gain": 0.0
         if verdict.decision in ("default", "unfiltered")
         else over_default and over_default.share,
@@ -66,8 +67,7 @@ def summary(verdict: Verdict, baseline: ValidatedBaseline | None) -> dict[str, A
 
 def filter_summaries(findings: Findings) -> dict[str, dict[str, Any]]:
     return {
-        verdict.name: summary(verdict, findings.baseline)
-        | {"index": index_summary(verdict, findings.objective)}
+        verdict.name: summary(verdict, findings.baseline) | {"index": index_summary(verdict)}
         for verdict in findings.verdicts
     }
 
@@ -89,7 +89,7 @@ def band_summary(
         "sure": findings.is_sure,
         "together": _together(findings, together_recipe),
         "model_check": asdict(findings.model_check),
-        "index": index_summary(verdicts[0], findings.objective),
+        "index": index_summary(verdicts[0]),
         "filters": filter_summaries(findings),
         "matrix": findings.sample.matrix,
         "speckle": findings.speckle,

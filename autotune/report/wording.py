@@ -9,6 +9,7 @@ from autotune.core.notices import counted
 from autotune.core.options import ALL, DATES, POLARISATIONS, option
 from autotune.filters.parameters import Params
 from autotune.report.findings import Findings
+from autotune.report.index_verdict import guarded_sentence, index_sentence
 from autotune.tuning.judging.validation import CONFIDENCE, Gain, gain
 from autotune.tuning.judging.verdict import Verdict, best_classical
 from autotune.tuning.measuring.evaluator import MOST_MEAN_SHIFT_DB, MOST_TARGET_CHANGE_DB
@@ -75,7 +76,7 @@ def headline(findings: Findings, *, brief: bool = False) -> str:
 def lead(findings: Findings, *, brief: bool) -> str:
     """What to use, and then what that gains over the baseline."""
     winner, baseline = findings.verdicts[0], findings.baseline
-    if baseline is None or winner.decision == "unfiltered":
+    if baseline is None or winner.decision == "unfiltered" or winner.chosen.held_out.on_images:
         return sentence(winner, brief=brief)
     change, chosen = baseline.gain_of(winner.chosen), _chosen(winner, brief)
     name, measure = baseline.setting.name, MEASURES[winner.chosen.held_out.measure]
@@ -97,7 +98,9 @@ def remarks(findings: Findings) -> list[str]:
     """What follows the lead: tuning's part, doubt, the best classical filter, and guides."""
     verdicts, sentences = findings.verdicts, []
     if findings.baseline and verdicts[0].decision != "unfiltered":
-        sentences.append(_tuning(verdicts[0]))
+        by_index = verdicts[0].chosen.held_out.on_images
+        sentences.append(_beside_baseline(findings) if by_index else _tuning(verdicts[0]))
+    sentences += filter(None, [guarded_sentence(verdicts[0], findings.objective)])
     if not findings.model_check.agrees:
         sentences.append(
             "That is not sure, because the speckle model disagrees with the image. "
@@ -162,6 +165,8 @@ def sentence(verdict: Verdict, *, brief: bool = False) -> str:
     if verdict.decision == "unfiltered":
         return "Leave the image as it is: every setting that was tried would add to its error."
     chosen = _chosen(verdict, brief)
+    if verdict.chosen.held_out.on_images:
+        return f"{index_sentence(verdict, chosen)} {_cost_of_index(verdict, brief)}"
     if verdict.decision == "default":
         why = "tuning gained nothing sure" if brief else _why_default(verdict.gain)
         return f"Use {chosen}: {why}."
@@ -172,6 +177,21 @@ def sentence(verdict: Verdict, *, brief: bool = False) -> str:
     if verdict.decision == "unconfirmed":
         return f"The study chose {chosen}, but no gain is confirmed: {comparison}."
     return f"Use {chosen}: {_REASONS[verdict.decision]}{comparison}."
+
+
+def _cost_of_index(verdict: Verdict, brief: bool) -> str:
+    if verdict.decision == "default":
+        return "No setting that was tried is better."
+    if verdict.gain is None:
+        return "The default failed, so there is nothing to compare with."
+    interval = "" if brief else f" {_interval(verdict.gain)}"
+    return f"Its {MEASURES[verdict.chosen.held_out.measure]} is {_change(verdict.gain)}{interval}."
+
+
+def _beside_baseline(findings: Findings) -> str:
+    assert findings.baseline
+    change = findings.baseline.gain_of(findings.verdicts[0].chosen)
+    return f"Its error is {_beside(change, findings.baseline.setting.name)}."
 
 
 def _chosen(verdict: Verdict, brief: bool) -> str:

@@ -33,7 +33,7 @@ from autotune.tuning.measuring.objective_function import function_score
 from autotune.tuning.measuring.pictures import mosaic, png
 from autotune.tuning.measuring.sample import Sample
 from autotune.tuning.search.executors import Executor, executor_for
-from autotune.tuning.search.loop import Search, run_trials
+from autotune.tuning.search.loop import Search, run_trials, trials_by_an_index
 from autotune.tuning.search.space import BASELINE
 from autotune.tuning.settings import Trait
 from autotune.version import __version__
@@ -86,8 +86,11 @@ class BandStudy:
             undoes_repeats = earlier.get("undo_repeats", False)
 
         self.searches = []
+        by_index_alone = bool(self.scored) and request.objective.is_final
         for requested in request.filters:
             filter_, space = requested.filter, requested.space_for(model)
+            if by_index_alone and requested.is_builtin:  # they are fixed for the error's sake
+                space = space.with_switches_free()
             space = space.with_default(undo_repeats=True) if undoes_repeats else space
             stored = storage.remembered(
                 filter_.name, "space", {"ours": requested.is_builtin, "table": space.table()}
@@ -108,7 +111,8 @@ class BandStudy:
                     model,
                     seed=settings.seed,
                     records=records,
-                    trials=settings.trials,
+                    trials=settings.trials
+                    or (trials_by_an_index(filter_) if by_index_alone else None),
                 )
             )
         if request.only_registers and settings.trials is None:

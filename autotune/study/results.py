@@ -63,7 +63,7 @@ def publish(
         if study not in judged
     ]
     winners = [findings.verdicts[0] for findings in judged.values()]
-    overruled = any(winner.decision == "unconfirmed" or damage_of(winner) for winner in winners)
+    overruled = any(w.decision == "unconfirmed" or w.does_harm or damage_of(w) for w in winners)
     guarded = commands.guarded if overruled else None
     for warning in unjudged:
         logger.warning(warning)

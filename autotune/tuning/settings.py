@@ -15,6 +15,7 @@ from autotune.core.options import checked_matrix, checked_noise_floor, checked_t
 from autotune.tuning.objectives import DEFAULT_OBJECTIVE, objectives_help
 
 MOST_TRIALS_UNASKED = 24
+TRIALS_BY_AN_INDEX, COSTLY_TRIALS_BY_AN_INDEX = 48, 32
 MAX_TRIALS = 100_000
 MAX_SEED = 2**32 - 1
 
@@ -49,7 +50,8 @@ class Settings(BaseModel):
         ge=1,
         le=MAX_TRIALS,
         description="Trials for each filter, earlier runs included. Default: until its search "
-        f"stops gaining, and {MOST_TRIALS_UNASKED} at most.",
+        f"stops gaining, and {MOST_TRIALS_UNASKED} at most. For m and alpha-beta, "
+        f"{TRIALS_BY_AN_INDEX}, or {COSTLY_TRIALS_BY_AN_INDEX} of a slow filter.",
     )
     timeout: float | None = Field(
         default=None,

@@ -10,6 +10,8 @@ Damage = Literal["worse than unfiltered", "error"]
 
 
 def damage_of(verdict: Verdict) -> list[Damage]:
+    if verdict.chosen.held_out.on_images is None:
+        return []
     change = verdict.gain if verdict.chosen is not verdict.default else None
     signs: dict[Damage, bool] = {
         "worse than unfiltered": verdict.does_harm,

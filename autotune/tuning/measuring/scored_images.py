@@ -139,13 +139,14 @@ class ScoredImage:
 
 @dataclass(frozen=True, kw_only=True)
 class ImageScores:
-    """One setting's blind `figures`, each the mean over the images, and its objective's interval.
+    """One setting's blind `figures`, as means over the images, and the interval of one `index`.
 
     `images` says for each its name, its pixels, the looks that `score` finds, and its index.
     `setting` is the key of its `Run`. `intervals` has that of each published index with a value.
     """
 
     setting: str
+    index: str
     figures: dict[str, float | None]
     interval: list[float] | None
     intervals: dict[str, list[float]]
@@ -178,6 +179,8 @@ class OnImages:
         for name in BLIND_FIGURES:
             known = [value for f in self.of_each if (value := f.values[name]) is not None]
             mean.values[name] = statistics.mean(known) if len(known) == len(self.images) else None
+        for name in self.of_each[0].signed_terms.keys() - mean.reasons.keys():
+            mean.signed_terms[name] = statistics.mean(f.signed_terms[name] for f in self.of_each)
         return mean
 
     def under(self, crop: Crop) -> Image | None:
@@ -204,6 +207,7 @@ class OnImages:
         }
         return ImageScores(
             setting=self.run.key,
+            index=index,
             figures=figures,
             interval=intervals.get(index),
             intervals=intervals,

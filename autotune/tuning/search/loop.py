@@ -21,7 +21,11 @@ from autotune.tuning.search.proposer import Proposer
 from autotune.tuning.search.space import SearchSpace
 from autotune.tuning.search.stalling import PATIENCE, SHORT_PATIENCE, has_stalled
 from autotune.tuning.search.trial import TrialResult, TrialTask, run_trial
-from autotune.tuning.settings import MOST_TRIALS_UNASKED
+from autotune.tuning.settings import (
+    COSTLY_TRIALS_BY_AN_INDEX,
+    MOST_TRIALS_UNASKED,
+    TRIALS_BY_AN_INDEX,
+)
 
 _HOPELESS_OVER_BEST = 1.02
 _TRIALS_BEFORE_PRUNING = 2
@@ -47,6 +51,11 @@ class Search(FilterTrials):
         most = min(trials or MOST_TRIALS_UNASKED, self.proposer.settings)
         self.trials = int(max(most, len(records)))
         self.running: deque[tuple[Params, Future[TrialResult]]] = deque()
+
+
+def trials_by_an_index(filter_: Filter) -> int:
+    """M and alpha-beta fall in rare large steps, so a search by one alone is not left to stall."""
+    return COSTLY_TRIALS_BY_AN_INDEX if filter_.costly else TRIALS_BY_AN_INDEX
 
 
 def run_trials(

@@ -21,8 +21,10 @@ from autotune.tuning.search.history import DEFAULT_TRIAL, TrialRecord, attainabl
 from autotune.tuning.search.ranges import rounded, step_from
 from autotune.tuning.search.scratch_study import scratch_study
 from autotune.tuning.search.space import SearchSpace
+from autotune.tuning.search.surrogate import SIGNED_TERM, promising_settings
 
 _STARTUP_TRIALS = 6
+_TRIALS_BEFORE_MODEL = 8
 _SHARE_MOVED = 0.4
 _LARGEST_ENUMERATION = 20_000
 _TPE_DRAWS, _DRAWS = 2, 100
@@ -34,7 +36,7 @@ class Proposer:
     """The default first, then informed guesses, then Optuna's TPE. No setting comes twice.
 
     Every other trial is a step from the best so far: in a few dozen trials TPE finds the right
-    region, but seldom the bottom of it.
+    region, but seldom the bottom of it. A search by M or alpha-beta alone has a model of its own.
     """
 
     def __init__(self, filter_: Filter, space: SearchSpace, model: SpeckleModel, seed: int) -> None:
@@ -72,7 +74,10 @@ class Proposer:
         # The default is left out: it may lie outside the ranges, and the next trial stands for it.
         in_range = results[DEFAULT_TRIAL + 1 :]
         leaders = ranked(in_range, enforced)
-        if leaders and (self.has_filter_guesses or number >= _STARTUP_TRIALS):
+        if leaders and SIGNED_TERM in leaders[0].metrics:
+            if number >= _TRIALS_BEFORE_MODEL and self._space.ranges:
+                yield from promising_settings(self._space, leaders, rng)
+        elif leaders and (self.has_filter_guesses or number >= _STARTUP_TRIALS):
             if number % 2 == 0:
                 seen = [
                     self._as_optuna_trial(r, enforced) for r in _informative(in_range, enforced)

@@ -122,6 +122,11 @@ def step_from(values: Any, value: Any, rng: np.random.Generator) -> Any:
     """A value about a fifth of the range away from `value`, or any of a list of choices."""
     if isinstance(values, CategoricalDistribution):
         return values.choices[rng.integers(len(values.choices))]
-    place, low, high = position(values, value) + rng.normal(0, _STRIDE), values.low, values.high
+    return value_at(values, position(values, value) + rng.normal(0, _STRIDE))
+
+
+def value_at(values: Any, place: float) -> Any:
+    """The inverse of `position`."""
+    low, high = values.low, values.high
     moved = low * (high / low) ** place if values.log else low + place * (high - low)
     return rounded(values, float(moved))

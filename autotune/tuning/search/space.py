@@ -8,6 +8,7 @@ from typing import Any
 
 from optuna.distributions import (
     BaseDistribution,
+    CategoricalDistribution,
     FloatDistribution,
     IntDistribution,
 )
@@ -88,6 +89,15 @@ class SearchSpace:
         if len(useful) > 1:
             return replace(self, ranges={**self.ranges, "decimate": IntDistribution(1, useful[-1])})
         return replace(self, ranges={k: v for k, v in self.ranges.items() if k != "decimate"})
+
+    def with_switches_free(self) -> "SearchSpace":
+        """Both values of each switch that is fixed against its default, as `keep_targets` is."""
+        free = [k for k, v in self.fixed.items() if isinstance(v, bool) and v != self.default[k]]
+        return replace(
+            self,
+            fixed={name: value for name, value in self.fixed.items() if name not in free},
+            ranges=self.ranges | {name: CategoricalDistribution([False, True]) for name in free},
+        )
 
     def with_default(self, **values: Any) -> "SearchSpace":
         return replace(self, default={**self.default, **values})

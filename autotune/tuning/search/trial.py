@@ -18,6 +18,7 @@ from autotune.tuning.measuring.evaluator import (
 )
 from autotune.tuning.measuring.pictures import mosaic, png
 from autotune.tuning.search.history import DEFAULT_TRIAL, TrialRecord
+from autotune.tuning.search.surrogate import SIGNED_TERM
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,6 +87,8 @@ def _attempt(evaluator: Evaluator, task: TrialTask) -> TrialResult:
     figures = evaluator.figures(runs, on_speckle, on_matrices, on_images)
     if pruned and evaluator.images:  # figures of crops would pass for those of the image
         figures.values |= dict.fromkeys(BLIND_FIGURES)
+    if is_index_only and not pruned:
+        figures.values[SIGNED_TERM] = figures.signed_terms.get(metric)
     broken = {}
     if on_speckle and not pruned and objective.has_constraints:
         broken = violations(figures, on_speckle)
