@@ -13,6 +13,7 @@ from autotune.tuning.objectives import Objective
 _DAMAGES = {
     "worse than unfiltered": "is worse than no filter",
     "error": "has far more error than the default",
+    "targets": "erases point targets",
 }
 
 

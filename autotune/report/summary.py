@@ -66,10 +66,7 @@ def summary(verdict: Verdict, baseline: ValidatedBaseline | None) -> dict[str, A
 
 
 def filter_summaries(findings: Findings) -> dict[str, dict[str, Any]]:
-    return {
-        verdict.name: summary(verdict, findings.baseline) | {"index": index_summary(verdict)}
-        for verdict in findings.verdicts
-    }
+    return {verdict.name: summary(verdict, findings.baseline) for verdict in findings.verdicts}
 
 
 def band_summary(

@@ -139,3 +139,23 @@ def test_an_image_without_flat_ground_is_told_so(tmp_path):
     result = study(rough, tmp_path, looks=8, domain="intensity", trials=1)
     assert not result["index"].images[0]["is_published"]
     assert any("no flat ground" in text and "objective=" in text for text in result.warnings)
+
+
+def test_the_verdict_leads_with_the_index_and_then_the_error(tmp_path):
+    noisy, _ = autotune.simulate("fields", size=192, looks=2)
+    result = study(noisy, tmp_path, space=POOR_DEFAULT, domain="intensity")
+    index = result["index"]
+    assert not index.damages
+    assert result.verdict.startswith(f"M falls from the default's {index.default:.3g}")
+    assert f"to {index.tuned:#.3g} (90 % interval: " in result.verdict
+    assert "Its estimated error is" in result.verdict
+
+
+def test_damage_is_said_first_and_the_guarded_study_offered(tmp_path):
+    noisy, _ = autotune.simulate("fields", size=256, looks=4.4, correlation=0.7, seed=5)
+    blurs = {"window": [31], "looks_scale": [0.05], "baseline": {"window": 3}}
+    result = study(noisy, tmp_path, space=blurs, domain="intensity", crops=8)
+    assert result["index"].damages
+    assert result.verdict.startswith("The setting with the lowest M damages the image")
+    assert "objective='m-guarded'" in result.verdict
+    assert "--objective=m-guarded" in result.guarded_command

@@ -1,20 +1,34 @@
-"""Whether a setting that an index chose has damaged the image."""
+"""Whether a setting that an index chose has damaged the image.
+
+A flat, blurred image can have a very low index. It shows as more error or, where the default is
+poor too, as point targets that are gone.
+"""
 
 from typing import Literal
 
-from autotune.tuning.judging.verdict import Verdict
+from autotune.tuning.judging.verdict import Candidate, Verdict
 
 MOST_EXTRA_ERROR = 0.10
+ERASED_TARGETS_DB, MOST_EXTRA_TARGET_CHANGE_DB = 6.0, 3.0
 
-Damage = Literal["worse than unfiltered", "error"]
+Damage = Literal["worse than unfiltered", "error", "targets"]
 
 
 def damage_of(verdict: Verdict) -> list[Damage]:
-    if verdict.chosen.held_out.on_images is None:
+    """Empty unless the index was taken on the image."""
+    chosen, default = verdict.chosen, verdict.default
+    if chosen.held_out.on_images is None:
         return []
-    change = verdict.gain if verdict.chosen is not verdict.default else None
+    change = verdict.gain if chosen is not default else None
+    allowed = _target_change_db(default) + MOST_EXTRA_TARGET_CHANGE_DB if default else 0.0
     signs: dict[Damage, bool] = {
         "worse than unfiltered": verdict.does_harm,
         "error": change is not None and change.high < 0 and change.share < -MOST_EXTRA_ERROR,
+        "targets": _target_change_db(chosen) > max(ERASED_TARGETS_DB, allowed),
     }
     return [name for name, is_seen in signs.items() if is_seen]
+
+
+def _target_change_db(candidate: Candidate) -> float:
+    searched, held_out = candidate.record.metrics, candidate.held_out.metrics
+    return max(searched.get("target_change_db", 0.0), held_out["target_change_db"] or 0.0)

@@ -15,7 +15,7 @@ from scipy import linalg, spatial
 from autotune.core.arrays import Doubles
 from autotune.filters.parameters import Params
 from autotune.tuning.search.history import TrialRecord
-from autotune.tuning.search.ranges import position, value_at
+from autotune.tuning.search.ranges import count, position, value_at
 from autotune.tuning.search.space import SearchSpace
 
 SIGNED_TERM = "index_signed_term"
@@ -25,6 +25,7 @@ _MOST_SEEN = 64
 _LEADERS, _NEAR, _ANYWHERE = 3, 600, 200
 _STRIDES = (0.01, 0.04, 0.12, 0.3)
 _SHARE_MOVED = 0.5
+_CHOICES_APART = 0.3
 _DRAWS, _FITS, _OFFERED = 48, 16, 20
 
 
@@ -51,14 +52,15 @@ def promising_settings(
 
 
 def _places(space: SearchSpace, params: Params) -> list[float]:
-    """From 0 to 1 along each range. A choice has the middle of its share."""
     point = space.nearest_point(params)
-    return [
-        (values.choices.index(point[name]) + 0.5) / len(values.choices)
-        if isinstance(values, CategoricalDistribution)
-        else position(values, point[name])
-        for name, values in space.ranges.items()
-    ]
+    return [_place(values, point[name]) for name, values in space.ranges.items()]
+
+
+def _place(values: Any, value: Any) -> float:
+    """From 0 to 1 along a range. A choice has the middle of its share."""
+    if isinstance(values, CategoricalDistribution):
+        return (values.choices.index(value) + 0.5) / len(values.choices)
+    return position(values, value)
 
 
 def _value(values: Any, place: float) -> Any:
@@ -73,10 +75,9 @@ def _candidates(space: SearchSpace, leaders: Doubles, rng: np.random.Generator) 
     near = rng.choice(leaders, _NEAR) + steps * (rng.random(shape) < _SHARE_MOVED)
     places = np.vstack([near, rng.random((_ANYWHERE, shape[1]))]).clip(0, 1)
     for column, values in zip(places.T, space.ranges.values(), strict=True):
-        if step := getattr(values, "step", None):
-            low, high = values.low, values.high  # type: ignore[attr-defined]
-            if not values.log and high > low:  # type: ignore[attr-defined]
-                column[:] = np.round(column * (high - low) / step) * step / (high - low)
+        is_linear = not getattr(values, "log", True)
+        if is_linear and 0 < (steps_in_range := count(values) - 1) < np.inf:
+            column[:] = np.round(column * steps_in_range) / steps_in_range
     return places
 
 
@@ -85,10 +86,8 @@ def _features(space: SearchSpace, places: Doubles) -> Doubles:
     columns = []
     for column, values in zip(places.T, space.ranges.values(), strict=True):
         if isinstance(values, CategoricalDistribution):
-            count = len(values.choices)
-            columns += list(
-                0.3 * np.eye(count)[:, np.minimum(column * count, count - 1).astype(int)]
-            )
+            chosen = np.minimum(column * count(values), count(values) - 1).astype(int)
+            columns += list(_CHOICES_APART * np.eye(len(values.choices))[:, chosen])
         else:
             columns.append(column)
     return np.column_stack(columns)
