@@ -157,7 +157,8 @@ def together_sentence(findings: Findings) -> str:
     comparison = f"the {measure} is {_change(change, 'each alone')} {_interval(change)}"
     if findings.sample.together:
         return f"{way} helps: {comparison}."
-    return f"{way} would help. With {together.filter.name}, {comparison}: see together/recipe.json."
+    check = f"a separate check with {together.filter.name}"
+    return f"{way} would help. In {check}, {comparison}: see together/recipe.json."
 
 
 def sentence(verdict: Verdict, *, brief: bool = False) -> str:
