@@ -51,6 +51,7 @@ nav:
       - Tune and judge:
           - guides/tune.md
           - guides/compare.md
+          - guides/paper.md
           - guides/report.md
           - guides/mlflow.md
           - guides/score.md

@@ -21,12 +21,14 @@ from autotune.report.findings import Findings
 from autotune.report.paper.contents import INDEX_TITLES, Paper, Row, index_pixels, labelled, number
 from autotune.report.paper.markup import on_one_line
 from autotune.speckle.model import log_deviation
+from autotune.speckle.tiles import block_means
 from autotune.tuning.measuring.pictures import RATIO_DEVIATIONS
 
 FIGURE_SUFFIXES = (".pdf", ".svg", ".png")
 
 _TITLES = ("Noisy", "Filtered, default", "Filtered, tuned", "Ratio, default", "Ratio, tuned")
 _SETTINGS = ("default", "tuned")
+_STRETCH_BLOCK = 4
 _DB = 10 / math.log(10)
 _GREYS = colormaps["gray"].with_extremes(bad="#cfe3f5")
 # In inches. The width is that of a journal's two columns.
@@ -88,9 +90,9 @@ def _height_of(findings: Findings) -> float:
 
 def _draw_band(figure: Figure, top: float, findings: Findings, rows: Sequence[Row]) -> None:
     preview, height = findings.preview, _panel_height(findings)
-    smooth = next((kinds["tuned"].pixels for kinds in preview.filtered.values()), preview.noisy)
     reach = _DB * RATIO_DEVIATIONS * log_deviation(preview.speckle.looks)
-    black, white = log_limits(smooth)
+    # From no filter's result, since one that blurs would narrow the stretch and hide its fault.
+    black, white = log_limits(block_means(preview.noisy, _STRETCH_BLOCK))
     intensities = Normalize(_DB * black, _DB * white)
     ratios = Normalize(-reach, reach)
     captions = {(row.filter, row.setting): _caption(row) for row in rows}

@@ -85,7 +85,7 @@ def _table(paper: Paper) -> Table:
     ]
     return Table(
         caption="Default and tuned despeckling filters. Lower indices and errors are better. "
-        f"Brackets give {100 * CONFIDENCE:.0f} % intervals.",
+        f"Parentheses give {100 * CONFIDENCE:.0f} % intervals.",
         header=[*labels, *INDEX_TITLES.values(), *errors, "Gain, %"],
         labels=len(labels),
         groups=groups,
@@ -105,12 +105,12 @@ def _cells(row: Row, has_truth: bool) -> list[str]:
             f"{100 * value:z.1f}".replace("-", "\N{MINUS SIGN}")
             for value in (row.gain.share, row.gain.low, row.gain.high)
         )
-        gain = f"{share} [{low}, {high}]"
+        gain = f"{share} ({low}, {high})"
     return [row.filter, row.setting, *indices, *map(number, errors), gain]
 
 
 def _with_interval(value: float | None, interval: Sequence[float] | None) -> str:
-    return number(value) + (f" [{', '.join(map(number, interval))}]" if interval else "")
+    return number(value) + (f" ({', '.join(map(number, interval))})" if interval else "")
 
 
 def _notes(findings: Findings) -> Iterator[str]:
