@@ -47,8 +47,8 @@ def as_latex(table: Table) -> str:
     lines = [
         r"\begin{table*}",
         rf"\caption{{{_latex(table.caption)}}}",
-        r"\smallskip\centering\footnotesize\setlength{\tabcolsep}{4pt}",
-        rf"\begin{{tabular}}{{{columns}}}",
+        r"\smallskip\centering\footnotesize\setlength{\tabcolsep}{3pt}",
+        rf"\begin{{tabular}}{{@{{}}{columns}@{{}}}}",
         r"\hline",
         line(table.header),
         r"\hline",
