@@ -10,6 +10,7 @@ from autotune.core.options import ALL, DATES, POLARISATIONS, option
 from autotune.filters.parameters import Params
 from autotune.report.findings import Findings
 from autotune.report.index_verdict import guarded_sentence, index_sentence
+from autotune.tuning.judging.damage import damage_of
 from autotune.tuning.judging.validation import CONFIDENCE, Gain, gain
 from autotune.tuning.judging.verdict import Verdict, best_classical
 from autotune.tuning.measuring.evaluator import MOST_MEAN_SHIFT_DB, MOST_TARGET_CHANGE_DB
@@ -229,7 +230,8 @@ def cautions(verdict: Verdict) -> list[str]:
     warnings = [f"the recommended {verdict.name} {_BREACHES[name]}." for name in verdict.broken]
     if verdict.does_harm:
         warnings.append(f"even at its best, {verdict.name} is worse than leaving the image alone.")
-    if verdict.decision == "unconfirmed" and verdict.gain is not None:
+    is_in_verdict = verdict.chosen.held_out.on_images and not damage_of(verdict)
+    if verdict.decision == "unconfirmed" and verdict.gain is not None and not is_in_verdict:
         warnings.append(
             f"the held-out check disagrees with the choice for {verdict.name}: "
             f"{_against_default(verdict, verdict.gain)} {_interval(verdict.gain)}."

@@ -63,7 +63,7 @@ def publish(
         if study not in judged
     ]
     winners = [findings.verdicts[0] for findings in judged.values()]
-    overruled = any(w.decision == "unconfirmed" or w.does_harm or damage_of(w) for w in winners)
+    overruled = any(map(_is_overruled, winners))
     guarded = commands.guarded if overruled else None
     for warning in unjudged:
         logger.warning(warning)
@@ -98,6 +98,13 @@ def publish(
         "compare_command": commands.compare,
     }
     return shown_as(excerpt, result)
+
+
+def _is_overruled(winner: Verdict) -> bool:
+    """Whether the guarded study, and not `apply`, is the next step."""
+    if winner.chosen.held_out.on_images:
+        return bool(damage_of(winner))
+    return winner.decision == "unconfirmed" or winner.does_harm
 
 
 def _write_recipes(folder: StudyFolder, judged: Mapping[BandStudy, Findings]) -> None:

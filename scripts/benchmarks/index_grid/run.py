@@ -23,6 +23,7 @@ from autotune.recipes.recipe import StoredSpeckle
 from autotune.report.index_verdict import index_summary
 from autotune.scene.open import open_raster
 from autotune.study.inputs import read_inputs
+from autotune.tuning.judging.damage import MOST_EXTRA_ERROR
 from autotune.tuning.judging.judge import judge
 from autotune.tuning.measuring.evaluator import Evaluator
 from autotune.tuning.measuring.sample import Sample
@@ -109,13 +110,18 @@ def run_study(noisy: Image, objective: Objective, seed: int) -> Iterator[Row]:
             yield {
                 "filter": name,
                 "value": autotune.score(noisy, filtered)[objective.metric],
-                **{key: index[key] for key in ("tuned", "default", "interval", "damages")},
+                **{key: index[key] for key in ("tuned", "default", "interval")},
                 "gain": verdict.gain and [verdict.gain.share, verdict.gain.low, verdict.gain.high],
                 "errors": [c.held_out.error for c in verdict.candidates.values()],
                 "does_harm": verdict.does_harm,
                 "params": params,
                 "seconds": seconds,
             }
+
+
+def has_far_more_error(row: Row) -> bool:
+    share, _, highest = row["gain"] or (0, 0, 0)
+    return bool(row["does_harm"] or (highest < 0 and share < -MOST_EXTRA_ERROR))
 
 
 def table(results: ResultFile, objective: str) -> str:
@@ -137,10 +143,10 @@ def table(results: ResultFile, objective: str) -> str:
                 f"{np.sum(shares > 1.2)} of {len(rows)}",
                 f"{cost:.2f}",
                 f"{100 * np.median([1 - row['tuned'] / row['default'] for row in rows]):.0f} %",
-                f"{sum(row['damages'] for row in rows)} of {len(rows)}",
+                f"{sum(map(has_far_more_error, rows))} of {len(rows)}",
             ]
         )
-    header = ["filter", "median", "worst", "over 1.2", "CPU time", "below the default", "damaged"]
+    header = ["filter", "median", "worst", "over 1.2", "CPU time", "fall", "far more error"]
     return markdown_table(header, lines)
 
 
