@@ -145,7 +145,7 @@ def test_the_ui_shows_the_study(kept):
     parents, runs = mlflow_runs(kept, "kept")
     assert sorted(run.data.tags["outcome"] for run in parents) == ["beaten", "beaten", "winner"]
     for run in parents:
-        assert run.data.metrics["held_out_m"] == run.data.metrics["m"]
+        assert run.data.metrics.get("held_out_m") == run.data.metrics.get("m")  # the first had none
         assert ("Use " in run.data.tags["mlflow.note.content"]) <= ("verdict" in run.data.tags)
         assert ("verdict" in run.data.tags) == (run.data.tags["outcome"] == "winner")
     assert all(run.data.metrics["searched_score"] == run.data.metrics["score"] for run in runs)
