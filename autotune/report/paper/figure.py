@@ -92,7 +92,7 @@ def _draw_band(figure: Figure, top: float, findings: Findings, rows: Sequence[Ro
     preview, height = findings.preview, _panel_height(findings)
     reach = _DB * RATIO_DEVIATIONS * log_deviation(preview.speckle.looks)
     # From no filter's result, since one that blurs would narrow the stretch and hide its fault.
-    black, white = log_limits(block_means(preview.noisy, _STRETCH_BLOCK))
+    black, white = log_limits(block_means(preview.noisy, _STRETCH_BLOCK).astype(np.float32))
     intensities = Normalize(_DB * black, _DB * white)
     ratios = Normalize(-reach, reach)
     captions = {(row.filter, row.setting): _caption(row) for row in rows}
