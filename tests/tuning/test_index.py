@@ -23,7 +23,8 @@ def scored(result, images, folder, band=None, **reading):
     """The index of each image, after `apply` with the study's recipe."""
     output = folder / ("out" if isinstance(images, list) else "out.tif")
     output = f"{output}/" if isinstance(images, list) else output
-    job = autotune.apply(images, output, recipe=result.recipe, domain=reading.get("domain"))
+    domain = reading.get("domain")
+    job = autotune.apply(images, output, recipe=result.recipe, domain=domain, overwrite=True)
     return [
         autotune.score(image["image"], image["output"], band=band, **reading)[result["index"].name]
         for image in job.images

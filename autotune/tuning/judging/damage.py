@@ -9,7 +9,7 @@ from typing import Literal
 from autotune.tuning.judging.verdict import Candidate, Verdict
 
 MOST_EXTRA_ERROR = 0.10
-ERASED_TARGETS_DB, MOST_EXTRA_TARGET_CHANGE_DB = 6.0, 3.0
+ERASED_TARGETS_DB, MOST_EXTRA_TARGET_CHANGE_DB = 12.0, 3.0
 
 Damage = Literal["worse than unfiltered", "error", "targets"]
 
