@@ -60,12 +60,6 @@ def find_filter(wanted: FilterLike, plugins: Iterable[FilterLike] = ()) -> Filte
     raise InputError(f"{error} A filter of your own needs {option('plugins', 'module:function')}.")
 
 
-def portable(filter_: Filter) -> str | Filter:
-    """What to send to another process: a built-in goes by name, to use that process's kernels."""
-    is_ours = builtin_filters().get(filter_.name, unfiltered) is filter_
-    return filter_.name if is_ours else filter_
-
-
 def _pickled(filter_: Filter) -> tuple[Any, ...]:
     """A built-in filter travels by its name, so that a Dask worker uses its own kernels."""
     is_ours = builtin_filters().get(filter_.name, unfiltered) is filter_

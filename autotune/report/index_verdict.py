@@ -13,6 +13,7 @@ from autotune.tuning.objectives import Objective
 _DAMAGES = {
     "worse than unfiltered": "is worse than no filter",
     "error": "has far more error than the default",
+    "worse than standard": "has far more error than an untuned Lee sigma filter",
     "targets": "erases point targets",
 }
 

@@ -160,3 +160,11 @@ def test_damage_is_said_first_and_the_guarded_study_offered(tmp_path):
     assert result.verdict.startswith("The setting with the lowest M damages the image")
     assert "objective='m-guarded'" in result.verdict
     assert "--objective=m-guarded" in result.guarded_command
+
+
+def test_damage_is_seen_where_the_default_is_as_blurred(tmp_path):
+    noisy, _ = autotune.simulate("fields", size=192, looks=4, seed=5)
+    blurs = {"window": [11], "keep_targets": True, "baseline": {"window": 11, "keep_targets": True}}
+    result = study(noisy, tmp_path, "boxcar", space=blurs, domain="intensity", baseline="none")
+    assert result["index"].damages
+    assert "far more error than an untuned Lee sigma filter" in result.verdict

@@ -1,17 +1,19 @@
 """Whether a setting that an index chose has damaged the image.
 
-A flat, blurred image can have a very low index. It shows as more error or, where the default is
-poor too, as point targets that are gone.
+A flat, blurred image can have a very low index. It shows as more error than the default's. Where
+the default is poor too, it shows as more than a standard filter's, or as erased point targets.
 """
 
 from typing import Literal
 
+from autotune.tuning.judging.validation import Gain
 from autotune.tuning.judging.verdict import Candidate, Verdict
 
 MOST_EXTRA_ERROR = 0.10
+STANDARD_FILTER, MOST_ERROR_OVER_STANDARD = "lee-sigma", 0.20
 ERASED_TARGETS_DB, MOST_EXTRA_TARGET_CHANGE_DB = 12.0, 3.0
 
-Damage = Literal["worse than unfiltered", "error", "targets"]
+Damage = Literal["worse than unfiltered", "error", "worse than standard", "targets"]
 
 
 def damage_of(verdict: Verdict) -> list[Damage]:
@@ -21,12 +23,19 @@ def damage_of(verdict: Verdict) -> list[Damage]:
         return []
     change = verdict.gain if chosen is not default else None
     allowed = _target_change_db(default) + MOST_EXTRA_TARGET_CHANGE_DB if default else 0.0
+    adds_error = _loses(change, MOST_EXTRA_ERROR)
+    is_behind = _loses(verdict.gain_over_standard, MOST_ERROR_OVER_STANDARD)
     signs: dict[Damage, bool] = {
         "worse than unfiltered": verdict.does_harm,
-        "error": change is not None and change.high < 0 and change.share < -MOST_EXTRA_ERROR,
+        "error": adds_error,
+        "worse than standard": is_behind and not adds_error,
         "targets": _target_change_db(chosen) > max(ERASED_TARGETS_DB, allowed),
     }
     return [name for name, is_seen in signs.items() if is_seen]
+
+
+def _loses(change: Gain | None, share: float) -> bool:
+    return change is not None and change.high < 0 and change.share < -share
 
 
 def _target_change_db(candidate: Candidate) -> float:

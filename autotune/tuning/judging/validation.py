@@ -16,7 +16,6 @@ from autotune.core.arrays import Image
 from autotune.core.options import ALL
 from autotune.filters.definition import Filter
 from autotune.filters.parameters import Params
-from autotune.filters.registry import find_filter, portable
 from autotune.indices.blind import BLIND_FIGURES
 from autotune.indices.risk import soft_root
 from autotune.indices.undefined import UndefinedIndexError
@@ -44,7 +43,7 @@ Measure = Literal["truth", "dates", "estimate", "objective"]
 class ValidationTask:
     """A filter may have `assumed_speckle` that is not the study's, and only some guides."""
 
-    filter: str | Filter
+    filter: Filter
     params: Params
     crops: Sequence[int]
     assumed_speckle: SpeckleModel | None = None
@@ -135,11 +134,11 @@ def start_validation(
     executor: Executor, filter_: Filter, params: Params, crops: Sequence[int], **options: Any
 ) -> Future[Validation]:
     """`options` are the other fields of `ValidationTask`."""
-    return executor.submit(validate, ValidationTask(portable(filter_), params, crops, **options))
+    return executor.submit(validate, ValidationTask(filter_, params, crops, **options))
 
 
 def validate(evaluator: Evaluator, task: ValidationTask) -> Validation:
-    filter_, objective = find_filter(task.filter), evaluator.objective
+    filter_, objective = task.filter, evaluator.objective
     if task.assumed_speckle or task.together != ALL:
         evaluator = evaluator.for_filter(task.assumed_speckle, task.together)
     runs = [evaluator.run(filter_, task.params, at, _ESTIMATED, timed=True) for at in task.crops]

@@ -51,6 +51,7 @@ class Verdict:
     decision: Decision
     has_stalled: bool = False
     does_harm: bool = False
+    gain_over_standard: Gain | None = None
 
     @property
     def name(self) -> str:

@@ -11,7 +11,6 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 
 from autotune.filters.definition import Filter
 from autotune.filters.parameters import Params
-from autotune.filters.registry import portable
 from autotune.speckle.model import SpeckleModel
 from autotune.tuning.objectives import Objective
 from autotune.tuning.search.executors import Executor
@@ -87,7 +86,7 @@ def run_trials(
             return
         limit = _hopeless_above(results, objective) if search.filter.costly else None
         task = TrialTask(
-            filter=portable(search.filter),
+            filter=search.filter,
             number=number,
             params=params,
             hopeless_above=limit,
