@@ -15,6 +15,7 @@ _DAMAGES = {
     "error": "has far more error than the default",
     "worse than standard": "has far more error than an untuned Lee sigma filter",
     "targets": "erases point targets",
+    "features": "erases features, which show in its ratio image",
 }
 
 

@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+import rasterio
 
 import autotune
 from autotune.indices.m import MIndex
@@ -168,3 +169,13 @@ def test_damage_is_seen_where_the_default_is_as_blurred(tmp_path):
     result = study(noisy, tmp_path, "boxcar", space=blurs, domain="intensity", baseline="none")
     assert result["index"].damages
     assert "far more error than an untuned Lee sigma filter" in result.verdict
+
+
+def test_filled_ponds_are_damage_though_the_error_does_not_confirm_it(real_data, tmp_path):
+    with rasterio.open(real_data / "s1_grd_flood/Mekong_333434_S1Hand.tif") as file:
+        noisy = file.read(2)[100:300, 100:300]
+    flat = {"window": [31], "damping": [10.0], "cmax_scale": [3.0], "decimate": [2]}
+    space = flat | {"looks_scale": [0.95]}
+    result = study(noisy, tmp_path, "enhanced-lee", space=space, domain="db", crops=None)
+    assert result["index"].damages
+    assert "damages the image: it erases features" in result.verdict

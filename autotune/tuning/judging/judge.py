@@ -10,7 +10,7 @@ from dataclasses import replace
 from autotune.filters.registry import find_filter
 from autotune.filters.unfiltered import unfiltered
 from autotune.indices.undefined import UndefinedIndexError
-from autotune.tuning.judging.damage import STANDARD_FILTER
+from autotune.tuning.judging.damage import STANDARD_FILTER, USUAL_FILTER
 from autotune.tuning.judging.rules import best_first, best_of, reason_to_replace
 from autotune.tuning.judging.validation import Gain, Validation, gain, start_validation
 from autotune.tuning.judging.verdict import Candidate, Decision, Verdict
@@ -47,9 +47,9 @@ def judge(searches: Sequence[FilterTrials], executor: Executor, *, stopped: bool
     if stopped:
         crops = crops[:: max(len(crops) // _CROPS_WHEN_STOPPED, 1)]
     started = {s: _start(executor, s, _best_trials(s.records, objective), crops) for s in searches}
-    untouched, standard = _validate_unfiltered(executor, crops), _validate_standard(executor, crops)
+    untouched, untuned = _validate_unfiltered(executor, crops), _validate_untuned(executor, crops)
     decided = (_decide(s, _collect(s, futures), objective) for s, futures in started.items())
-    verdicts = best_first([_with_harm(v, untouched, standard) for v in decided if v], objective)
+    verdicts = best_first([_with_harm(v, untouched, untuned) for v in decided if v], objective)
     if untouched and verdicts and verdicts[0].does_harm and objective.has_constraints:
         return [_unfiltered_verdict(untouched, objective), *verdicts]
     return verdicts
@@ -64,7 +64,7 @@ def judge_again(chosen: Mapping[FilterTrials, int], executor: Executor) -> list[
         )
         for trials, number in chosen.items()
     }
-    untouched, standard = _validate_unfiltered(executor, crops), _validate_standard(executor, crops)
+    untouched, untuned = _validate_unfiltered(executor, crops), _validate_untuned(executor, crops)
     verdicts = []
     for trials, futures in started.items():
         candidates = {record.number: Candidate(record, job.result()) for record, job in futures}
@@ -75,7 +75,7 @@ def judge_again(chosen: Mapping[FilterTrials, int], executor: Executor) -> list[
             over_default = gain(default.held_out, tuned.held_out) if default else None
             decision = (default and reason_to_replace(default, tuned, objective)) or "unconfirmed"
         verdict = _verdict(trials, tuned, default, over_default, decision)
-        verdicts.append(_with_harm(verdict, untouched, standard))
+        verdicts.append(_with_harm(verdict, untouched, untuned))
     return verdicts
 
 
@@ -165,21 +165,25 @@ def _validate_unfiltered(executor: Executor, crops: Sequence[int]) -> Validation
     return None
 
 
-def _validate_standard(executor: Executor, crops: Sequence[int]) -> Validation | None:
+def _validate_untuned(executor: Executor, crops: Sequence[int]) -> dict[str, Validation]:
     """For an index that nothing overrules: a filter's default may be as blurred as its choice."""
     if not executor.evaluator.objective.is_final:
-        return None
-    standard = find_filter(STANDARD_FILTER)
-    return start_validation(executor, standard, standard.resolve(), crops).result()
+        return {}
+    filters = map(find_filter, (STANDARD_FILTER, USUAL_FILTER))
+    started = {f.name: start_validation(executor, f, f.resolve(), crops) for f in filters}
+    return {name: future.result() for name, future in started.items()}
 
 
 def _with_harm(
-    verdict: Verdict, untouched: Validation | None, standard: Validation | None
+    verdict: Verdict, untouched: Validation | None, untuned: Mapping[str, Validation]
 ) -> Verdict:
     share = gain(untouched, verdict.chosen.held_out).cautious_share if untouched else 0.0
-    over_standard = gain(standard, verdict.chosen.held_out) if standard else None
+    standard, usual = untuned.get(STANDARD_FILTER), untuned.get(USUAL_FILTER)
     return replace(
-        verdict, does_harm=share < -_HARMFUL_EXTRA_ERROR, gain_over_standard=over_standard
+        verdict,
+        does_harm=share < -_HARMFUL_EXTRA_ERROR,
+        gain_over_standard=gain(standard, verdict.chosen.held_out) if standard else None,
+        usual_erased_share=usual.erased_share if usual else None,
     )
 
 

@@ -17,13 +17,15 @@ from autotune.core.options import ALL
 from autotune.filters.definition import Filter
 from autotune.filters.parameters import Params
 from autotune.indices.blind import BLIND_FIGURES
+from autotune.indices.ratio import ratio_image
 from autotune.indices.risk import soft_root
 from autotune.indices.undefined import UndefinedIndexError
 from autotune.speckle.model import SpeckleModel
 from autotune.speckle.tiles import cut_tiles
+from autotune.tuning.judging.erased import erased_share
 from autotune.tuning.measuring.evaluator import Evaluator, violations
 from autotune.tuning.measuring.objective_function import scores_without_each_strip
-from autotune.tuning.measuring.scored_images import ImageScores
+from autotune.tuning.measuring.scored_images import ImageScores, OnImages
 from autotune.tuning.search.executors import Executor
 
 CONFIDENCE = 0.9
@@ -55,7 +57,8 @@ class Validation:
     """`tiles` holds, for each tile, the sum of the squared error and the number of its pixels.
 
     Where an objective's function judges, `score` is its value, and `jackknife` has that without
-    each strip in turn. With `on_images`, the indices among its `metrics` are of those.
+    each strip in turn. With `on_images`, the indices among its `metrics` are of those. A study
+    by an index alone also has the `erased_share` of those images.
     """
 
     params: Params
@@ -70,6 +73,7 @@ class Validation:
     jackknife: NDArray[np.float64] | None = None
     pilot_squared_error: float | None = None
     on_images: ImageScores | None = None
+    erased_share: float | None = None
 
     @property
     def loss(self) -> float:
@@ -182,6 +186,15 @@ def validate(evaluator: Evaluator, task: ValidationTask) -> Validation:
         jackknife,
         statistics.fmean(run.pilot_squared_error or 0.0 for run in runs),
         scores,
+        _erased_share(on_images) if on_images and objective.is_final else None,
+    )
+
+
+def _erased_share(on_images: OnImages) -> float:
+    pairs = zip(on_images.images, on_images.pieces, strict=True)
+    return statistics.fmean(
+        erased_share(list(map(ratio_image, image.noisy, image.read_back(pieces))), image.model)
+        for image, pieces in pairs
     )
 
 

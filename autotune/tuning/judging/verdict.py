@@ -52,6 +52,7 @@ class Verdict:
     has_stalled: bool = False
     does_harm: bool = False
     gain_over_standard: Gain | None = None
+    usual_erased_share: float | None = None
 
     @property
     def name(self) -> str:
