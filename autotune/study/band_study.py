@@ -126,6 +126,7 @@ class BandStudy:
                 "images": inputs.names,
                 "filters": list(dict.fromkeys(filters)),
                 "identity": identity,
+                "read_with": settings.having(Trait.READS_IMAGES, only_set=True),
                 "storage": storage.place,
                 "speckle": self.speckle,
                 "undo_repeats": undoes_repeats,

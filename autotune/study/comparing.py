@@ -14,8 +14,9 @@ from autotune.errors import InputError
 from autotune.filters.registry import FilterLike
 from autotune.io.reading.sources import ImageLike
 from autotune.report.findings import Findings
+from autotune.report.lowest import INDEX_TITLES
 from autotune.report.page import write_report
-from autotune.report.paper.contents import Paper
+from autotune.report.paper.contents import Paper, PaperBand, number
 from autotune.report.paper.figure import write_figure
 from autotune.report.paper.table import write_paper_table
 from autotune.report.summary import band_summary, of_all_bands, write_table
@@ -33,12 +34,14 @@ from autotune.tracking.workspace import Workspace
 from autotune.tuning.judging.baseline import validate_baseline
 from autotune.tuning.judging.judge import judge_again
 from autotune.tuning.judging.together import weigh_together
+from autotune.tuning.judging.validation import CONFIDENCE, Validation, ValidationTask
 from autotune.tuning.measuring.evaluator import Evaluator
 from autotune.tuning.measuring.objective_function import users_objective
 from autotune.tuning.measuring.sample import Sample
-from autotune.tuning.objectives import Objective, objective_named
+from autotune.tuning.measuring.scored_images import ImageScores, ScoredImage
+from autotune.tuning.objectives import OBJECTIVES, Objective, objective_named
 from autotune.tuning.search.executors import executor_for
-from autotune.tuning.settings import Settings
+from autotune.tuning.settings import Settings, Trait
 
 logger = logging.getLogger(__name__)
 
@@ -90,11 +93,13 @@ class Comparison:
     ) -> Result:
         """Without `images`, on the study's held-out crops."""
         judged_by = self._objective(objective, bool(labels), on_study_crops=not images)
-        inputs = self._read(images, references, labels, judged_by)
-        bands = [
+        for_a_paper = bool(outputs.table or outputs.figure)
+        inputs = self._read(images, references, labels, judged_by, for_a_paper=for_a_paper)
+        judged = [
             self._judge(band, folder, of_band, judged_by)
             for band, (folder, of_band) in self._pairings(inputs).items()
         ]
+        bands = [band.findings for band in judged]
         stem = f"compare-{inputs[0].digests[0][:8]}" if inputs else "compare"
         flags = [f"--plugin={plugin}" for plugin in self._plugins if isinstance(plugin, str)]
         if self._changes_together:
@@ -118,7 +123,7 @@ class Comparison:
         results = {f.band: band_summary(f, folder.filter_recipe, recipe) for f in bands}
         result = Result(name=name, report=report, csv=csv, **of_all_bands(results), run_id=None)
         result.update(table=outputs.table, figure=outputs.figure)
-        self._write_for_a_paper(bands, outputs)
+        self._write_for_a_paper(judged, outputs)
         for warning in result.warnings:
             logger.warning(warning)
         with warning_of_faults(self._tracking, result.warnings):
@@ -128,11 +133,11 @@ class Comparison:
                 result["run_id"] = result.run_id or run_id
         return shown_as(excerpt, result)
 
-    def _write_for_a_paper(self, bands: Sequence[Findings], outputs: Outputs) -> None:
+    def _write_for_a_paper(self, bands: Sequence[PaperBand], outputs: Outputs) -> None:
         if not (outputs.table or outputs.figure):
             return
         paper = Paper(
-            bands,
+            bands=bands,
             name=self._name,
             objective=self._searched_by.name,
             seed=self._identity["seed"],
@@ -169,6 +174,8 @@ class Comparison:
         references: Sequence[ImageLike],
         labels: Sequence[ImageLike],
         objective: Objective,
+        *,
+        for_a_paper: bool,
     ) -> list[Inputs]:
         new_guides = self._settings.together if self._changes_together else None
         if not images and new_guides:
@@ -186,6 +193,7 @@ class Comparison:
             labels=labels,
             takes_matrices="matrix" in self._identity,
             index=objective,
+            reports_indices=for_a_paper,
         )
         if new_guides:
             check_is_guided(new_guides, inputs)
@@ -210,12 +218,16 @@ class Comparison:
 
     def _judge(
         self, band: str | None, folder: StudyFolder, inputs: Inputs | None, objective: Objective
-    ) -> Findings:
+    ) -> PaperBand:
         """Filters assume the study's speckle, as they would in `apply`."""
         description, sample = folder.description() or {}, Sample.load(folder.sample)
         names, speckle, warnings = description["images"], stored_speckle(description["speckle"]), []
         polarisation = description.get("polarisation", band)
+        stated = description.get("read_with", {}) | {
+            key: value for key, value in self._identity.items() if key == "noise_floor"
+        }
         if inputs:
+            stated = self._settings.having(Trait.READS_IMAGES, only_set=True)
             names, speckle, warnings = inputs.names, inputs.summary, list(inputs.warnings)
             polarisation, model, tuned_on = inputs.band, inputs.speckle.model, sample.model
             if model.is_unlike(tuned_on):
@@ -234,7 +246,9 @@ class Comparison:
             objective = replace(objective, judges_by_truth=bool(inputs.reference_digests))
         sample = sample.guided_by(self._settings.together)
         scored, stored = (inputs.scored, None) if inputs else ((), folder.image_scores())
-        with executor_for(Evaluator(sample, objective, scored, stored), self._workers) as executor:
+        # Only a study by an index is judged by it. Any other's verdict is the same with a table.
+        evaluator = Evaluator(sample, objective, scored if objective.is_published else (), stored)
+        with executor_for(evaluator, self._workers) as executor:
             verdicts = judge_again(self._chosen[folder], executor)
             setting = self._baselines.of_band(polarisation, sample.matrix)
             baseline = validate_baseline(setting, verdicts, executor)
@@ -246,7 +260,10 @@ class Comparison:
                 "the baseline has no M or alpha-beta, since the study does not keep its whole "
                 "images. Give them to compare on."
             )
-        return Findings(
+        baseline_index = None if sample.matrix else self._baseline_index(polarisation)
+        if baseline and baseline_index and not verdicts[0].chosen.held_out.on_images:
+            warnings.append(_other_quantity(*baseline_index, is_in_paper=bool(scored)))
+        findings = Findings(
             band=band,
             images=names,
             crops=counted(len(sample.held_out), f"{'' if inputs else 'held-out '}sample window"),
@@ -259,3 +276,56 @@ class Comparison:
             baseline=baseline,
             workers=self._workers,
         )
+        scores = {} if objective.is_published else self._scores_on(scored, findings)
+        return PaperBand(
+            findings=findings, stated=stated, scores=scores, baseline_index=baseline_index
+        )
+
+    def _baseline_index(self, polarisation: str | None) -> tuple[str, float] | None:
+        """The published index that the baseline was tuned by, if any, and what it reached."""
+        recipe = self._baselines.resolved.recipe
+        objective = OBJECTIVES.get(recipe.objective or "")
+        score = recipe.bands.get(polarisation or "", recipe).score
+        if objective is None or not objective.is_published or score is None:
+            return None
+        return objective.metric, score
+
+    def _scores_on(
+        self, images: Sequence[ScoredImage], findings: Findings
+    ) -> dict[Validation, ImageScores]:
+        """M and alpha-beta of each setting, as `score` gives them."""
+        if not images:
+            return {}
+        tasks = {
+            candidate.held_out: ValidationTask(verdict.filter, candidate.record.params, ())
+            for verdict in findings.verdicts
+            for candidate in verdict.candidates.values()
+        }
+        if findings.baseline:
+            setting = findings.baseline.setting
+            tasks[findings.baseline.held_out] = ValidationTask(
+                setting.filter, setting.params, (), setting.assumed_speckle, setting.together
+            )
+        with executor_for(Evaluator(findings.sample, images=images), self._workers) as executor:
+            started = {key: executor.submit(_image_scores, task) for key, task in tasks.items()}
+            return {validation: job.result() for validation, job in started.items()}
+
+
+def _image_scores(evaluator: Evaluator, task: ValidationTask) -> ImageScores:
+    evaluator = evaluator.for_filter(task.assumed_speckle, task.together)
+    on_images = evaluator.on_images(task.filter, task.params)
+    assert on_images
+    return on_images.scores("m", CONFIDENCE)
+
+
+def _other_quantity(index: str, reached: float, *, is_in_paper: bool) -> str:
+    title = INDEX_TITLES[index]
+    way_on = (
+        "The table or figure for the paper has that of the image itself."
+        if is_in_paper
+        else f"For figures that can be compared with it, give the images and {option('table')}."
+    )
+    return (
+        f"the baseline's own study reached an {title} of {number(reached)}. This result and its "
+        f"report take {title} on sample windows, which is another quantity. {way_on}"
+    )

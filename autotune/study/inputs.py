@@ -3,6 +3,7 @@
 import hashlib
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from functools import partial
 from itertools import count
@@ -96,10 +97,12 @@ def read_inputs(
     takes_matrices: bool = True,
     labels: Sequence[ImageLike] = (),
     index: Objective | None = None,
+    reports_indices: bool = False,
 ) -> list[Inputs]:
     """Every image is checked, but only a few for each crop are held, to bound the memory.
 
     A job that `tries_together` gets `guided_crops`, and one by a published `index` gets `scored`.
+    So does one that only `reports_indices`, where they have a value.
     """
     stated = settings.model_dump(include={field.name for field in fields(ReadOptions)})
     if objective_named(settings.objective).needs_dates and settings.stack is None:
@@ -140,6 +143,12 @@ def read_inputs(
                     images, collection, survey.measured, index, settings.together
                 )
                 inputs = replace(inputs, scored=scored, warnings=[*inputs.warnings, *warnings])
+            elif reports_indices:
+                with suppress(InputError):
+                    scored, _ = read_scored_images(
+                        images, collection, survey.measured, objective_named("m"), settings.together
+                    )
+                    inputs = replace(inputs, scored=scored)
             bands.append(inputs)
     if (
         bands[1:]

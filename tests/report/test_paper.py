@@ -8,7 +8,7 @@ import pytest
 
 import autotune
 from autotune import InputError
-from autotune.report.paper.contents import number
+from autotune.report.paper.contents import _place, number
 from autotune.report.paper.markup import Table, as_latex, as_markdown
 from tests.multitemporal.stacks import TRUTH, cube_of, dates_of
 
@@ -28,6 +28,10 @@ def workspace(tmp_path_factory):
     return folder
 
 
+def text_of(svg):
+    return " ".join(" ".join(ElementTree.parse(svg).getroot().itertext()).split())
+
+
 def records(path):
     with path.open(encoding="utf-8") as file:
         return list(csv.DictReader(file))
@@ -39,6 +43,7 @@ def records(path):
         ("a_b 5% $", r"a\_b 5\% \$", r"a\_b 5% \$"),
         (r"\x|", r"\textbackslash{}x\textbar{}", r"\\x\|"),
         ("[a]\n--Λ", r"{[}a{]} -{}-\ensuremath{\Lambda}", r"\[a\] --Λ"),
+        ("tuned†", r"tuned\dag{}", "tuned†"),
         ("<b>&", r"\textless{}b\textgreater{}\&", r"\<b\>\&"),
     ],
 )
@@ -74,12 +79,52 @@ def test_the_csv_has_the_results_figures_and_what_reproduces_them(workspace, tmp
 def test_the_figure_and_the_table_name_the_study_its_seed_and_its_looks(workspace, tmp_path):
     paths = {"table": tmp_path / "t.md", "figure": tmp_path / "f.svg"}
     result = autotune.compare(NAME, workspace=workspace, **paths)
-    drawn = " ".join(" ".join(ElementTree.parse(result.figure).getroot().itertext()).split())
+    drawn = text_of(result.figure)
     assert NAME in drawn
     assert f"M = {number(result.filters.lee.index.tuned)}" in drawn
     for text in (drawn, paths["table"].read_text()):
         assert "objective m, space published, seed 7. Equivalent looks 2 (stated)." in text
         assert "Optuna" in text
+        assert "† This setting damages the image" in text
+    assert result.filters.lee.index.damages
+    assert "lee †" in drawn
+
+
+@pytest.mark.slow
+def test_they_state_the_noise_floor_the_domain_and_that_tiles_stand_in(tmp_path):
+    stated = {"domain": "intensity", "noise_floor": -26, "looks": 40}
+    options = {"objective": "alpha-beta", "trials": 2, "crops": 2, "name": "s", **stated}
+    autotune.tune(NOISY, "lee", workspace=tmp_path, **options)
+    paths = {"table": tmp_path / "t.md", "figure": tmp_path / "f.svg"}
+    autotune.compare("s", workspace=tmp_path, baseline="boxcar", **paths)
+    drawn, table = text_of(paths["figure"]), paths["table"].read_text()
+    for text in (drawn, table):
+        assert "domain intensity (stated), noise floor -26 dB (stated)." in text
+        assert "the flattest tiles stand in for M" in text
+    assert "Intensity plus noise floor (dB)" in drawn
+    assert "| Gain in error, % |" in table
+    assert "| boxcar | baseline | n/a | n/a |" in table
+    assert "n/a: the study does not keep its whole images" in table
+
+
+@pytest.mark.slow
+def test_a_study_by_m_keeps_its_m_beside_a_study_by_the_error(workspace, tmp_path):
+    autotune.tune(NOISY, "lee", trials=2, crops=2, looks=2, name="error", workspace=workspace)
+    by_m = autotune.compare(NAME, workspace=workspace).index.tuned
+    options = {"baseline": NAME, "workspace": workspace}
+    result = autotune.compare("error", table=tmp_path / "t.md", **options)
+    assert any(f"an M of {number(by_m)}" in warning for warning in result.warnings)
+    assert f"own study reached M = {number(by_m)}" in (tmp_path / "t.md").read_text()
+    result = autotune.compare("error", NOISY, looks=2, table=tmp_path / "t.csv", **options)
+    default, _, baseline = records(tmp_path / "t.csv")
+    assert float(baseline["m"]) == pytest.approx(by_m)
+    assert default["indices_measured_on"].startswith("the whole image")
+    assert result.verdict == autotune.compare("error", NOISY, looks=2, **options).verdict
+
+
+def test_pieces_are_named_by_their_size_and_corners():
+    image = {"image": "a/b.npy", "is_whole": False, "pieces": [[0, 0, 40, 50], [0, 80, 40, 50]]}
+    assert _place(image) == "b.npy: 40 x 50 pixels from row/column 0/0 and 0/80"
 
 
 @pytest.mark.slow
@@ -131,4 +176,4 @@ def test_a_file_is_replaced_only_with_overwrite(workspace, tmp_path):
         autotune.compare(NAME, table=table, workspace=workspace)
     assert table.read_text() == "mine"
     autotune.compare(NAME, table=table, overwrite=True, workspace=workspace)
-    assert "| lee | tuned |" in table.read_text()
+    assert "| lee | tuned† |" in table.read_text()

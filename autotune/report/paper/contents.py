@@ -1,25 +1,30 @@
 """What a paper's table and figure say: each setting's figures, and what reproduces them."""
 
 import platform
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from importlib import metadata
 from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 
+from autotune.core.notices import listed
 from autotune.filters.parameters import Params
 from autotune.indices.blind import BlindIndices
 from autotune.indices.resampling import interval_of, resampled
 from autotune.report.findings import Findings
 from autotune.report.index_verdict import pixels_text
+from autotune.tuning.judging.damage import damage_of
 from autotune.tuning.judging.validation import CONFIDENCE, Gain, Validation
 from autotune.tuning.judging.verdict import Verdict
+from autotune.tuning.measuring.scored_images import ImageScores
 from autotune.tuning.search.published import publication_of, published_space
 from autotune.version import __version__
 
 INDEX_TITLES = {"m": "M", "alpha_beta": "αβ"}
+DAMAGE_MARK = "\N{DAGGER}"
 _LIBRARIES = ("Optuna", "NumPy", "SciPy", "Numba")
 
 
@@ -40,20 +45,133 @@ class Row:
     validation: Validation
     gain: Gain | None = None
     trials: int | None = None
+    damages: bool = False
 
 
+@dataclass(frozen=True, kw_only=True)
+class PaperBand:
+    """The `findings` of one polarisation, whose images were read with the `stated` options.
+
+    `scores` has the indices on the images themselves, of settings that were judged without them.
+    `baseline_index` names the index that the baseline was tuned by, and the value that it reached.
+    """
+
+    findings: Findings
+    stated: Mapping[str, Any]
+    scores: Mapping[Validation, ImageScores]
+    baseline_index: tuple[str, float] | None
+
+    @cached_property
+    def rows(self) -> list[Row]:
+        rows = [
+            Row(
+                filter=verdict.name,
+                setting=setting,
+                params=candidate.record.params,
+                indices=self._indices(candidate.held_out),
+                validation=candidate.held_out,
+                gain=None if candidate is verdict.default else verdict.gain,
+                trials=len(verdict.records),
+                damages=candidate is verdict.chosen and bool(damage_of(verdict)),
+            )
+            for verdict in self.findings.verdicts
+            for setting, candidate in verdict.candidates.items()
+        ]
+        if baseline := self.findings.baseline:
+            rows.append(
+                Row(
+                    filter=baseline.setting.filter.name,
+                    setting="baseline",
+                    params=baseline.setting.params,
+                    indices=self._indices(baseline.held_out),
+                    validation=baseline.held_out,
+                )
+            )
+        return rows
+
+    @property
+    def on_images(self) -> ImageScores | None:
+        """The winner's, if the indices were taken on the images themselves."""
+        return self._scores_of(self.findings.verdicts[0].chosen.held_out)
+
+    @property
+    def index_pixels(self) -> str:
+        """Where M and alpha-beta were measured."""
+        if not self.on_images:
+            return error_pixels(self.findings)
+        images = self.on_images.images
+        return f"{pixels_text(images)} ({'; '.join(map(_place, images))})"
+
+    @property
+    def index_looks(self) -> list[float]:
+        """Those by which M and alpha-beta were measured: for each image, if they differ."""
+        if not self.on_images:
+            return [self.findings.sample.model.looks]
+        return list(dict.fromkeys(image["looks"] for image in self.on_images.images))
+
+    @property
+    def m_is_published(self) -> bool:
+        if not (scores := self.on_images):
+            return self._on_crops.m.is_published
+        return scores.m_is_published and all(image["is_published"] for image in scores.images)
+
+    @property
+    def preparation(self) -> str:
+        """How the images were read and prepared, where that is not as they are stored."""
+        speckle, stated = self.findings.speckle, self.stated
+        parts = [f"{key} {stated[key]} (stated)" for key in ("domain", "nodata") if key in stated]
+        if (floor := speckle["noise_floor_db"]) is not None:
+            level = (
+                f"{floor:g} dB (stated)" if "noise_floor" in stated else f"{floor:.1f} dB (found)"
+            )
+            parts.append(f"noise floor {level}")
+        elif "noise_floor" in stated:
+            parts.append("no noise floor (stated)")
+        if speckle["whitened"]:
+            parts.append("whitened")
+        if together := self.findings.sample.together:
+            parts.append(f"filtered together ({together})")
+        return ", ".join(parts)
+
+    def caveats(self) -> Iterator[str]:
+        """What a reader must know before quoting an index."""
+        if not self.m_is_published:
+            yield "No tile is flat by the M paper's rule, so the flattest tiles stand in for M."
+        if any(row.damages for row in self.rows):
+            yield f"{DAMAGE_MARK} This setting damages the image, whatever its index."
+
+    def labelled(self, text: str) -> str:
+        return f"{self.findings.band}: {text}" if self.findings.band else text
+
+    def _scores_of(self, validation: Validation) -> ImageScores | None:
+        return validation.on_images or self.scores.get(validation)
+
+    @cached_property
+    def _on_crops(self) -> BlindIndices:
+        sample, judged = self.findings.sample, self.findings.verdicts[0].chosen.held_out.crops
+        crops = [sample.crops[at] for at in judged]
+        return BlindIndices([crop.inner(crop.noisy) for crop in crops], sample.model)
+
+    def _indices(self, validation: Validation) -> dict[str, Estimate]:
+        if scores := self._scores_of(validation):
+            return {n: Estimate(scores.figures[n], scores.intervals.get(n)) for n in INDEX_TITLES}
+        indices, rng = dict.fromkeys(INDEX_TITLES, Estimate(None)), np.random.default_rng(0)
+        for name in () if self.on_images else INDEX_TITLES:
+            if (value := validation.metrics[name]) is not None:
+                draws = resampled(name, self._on_crops, validation.filtered, rng)
+                indices[name] = Estimate(value, interval_of(value, draws, CONFIDENCE))
+        return indices
+
+
+@dataclass(frozen=True, kw_only=True)
 class Paper:
     """Of the study `name`, which the release `tuned_with` ran for an `objective` from a `seed`."""
 
-    def __init__(
-        self, bands: Sequence[Findings], *, name: str, objective: str, seed: int, tuned_with: str
-    ) -> None:
-        self.bands, self.name, self.objective, self.seed = bands, name, objective, seed
-        self.tuned_with = tuned_with
-        self._rows = {findings.band: _rows(findings) for findings in bands}
-
-    def rows_of(self, findings: Findings) -> list[Row]:
-        return self._rows[findings.band]
+    bands: Sequence[PaperBand]
+    name: str
+    objective: str
+    seed: int
+    tuned_with: str
 
     @property
     def versions(self) -> str:
@@ -63,90 +181,30 @@ class Paper:
         return ", ".join([*measured, *libraries]) + earlier
 
     def provenance(self) -> list[str]:
-        looks = "; ".join(labelled(findings, _looks(findings)) for findings in self.bands)
-        is_published = all(map(follows_its_paper, self.bands[0].verdicts))
+        conditions = ". ".join(
+            band.labelled("; ".join(filter(None, [_looks(band), band.preparation])))
+            for band in self.bands
+        )
+        is_published = all(map(follows_its_paper, self.bands[0].findings.verdicts))
         space = ", space published" if is_published else ""
         return [
-            f"Study {self.name}: objective {self.objective}{space}, seed {self.seed}. {looks}.",
+            f"Study {self.name}: objective {self.objective}{space}, seed {self.seed}. "
+            f"{conditions}.",
             f"Versions: {self.versions}.",
         ]
 
 
-def _rows(findings: Findings) -> list[Row]:
-    sample, on_crops = findings.sample, None
-    if not _scored_images(findings):
-        crops = [sample.crops[at] for at in findings.verdicts[0].chosen.held_out.crops]
-        on_crops = BlindIndices([crop.inner(crop.noisy) for crop in crops], sample.model)
-    rows = [
-        Row(
-            filter=verdict.name,
-            setting=setting,
-            params=candidate.record.params,
-            indices=_indices(candidate.held_out, on_crops),
-            validation=candidate.held_out,
-            gain=None if candidate is verdict.default else verdict.gain,
-            trials=len(verdict.records),
-        )
-        for verdict in findings.verdicts
-        for setting, candidate in verdict.candidates.items()
-    ]
-    if baseline := findings.baseline:
-        rows.append(
-            Row(
-                filter=baseline.setting.filter.name,
-                setting="baseline",
-                params=baseline.setting.params,
-                indices=_indices(baseline.held_out, on_crops),
-                validation=baseline.held_out,
-            )
-        )
-    return rows
-
-
-def _indices(validation: Validation, on_crops: BlindIndices | None) -> dict[str, Estimate]:
-    values = {name: validation.metrics[name] for name in INDEX_TITLES}
-    intervals = validation.on_images.intervals if validation.on_images else {}
-    if on_crops:
-        rng = np.random.default_rng(0)
-        intervals = {
-            name: interval_of(
-                value, resampled(name, on_crops, validation.filtered, rng), CONFIDENCE
-            )
-            for name, value in values.items()
-            if value is not None
-        }
-    return {name: Estimate(value, intervals.get(name)) for name, value in values.items()}
-
-
-def _scored_images(findings: Findings) -> list[dict[str, Any]]:
-    """Empty, unless the indices were taken on the images themselves."""
-    scores = findings.verdicts[0].chosen.held_out.on_images
-    return scores.images if scores else []
-
-
-def index_pixels(findings: Findings) -> str:
-    """Where M and alpha-beta were measured."""
-    if not (images := _scored_images(findings)):
-        return error_pixels(findings)
-    places = [
-        PurePath(image["image"]).name + ("" if image["is_whole"] else f" at {image['pieces']}")
-        for image in images
-    ]
-    is_whole = all(image["is_whole"] for image in images)
-    legend = "" if is_whole else ", as row, column, height and width"
-    return f"{pixels_text(images)} ({'; '.join(places)}{legend})"
-
-
-def index_looks(findings: Findings) -> list[float]:
-    """Those by which M and alpha-beta were measured: for each image, if they differ."""
-    of_images = dict.fromkeys(image["looks"] for image in _scored_images(findings))
-    return list(of_images) or [findings.sample.model.looks]
-
-
-def stand_in_note(findings: Findings) -> str | None:
-    if all(image["is_published"] for image in _scored_images(findings)):
-        return None
-    return "No tile is flat by the M paper's rule, so the flattest tiles stand in."
+def _place(image: Mapping[str, Any]) -> str:
+    name = PurePath(image["image"]).name
+    if image["is_whole"]:
+        return name
+    corners: dict[str, list[str]] = {}
+    for row, col, height, width in image["pieces"]:
+        corners.setdefault(f"{height} x {width}", []).append(f"{row}/{col}")
+    sizes = (
+        f"{size} pixels from row/column {listed(at, most=len(at))}" for size, at in corners.items()
+    )
+    return f"{name}: {', and '.join(sizes)}"
 
 
 def error_pixels(findings: Findings) -> str:
@@ -168,16 +226,13 @@ def origin_of_default(verdict: Verdict) -> str | None:
     return publication_of(verdict.name).default if follows_its_paper(verdict) else None
 
 
-def _looks(findings: Findings) -> str:
-    looks = ", ".join(f"{value:.4g}" for value in index_looks(findings))
+def _looks(band: PaperBand) -> str:
+    findings = band.findings
+    looks = ", ".join(f"{value:.4g}" for value in band.index_looks)
     assumed = f"{findings.sample.assumed_speckle.looks:.4g}"
     source = "stated" if findings.speckle["looks_from"] == "stated" else "measured"
     of_filters = f", and {assumed} for the filters" if assumed != looks else ""
     return f"Equivalent looks {looks} ({source}){of_filters}"
-
-
-def labelled(findings: Findings, text: str) -> str:
-    return f"{findings.band}: {text}" if findings.band else text
 
 
 def number(value: float | None) -> str:

@@ -18,6 +18,7 @@ _LATEX_SIGNS = {
     ">": r"\textgreater{}",
     '"': r"\texttt{\char34}",
     "\N{MINUS SIGN}": "$-$",
+    "\N{DAGGER}": r"\dag{}",
 }
 # pdfLaTeX stops at a Greek letter in text.
 _GREEK = re.compile(

@@ -143,6 +143,7 @@ class ImageScores:
 
     `images` says for each its name, its pixels, the looks that `score` finds, and its index.
     `setting` is the key of its `Run`. `intervals` has that of each published index with a value.
+    Unless `m_is_published`, the flattest tiles stand in for flat ones in an image's M.
     """
 
     setting: str
@@ -151,6 +152,7 @@ class ImageScores:
     interval: list[float] | None
     intervals: dict[str, list[float]]
     images: list[dict[str, Any]]
+    m_is_published: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -212,6 +214,7 @@ class OnImages:
             interval=intervals.get(index),
             intervals=intervals,
             images=images,
+            m_is_published=all(image.blind.m.is_published for image in self.images),
         )
 
     def _interval(self, index: str, value: float, confidence: float) -> list[float]:
