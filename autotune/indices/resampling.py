@@ -106,6 +106,8 @@ def _drawn_means(sums: Doubles, counts: Doubles, rng: np.random.Generator) -> Do
 
 
 def _drawn_mean_and_enl(tiles: NDArray[Any], weights: Doubles) -> tuple[Doubles, Doubles]:
-    values, count = tiles.astype(np.float64), weights @ np.sum(~np.isnan(tiles), (1, 2))
-    mean, square = (weights @ np.nansum(values**power, (1, 2)) / count for power in (1, 2))
-    return mean, mean**2 / (square - mean**2)
+    """Sums about the mean keep the variance of a ratio that is 1 but for rounding."""
+    centre = np.nanmean(tiles, dtype=np.float64)
+    offsets, count = tiles.astype(np.float64) - centre, weights @ np.sum(~np.isnan(tiles), (1, 2))
+    shift, square = (weights @ np.nansum(offsets**power, (1, 2)) / count for power in (1, 2))
+    return centre + shift, (centre + shift) ** 2 / (square - shift**2)

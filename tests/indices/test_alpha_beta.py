@@ -4,6 +4,7 @@ from scipy import ndimage, stats
 
 from autotune.indices.alpha_beta import AlphaBeta
 from autotune.indices.ratio_edges import ratio_edges
+from autotune.indices.resampling import resampled_alpha_beta
 from autotune.speckle.model import SpeckleModel
 from autotune.speckle.simulate import draw_speckle
 
@@ -63,3 +64,13 @@ def test_prefers_the_truth_to_a_blur(step):
     truth, noisy = step
     index = AlphaBeta(noisy, ONE_LOOK)
     assert index(truth).value < 0.1 < 0.3 < index(ndimage.uniform_filter(noisy, 15)).value
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_ratio_that_is_one_but_for_rounding_has_finite_draws():
+    rng = np.random.default_rng(0)
+    noisy, ratio = rng.gamma(4, size=(96, 96)).astype(np.float32), np.ones((96, 96), np.float32)
+    ratio[::16, ::16] = np.nextafter(np.float32(1), np.float32(2))
+    index = AlphaBeta(noisy, SpeckleModel(4))
+    draws = resampled_alpha_beta(index, [ratio], rng)
+    assert draws == pytest.approx(index.of_ratio([ratio]).value, rel=0.01)
