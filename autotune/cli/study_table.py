@@ -5,7 +5,7 @@ from pathlib import Path
 
 from autotune.cli.output import TABLE_WIDTH, print_table, print_wrapped
 from autotune.core.result import Result
-from autotune.report.rows import Row, gain_interval_text, interval_text, table_rows
+from autotune.report.rows import Row, gain_interval_text, index_text, interval_text, table_rows
 from autotune.tuning.objectives import function_metrics
 
 _COLUMNS = {
@@ -42,8 +42,10 @@ def _print_band(result: Result, *, is_first: bool) -> None:
     columns.sort(key=lambda key: key == result.judged_by)
 
     def cell(row: Row, key: str) -> str | None:
-        figure = _figure(row.figures[key], is_exact=key == result.judged_by)
-        return f"{figure} {interval_text(span)}" if (span := row.intervals.get(key)) else figure
+        value, span = row.figures[key], row.intervals.get(key)
+        if value is not None and span:
+            return f"{index_text(value)} {interval_text(span)}"
+        return _figure(value, is_exact=key == result.judged_by)
 
     def line(row: Row) -> list[str | None]:
         names = ["baseline", ""] if row.setting == "baseline" else [row.filter, row.setting]
@@ -145,7 +147,7 @@ def _gains(row: Row) -> list[str | None]:
     """Over the baseline, and over the default."""
     if (entry := row.entry) is None:
         return ["", ""]
-    ahead = None if entry["baseline_gain"] is None else f"{100 * entry['baseline_gain']:.1f} %"
+    ahead = None if entry["baseline_gain"] is None else f"{100 * entry['baseline_gain']:z.1f} %"
     if not entry["gain_interval"]:
         return [ahead, "none" if row.setting == "default" else None]
-    return [ahead, f"{100 * entry['gain']:.1f} % {gain_interval_text(entry['gain_interval'])}"]
+    return [ahead, f"{100 * entry['gain']:z.1f} % {gain_interval_text(entry['gain_interval'])}"]

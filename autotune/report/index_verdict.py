@@ -1,10 +1,12 @@
 """What a study by M or alpha-beta says of its index: the `index` key, and the verdict's lead."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from autotune.core.notices import listed
 from autotune.core.options import option
 from autotune.report.lowest import INDEX_TITLES
+from autotune.report.rows import index_text, interval_text
 from autotune.tuning.judging.damage import damage_of
 from autotune.tuning.judging.validation import CONFIDENCE
 from autotune.tuning.judging.verdict import Verdict
@@ -60,23 +62,52 @@ def index_sentence(verdict: Verdict, chosen: str) -> str:
     if tuned is None:
         return f"{subject} has no value for {chosen} on {pixels}."
     low, high = index["interval"]
-    figure = (
-        f"{_figure(tuned)} ({100 * CONFIDENCE:g} % interval: {_figure(low)} to {_figure(high)})"
-    )
+    span = f"{index_text(low)} to {index_text(high)}"
+    figure = f"{index_text(tuned)} ({100 * CONFIDENCE:g} % interval: {span})"
     if default is None or verdict.chosen is verdict.default:
         text = f"{subject} is {figure} on {pixels}, for {chosen}."
     else:
         verb = "falls" if tuned < default else "rises"
-        change = f"{verb} from the default's {_figure(default)} to {figure}"
+        change = f"{verb} from the default's {index_text(default)} to {figure}"
         text = f"{subject} {change} on {pixels}, for {chosen}."
+        before = index["default_interval"]
+        if tuned < default and before[0] <= high:
+            text += (
+                f" The fall may be chance, as the default's interval {interval_text(before)} "
+                "overlaps that one."
+            )
+    if not all(image["is_published"] for image in index["images"]):
+        text += (
+            " The published M is undefined where no tile's ENL is near the looks, so the "
+            "flattest tiles stand in here."
+        )
     if damages := damage_of(verdict):
         how = listed([_DAMAGES[name] for name in damages])
         return f"The setting with the lowest {title} damages the image: it {how}. {text}"
     return text
 
 
-def _figure(value: float) -> str:
-    return f"{value:.0f}" if value >= 99.95 else f"{value:#.3g}"
+def rejection_sentence(verdict: Verdict, rivals: Sequence[Verdict] = ()) -> str | None:
+    """Why trials with a lower index, of this filter or of its `rivals`, were not chosen."""
+    chosen = verdict.chosen
+    if chosen.held_out.on_images is None or chosen.record.score is None:
+        return None
+    lower = [
+        record
+        for of_filter in (verdict, *rivals)
+        for record in of_filter.records
+        if record.score is not None
+        and record.score < chosen.record.score
+        and not record.violation({"time"})
+    ]
+    if not lower:
+        return None
+    has_default = verdict.default is not None and verdict.default.record in lower
+    return (
+        f"The guard rejected settings with a lower {INDEX_TITLES[chosen.held_out.on_images.index]}"
+        f"{', the default among them,' * has_default} for their error, a shifted mean or changed "
+        "point targets."
+    )
 
 
 def guarded_sentence(winner: Verdict, objective: Objective) -> str | None:

@@ -17,7 +17,7 @@ from autotune.indices.m_calibrated import calibrated_floor
 from autotune.indices.ratio import ratio_image
 from autotune.report.findings import Findings
 from autotune.report.lowest import INDEX_TITLES
-from autotune.report.rows import gain_interval_text, interval_text, table_rows
+from autotune.report.rows import gain_interval_text, index_text, interval_text, table_rows
 from autotune.report.summary import baseline_summary, filter_summaries, judging_figure
 from autotune.report.views import Views, data_url, lowest_views, preview_views
 from autotune.report.wording import (
@@ -59,6 +59,7 @@ def write_report(
         "is_comparison": compared_on is not None,
         "comparable": COMPARABLE,
         "index_titles": INDEX_TITLES,
+        "index_text": index_text,
         "interval_text": interval_text,
         "gain_interval_text": gain_interval_text,
         "settings_text": settings_text,

@@ -58,13 +58,18 @@ def table_rows(
     return rows if any(row.is_baseline for row in rows) else [first, *rows]
 
 
+def index_text(value: float) -> str:
+    """Three digits, for an index and the ends of its interval alike."""
+    return f"{value:.0f}" if value >= 99.95 else f"{value:#.3g}"
+
+
 def interval_text(interval: Sequence[float]) -> str:
     low, high = interval
-    return f"({low:.3g} to {high:.3g})"
+    return f"({index_text(low)} to {index_text(high)})"
 
 
 def gain_interval_text(interval: Sequence[float]) -> str:
     """In per cent, with a decimal where the ends would otherwise meet."""
     low, high = (100 * share for share in interval)
     decimals = int(high - low < 2)
-    return f"({low:.{decimals}f} to {high:.{decimals}f})"
+    return f"({low:z.{decimals}f} to {high:z.{decimals}f})"

@@ -2,14 +2,14 @@
 
 import os
 import shlex
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from autotune.core.notices import counted
 from autotune.core.options import ALL, DATES, POLARISATIONS, option
 from autotune.filters.parameters import Params
 from autotune.report.findings import Findings
-from autotune.report.index_verdict import guarded_sentence, index_sentence
+from autotune.report.index_verdict import guarded_sentence, index_sentence, rejection_sentence
 from autotune.tuning.judging.damage import damage_of
 from autotune.tuning.judging.validation import CONFIDENCE, Gain, gain
 from autotune.tuning.judging.verdict import Verdict, best_classical
@@ -78,7 +78,7 @@ def lead(findings: Findings, *, brief: bool) -> str:
     """What to use, and then what that gains over the baseline."""
     winner, baseline = findings.verdicts[0], findings.baseline
     if baseline is None or winner.decision == "unfiltered" or winner.chosen.held_out.on_images:
-        return sentence(winner, brief=brief)
+        return sentence(winner, brief=brief, rivals=findings.verdicts[1:])
     change, chosen = baseline.gain_of(winner.chosen), _chosen(winner, brief)
     name, measure = baseline.setting.name, MEASURES[winner.chosen.held_out.measure]
     if change.is_confirmed:
@@ -162,13 +162,15 @@ def together_sentence(findings: Findings) -> str:
     return f"{way} would help. In {check}, {comparison}: see together/recipe.json."
 
 
-def sentence(verdict: Verdict, *, brief: bool = False) -> str:
+def sentence(verdict: Verdict, *, brief: bool = False, rivals: Sequence[Verdict] = ()) -> str:
     """Which filter, how much better than its default and, unless `brief`, with which settings."""
     if verdict.decision == "unfiltered":
         return "Leave the image as it is: every setting that was tried would add to its error."
     chosen = _chosen(verdict, brief)
     if verdict.chosen.held_out.on_images:
-        return f"{index_sentence(verdict, chosen)} {_cost_of_index(verdict, brief)}"
+        guard = rejection_sentence(verdict, rivals)
+        cost = None if guard and verdict.decision == "default" else _cost_of_index(verdict, brief)
+        return " ".join(filter(None, [index_sentence(verdict, chosen), cost, guard]))
     if verdict.decision == "default":
         why = "tuning gained nothing sure" if brief else _why_default(verdict.gain)
         return f"Use {chosen}: {why}."
@@ -299,4 +301,4 @@ def _interval(change: Gain) -> str:
 
 
 def _percent(share: float) -> str:
-    return f"{100 * share:.{0 if abs(share) >= 0.0995 else 1}f}"
+    return f"{100 * share:z.{0 if abs(share) >= 0.0995 else 1}f}"

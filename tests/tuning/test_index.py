@@ -141,6 +141,7 @@ def test_an_image_without_flat_ground_is_told_so(tmp_path):
     result = study(rough, tmp_path, looks=8, domain="intensity", trials=1)
     assert not result["index"].images[0]["is_published"]
     assert any("no flat ground" in text and "objective=" in text for text in result.warnings)
+    assert "The published M is undefined" in result.verdict
 
 
 def test_the_verdict_leads_with_the_index_and_then_the_error(tmp_path):
@@ -151,6 +152,8 @@ def test_the_verdict_leads_with_the_index_and_then_the_error(tmp_path):
     assert result.verdict.startswith(f"M falls from the default's {index.default:.3g}")
     assert f"to {index.tuned:#.3g} (90 % interval: " in result.verdict
     assert "Its estimated error is" in result.verdict
+    assert "guard" not in result.verdict
+    assert "undefined" not in result.verdict
 
 
 def test_damage_is_said_first_and_the_guarded_study_offered(tmp_path):
