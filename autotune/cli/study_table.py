@@ -3,7 +3,7 @@
 import shlex
 from pathlib import Path
 
-from autotune.cli.output import TABLE_WIDTH, print_table, print_wrapped
+from autotune.cli.output import WIDTH, print_table, print_wrapped
 from autotune.core.result import Result
 from autotune.report.rows import Row, gain_interval_text, index_text, interval_text, table_rows
 from autotune.tuning.objectives import function_metrics
@@ -64,7 +64,7 @@ def _print_band(result: Result, *, is_first: bool) -> None:
         print(f"On {result.judged_on}:")
     gains = "gain over\nbaseline", "over default\n(90 % interval)"
     print_table(
-        ["filter", "setting", *(titles[key] for key in columns), *gains], rows, widest=TABLE_WIDTH
+        ["filter", "setting", *(titles[key] for key in columns), *gains], rows, widest=WIDTH
     )
     if is_first:
         print_wrapped(COMPARABLE)
