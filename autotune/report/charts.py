@@ -8,8 +8,8 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
-from optuna.distributions import CategoricalDistribution
+from matplotlib.ticker import FormatStrFormatter, LogLocator, MaxNLocator, NullFormatter
+from optuna.distributions import CategoricalDistribution, IntDistribution
 from scipy import special
 
 from autotune.core.arrays import Image
@@ -18,7 +18,8 @@ from autotune.report.wording import objective_text
 from autotune.speckle.model import SpeckleModel
 from autotune.tuning.judging.verdict import Verdict
 from autotune.tuning.objectives import Objective
-from autotune.tuning.search.history import DEFAULT_TRIAL, TrialRecord, attainable
+from autotune.tuning.search.guarding import BestSoFar
+from autotune.tuning.search.history import DEFAULT_TRIAL, TrialRecord
 
 TUNED, DEFAULT, FAINT = "#0b6bcb", "#d9730d", "#a8b0b9"
 _INDICES = {"m": "M", "alpha_beta": "αβ"}
@@ -59,17 +60,22 @@ def history_chart(verdicts: Sequence[Verdict], objective: Objective) -> bytes:
     for at, verdict in enumerate(verdicts):
         colour = _colour(at)
         done = [record for record in verdict.records if record.score is not None]
-        enforced = attainable(verdict.records)
-        kept = [np.nan if r.violation(enforced) else r.score for r in done]
         numbers = [record.number for record in done]
         axes.plot(numbers, _scores(done), ".", color=colour, alpha=0.35, rasterized=len(done) > 200)
-        best = np.fmin.accumulate(np.array(kept, float))
+        best = best_scores(done, objective)
         axes.step(
             numbers, best, where="post", color=colour, label=verdict.name if at < 10 else None
         )
+    _whole_ticks(axes.xaxis)
     _zoom_to_best_scores(axes, [record for verdict in verdicts for record in verdict.records])
     axes.legend(frameon=False, ncols=2, fontsize="small")
     return _svg(axes)
+
+
+def best_scores(done: Sequence[TrialRecord], objective: Objective) -> list[float]:
+    """After each completed trial, what the terminal and MLflow gave as the best so far."""
+    leader = BestSoFar(is_guarded=objective.is_guarded)
+    return _scores([best for record in done if (best := leader.add(record))])
 
 
 def trade_chart(verdicts: Sequence[Verdict], objective: Objective) -> bytes | None:
@@ -143,6 +149,8 @@ def slice_chart(verdict: Verdict, name: str, objective: Objective) -> bytes:
     if categorical := isinstance(values, CategoricalDistribution):
         labels.sort(key=lambda label: (label if isinstance(label, int | float) else 0, str(label)))
         axes.set_xticks(range(len(labels)), map(str, labels), parse_math=False, fontsize="x-small")
+    elif isinstance(values, IntDistribution):
+        _whole_ticks(axes.xaxis)
     elif getattr(values, "log", False):
         axes.set_xscale("log")
         _plain_log_ticks(axes.xaxis, (min(labels), max(labels)))
@@ -159,6 +167,10 @@ def slice_chart(verdict: Verdict, name: str, objective: Objective) -> bytes:
 
 def _colour(at: int) -> tuple[float, float, float, float]:
     return colormaps["tab10"](at % 10)
+
+
+def _whole_ticks(axis: Axis) -> None:
+    axis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
 
 
 def _plain_log_ticks(axis: Axis, span: tuple[float, float]) -> None:

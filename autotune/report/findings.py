@@ -52,6 +52,13 @@ class Findings:
         has_few = self.sample.has_dates and self.sample.has_guided_pilots
         return self.crops + (", against the few dates that are kept from the filter" * has_few)
 
+    @property
+    def beats_baseline(self) -> bool | None:
+        """Whether the winner's gain over the baseline is confirmed. None if the baseline failed."""
+        if self.baseline is None:
+            return None
+        return bool(self.baseline.gain_of(self.verdicts[0].chosen).is_confirmed)
+
     @cached_property
     def model_check(self) -> ModelCheck:
         """Sub-swaths are checked apart. This is one that disagrees, or that with most crops."""

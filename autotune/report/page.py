@@ -1,5 +1,7 @@
 """Write the report: one HTML page that needs no other file."""
 
+import html
+import re
 import warnings
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -69,6 +71,7 @@ def write_report(
         "svg": partial(data_url, "svg+xml"),
         "value": value_text,
         "figure": _figure,
+        "prose": _prose,
     }
     body = environment.get_template("section.html.jinja")
     # The previews are filtered while the charts are drawn, which take one core.
@@ -84,6 +87,8 @@ def write_report(
         headlines={findings.band: lead(findings, brief=True) for findings in bands},
         sections=[body.render(context, guarded_command=guarded_command) for context in shown],
         apply_command=apply_command,
+        unbeaten=[findings.band for findings in bands if findings.beats_baseline is False],
+        damages=any(context["damages"] for context in shown),
     )
     write_whole(path, page)
     excerpt = environment.get_template("excerpt.html.jinja")
@@ -176,6 +181,11 @@ def importances(verdict: Verdict) -> dict[str, float]:
         warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
         evaluator = optuna.importance.PedAnovaImportanceEvaluator(target_quantile=0.25)
         return optuna.importance.get_param_importances(study, evaluator=evaluator)
+
+
+def _prose(text: str) -> str:
+    """HTML of a message that was written for the terminal, where backticks mark code."""
+    return re.sub("`([^`]+)`", r"<code>\1</code>", html.escape(text))
 
 
 def _figure(value: float | None, form: str = ".3g") -> str:

@@ -123,5 +123,10 @@ function connectSlider(slider) {
   slider.hidden = false;
 }
 
+// MLflow shows the page in a sandboxed frame, which refuses to follow a link to "#VH".
+document.querySelectorAll('a[href^="#"]').forEach(link => link.onclick = event => {
+  event.preventDefault();
+  document.getElementById(link.getAttribute("href").slice(1)).scrollIntoView();
+});
 document.querySelectorAll(".slider").forEach(connectSlider);
 document.querySelectorAll(".viewer").forEach(connect);

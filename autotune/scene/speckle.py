@@ -173,7 +173,8 @@ def speckle_notices(
     elif speckle.source == "image" and relied_on and (is_scarce or not speckle.is_sure):
         texts["unsure looks"] = (
             f"{raster.name} has too little flat ground for {looks_text(measured)} to be trusted: "
-            f"they may be {fewest:.3g} to {most:.3g}. Give other dates, or {option('looks')}."
+            f"the true figure may be {fewest:.3g} to {most:.3g}. Give other dates, or "
+            f"{option('looks')}."
         )
     if stated is None:
         texts["unlike its product"] = _unlike_product(raster, speckle) if relied_on else None

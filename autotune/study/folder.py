@@ -132,8 +132,10 @@ class StudyFolder:
         """What the last run to end found: for each filter its space, trials and recommendation."""
         return self._read("outcome.json")
 
-    def save_outcome(self, verdicts: Sequence[Verdict], *, constrained: bool) -> None:
-        outcome = {
+    def save_outcome(
+        self, verdicts: Sequence[Verdict], *, constrained: bool, beats_baseline: bool | None
+    ) -> None:
+        outcome: dict[str, dict[str, Any]] = {
             verdict.name: {
                 "trial": verdict.chosen.record.number,
                 "constrained": constrained,
@@ -143,6 +145,7 @@ class StudyFolder:
             }
             for verdict in verdicts
         }
+        outcome[verdicts[0].name]["beats_baseline"] = beats_baseline
         self._write("outcome.json", outcome)
 
     def chosen_trials(self, plugins: Sequence[FilterLike]) -> dict[FilterTrials, int]:

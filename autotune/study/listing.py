@@ -21,6 +21,7 @@ def _entry(workspace_folder: Workspace, folder: StudyFolder) -> dict[str, Any]:
     """Of several polarisations, the trials are summed, and the `winner` is the first one's."""
     whole = folder.description() or {}
     name, trials, images, winners = whole["name"], Counter[str](), [], {}
+    beats_baseline = {}
     for band, band_folder in folder.bands().items():
         description, outcome = band_folder.description() or {}, band_folder.outcome() or {}
         counts = {filter_name: len(stored["trials"]) for filter_name, stored in outcome.items()}
@@ -33,6 +34,7 @@ def _entry(workspace_folder: Workspace, folder: StudyFolder) -> dict[str, Any]:
         trials.update(counts)
         images += description["images"]
         winners[band] = next(iter(outcome), None)
+        beats_baseline[band] = outcome.get(winners[band] or "", {}).get("beats_baseline")
     state = "finished" if whole.get("finished") else "unfinished"
     return {
         "name": name,
@@ -42,6 +44,8 @@ def _entry(workspace_folder: Workspace, folder: StudyFolder) -> dict[str, Any]:
         "trials": trials,
         "winner": next(iter(winners.values())),
         "bands": None if None in winners else winners,
+        "beats_baseline": next(iter(beats_baseline.values())),
+        "bands_beat_baseline": None if None in winners else beats_baseline,
         "recipe": folder.recipe if folder.recipe.exists() else None,
         "last_run": description["last_run"],
     }

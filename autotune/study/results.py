@@ -135,7 +135,11 @@ def _write_recipes(folder: StudyFolder, judged: Mapping[BandStudy, Findings]) ->
 def _save_outcome(study: BandStudy, findings: Findings) -> list[str]:
     """Returns the filters of earlier runs that this one left out."""
     earlier = study.folder.outcome() or {}
-    study.folder.save_outcome(findings.verdicts, constrained=findings.objective.has_constraints)
+    study.folder.save_outcome(
+        findings.verdicts,
+        constrained=findings.objective.has_constraints,
+        beats_baseline=findings.beats_baseline,
+    )
     settings = [c.held_out for verdict in findings.verdicts for c in verdict.candidates.values()]
     settings += [findings.baseline.held_out] if findings.baseline else []
     study.folder.save_image_scores(settings)

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from autotune.core.arrays import evenly
+from autotune.core.notices import looks_text
 from autotune.core.options import option
 from autotune.engine.planned_layer import PlannedLayer
 from autotune.engine.scoring import speckle_to_score_by
@@ -64,8 +65,8 @@ def read_scored_images(
 def no_value(objective: Objective, pixels: str, reason: str) -> InputError:
     return InputError(
         f"{objective.name} cannot be computed on {pixels}: {reason}. It needs flat ground without "
-        f"gaps. Give a larger part of the scene, check {option('nodata')}, or leave "
-        f"{option('objective')} out: the estimated error needs no flat ground."
+        f"gaps. Give a larger part of the scene, check {option('nodata')}, or tune with "
+        f"{option('objective', 'risk')}: the estimated error needs no flat ground."
     )
 
 
@@ -86,10 +87,10 @@ def _with_a_value(
         more = f" (and {len(rough) - 1} more)" if rough[1:] else ""
         warnings.append(
             f"{rough[0].name}{more} has no flat ground by the M paper's rule: no 25 x 25 tile has "
-            f"an ENL within 5 % of {rough[0].model.looks:.3g} looks. The published M is undefined "
-            "there, so the flattest tiles stand in, as they do in `score`. Check "
-            f"{option('looks')}, give a part of the scene with a field or calm water, or leave "
-            f"{option('objective')} out."
+            f"an ENL within 5 % of {looks_text(rough[0].model.looks)}. The published M is "
+            "undefined there, so the flattest tiles stand in, as they do in `score`. Check "
+            f"{option('looks')}, give a part of the scene with a field or calm water, or tune "
+            f"with {option('objective', 'risk')}."
         )
     return kept, warnings
 

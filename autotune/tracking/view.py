@@ -9,7 +9,7 @@ VIEW = "autotune"
 RATIO_KEY, PAULI_KEY = "ratio", "pauli"
 
 ORDER = "order"
-"""The metric that the view sorts by: below zero for the filters, and a trial's score."""
+"""The metric that the view sorts by: filters, their best trials, other trials, rejected ones."""
 
 SEARCHED_SCORE = "searched_score"
 STUDY_NAME_TAG, OUTCOME_TAG, REJECTED_TAG = "study", "outcome", "rejected_for"
@@ -31,11 +31,21 @@ _METRICS = (
 )
 _SHOWN_AS_GIVEN = {"display": True, "isReordered": True, "deleted": False, "isGenerated": False}
 _MOST_FILTERS = 1000
+_ABOVE_ANY_SCORE = 1e9
 
 
 def filter_order(rank: int = _MOST_FILTERS - 1) -> int:
     """Sorted by a metric, the UI does not nest runs. So the filters are made to lead the list."""
     return rank - _MOST_FILTERS
+
+
+def best_trial_order(rank: int) -> float:
+    """Between the last filter and a score of zero. `rank` is that of the trial's filter."""
+    return filter_order(rank) / (_MOST_FILTERS + 1)
+
+
+def trial_order(score: float | None, *, is_rejected: bool) -> float | None:
+    return None if score is None else score + _ABOVE_ANY_SCORE * is_rejected
 
 
 def view_tag(view: str) -> str:
@@ -46,8 +56,8 @@ def view_state(
     *, of_matrices: bool = False, names_studies: bool = False, study_id: str | None = None
 ) -> str:
     """With a `study_id`, the view leaves out the experiment's other runs."""
-    columns = [f"tags.`{name}`" for name in (*[STUDY_NAME_TAG] * names_studies, OUTCOME_TAG)]
-    columns += [*(f"metrics.`{name}`" for name in _METRICS), f"tags.`{REJECTED_TAG}`"]
+    tags = *[STUDY_NAME_TAG] * names_studies, OUTCOME_TAG, REJECTED_TAG
+    columns = [*(f"tags.`{name}`" for name in tags), *(f"metrics.`{name}`" for name in _METRICS)]
     curves = [_curve("best_so_far"), _curve("trial_score")]
     grid = _image_grid([RATIO_KEY, *[PAULI_KEY] * of_matrices])
     sections = {

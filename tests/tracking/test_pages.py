@@ -8,10 +8,14 @@ import mlflow
 import pytest
 
 import autotune
+from autotune.report.charts import best_scores
 from autotune.study.runs.showing import prepare_to_show
 from autotune.tracking.descriptions import DESCRIPTION_TAG, END_MARK, as_text, rewritten
 from autotune.tracking.store import Tracking
 from autotune.tracking.ui import serving
+from autotune.tuning.objectives import objective_named
+from autotune.tuning.search.guarding import guarded
+from autotune.tuning.search.history import Leader, TrialRecord
 from tests.browser import chromium
 from tests.studies import artifact_folder, mlflow_runs, small_image
 
@@ -45,6 +49,10 @@ def tune(workspace, name, filters="boxcar", trials=1, **options):
     return autotune.tune(image, filters, name=name, trials=trials, workspace=workspace, **given)
 
 
+def caveat(result):
+    return "" if result.baseline.beaten else " (not shown to beat the baseline)"
+
+
 def description(workspace, name):
     experiment = Tracking.local(workspace).client().get_experiment_by_name(name)
     return experiment.tags[DESCRIPTION_TAG]
@@ -53,13 +61,15 @@ def description(workspace, name):
 @pytest.mark.slow
 def test_a_newcomer_who_starts_at_the_front_page_finds_every_study(studies, workspace):
     winners = ", ".join(
-        f"{result.best.filter} for {band}" for band, result in studies.bands.items()
+        f"{result.best.filter} for {band}{caveat(result)}" for band, result in studies.bands.items()
     )
     loser = list(studies.bands["VV"].filters)[1]
+    settings = 2 if studies.bands["VV"].filters[loser].trial else 1
     headers = "[...document.querySelectorAll('[role=columnheader]')].map(h => h.innerText.trim())"
     has_columns = f"['outcome', 'baseline_gain'].every(name => {headers}.includes(name))"
     pictures = (
-        "(all => all.length == 2 && all.every(i => i.naturalWidth) && all.map(i => [i.x, i.y]))"
+        f"(all => all.length == {settings} && all.every(i => i.naturalWidth)"
+        " && all.map(i => [i.x, i.y]))"
         "([...document.querySelectorAll('td img')])"
     )
     with serving(Tracking.local(workspace), None, None) as (front_page, _), chromium() as browser:
@@ -70,8 +80,8 @@ def test_a_newcomer_who_starts_at_the_front_page_finds_every_study(studies, work
 
         browser.follow(f"VV {loser}")
         assert "Use " not in browser.wait_for_text(f"{loser} did not win.")
-        (left, top), (right, other_top) = browser.wait_for(pictures)
-        assert (left < right, top) == (True, other_top)
+        places = browser.wait_for(pictures)
+        assert (len({x for x, _ in places}), len({y for _, y in places})) == (settings, 1)
         for step in ("/back", "/refresh"):
             browser.call(step, {"": ""})
             browser.wait_for(has_columns)
@@ -85,7 +95,7 @@ def test_a_newcomer_who_starts_at_the_front_page_finds_every_study(studies, work
 
         browser.follow("Experiments")
         browser.follow("team")
-        assert f"boxcar in {MARKED_UP}." in browser.wait_for_text("4 matching runs")
+        assert f" in {MARKED_UP}." in browser.wait_for_text("4 matching runs")
         browser.follow("second")
         browser.wait_for_text("2 matching runs")
 
@@ -101,6 +111,8 @@ def test_only_the_winner_of_each_polarisation_has_the_verdict(studies):
         assert tags["outcome"] == ("winner" if has_won else "beaten")
         assert tags.get("verdict") == (result.verdict if has_won else None)
         assert tags[DESCRIPTION_TAG].startswith(as_text(result.verdict)) == has_won
+        assert has_won or f"for {tags['band']}{caveat(result)}." in tags[DESCRIPTION_TAG]
+        assert tags[DESCRIPTION_TAG].count("![]") == (2 if entry.trial else 1)
         assert run.data.metrics["held_out_m"] == run.data.metrics["m"] == entry.tuned.m
         of_trial = {trial.data.tags["autotune.key"]: artifact_folder(trial) for trial in trials}
         for kind, number in (("default", 0), ("tuned", entry.trial)):
@@ -119,6 +131,37 @@ def test_the_trials_that_the_guard_rejects_in_the_end_are_tagged(studies):
     for run in trials:
         assert (run.data.tags["outcome"] == "rejected") == ("rejected_for" in run.data.tags)
         assert (run.data.tags["outcome"] == "best") == ("best" in run.data.tags)
+    outcomes = [
+        r.data.tags["outcome"] for r in sorted(trials, key=lambda r: r.data.metrics["order"])
+    ]
+    assert outcomes == sorted(outcomes, key=["best", "complete", "rejected"].index)
+
+
+@pytest.mark.slow
+def test_the_report_and_mlflow_have_one_best_so_far(studies):
+    [parent] = mlflow_runs(studies.workspace, "guarded")[0]
+    client = Tracking.local(Path(studies.workspace)).client()
+    curve = {m.step: m.value for m in client.get_metric_history(parent.info.run_id, "best_so_far")}
+    outcome = json.loads(Path(studies.workspace, "guarded", "outcome.json").read_text())
+    trials = [TrialRecord(**trial) for trial in outcome["boxcar"]["trials"]]
+    leaders = [Leader(guarded(trials[: at + 1])).best.score for at in range(len(trials))]
+    assert best_scores(trials, objective_named("m-guarded")) == leaders
+    assert curve == dict(enumerate(leaders))
+
+
+@pytest.mark.slow
+def test_a_winner_that_does_not_beat_the_baseline_is_marked_everywhere(workspace, cli, monkeypatch):
+    monkeypatch.setenv("MLFLOW_EXPERIMENT_NAME", "team")
+    result = tune(workspace, "same", baseline=workspace / "second" / "recipe.json")
+    listed = cli("studies", "--workspace", workspace).stdout
+    assert "boxcar*" in next(line for line in listed.splitlines() if line.startswith("same"))
+    assert "*" not in next(line for line in listed.splitlines() if line.startswith("dual"))
+    assert "* Not shown to beat the baseline." in listed
+    assert "The recipe is not shown to beat the baseline." in Path(result.report).read_text()
+    first, of_each = description(workspace, "team").split("\n\n")[:2]
+    assert first.startswith("Winners: boxcar (not shown to beat the baseline) in same.")
+    assert "[Open the report]" in first
+    assert f"  - {as_text(result.verdict)}" in of_each
 
 
 @pytest.mark.slow
@@ -138,13 +181,13 @@ def test_a_former_winner_gives_up_its_verdict_and_keeps_the_users_notes(workspac
     [run] = mlflow_runs(workspace, "s")[0]
     client.set_tag(run.info.run_id, DESCRIPTION_TAG, f"{run.data.tags[DESCRIPTION_TAG]}\nMine.")
 
-    tune(workspace, "s", "lee")
+    result = tune(workspace, "s", "lee")
 
     tags = client.get_run(run.info.run_id).data.tags
     assert (tags["outcome"], "verdict" in tags) == ("unranked", False)
     assert tags[DESCRIPTION_TAG].startswith("boxcar was not ranked")
     assert tags[DESCRIPTION_TAG].endswith("Mine.")
-    assert description(workspace, "s").startswith("Winner: lee.")
+    assert description(workspace, "s").startswith(f"Winner: lee{caveat(result)}.")
     assert description(workspace, "s").count("Winner") == 1
 
 
@@ -156,14 +199,16 @@ def test_studies_share_the_named_experiment_and_stay_where_they_began(workspace,
     monkeypatch.setenv("MLFLOW_EXPERIMENT_NAME", "elsewhere")
 
     tune(workspace, "guarded", objective="m-guarded", trials=6)
-    registered = tune(workspace, "second", trials=2, register="model").registered
+    second = tune(workspace, "second", trials=2, register="model")
     compared = autotune.compare("second", workspace.parent / "a_VH.npy", workspace=workspace)
 
     names = {experiment.name for experiment in tracking.client().search_experiments()}
     assert names == {"Default", "dual", "guarded", "team"}
-    for run in map(tracking.client().get_run, (registered.run_id, compared.run_id)):
+    for run in map(tracking.client().get_run, (second.registered.run_id, compared.run_id)):
         assert (run.info.experiment_id, run.data.tags["study"]) == (team, "second")
-    assert description(workspace, "team").startswith("Our radar work.\n\nWinners: boxcar in second")
+    assert description(workspace, "team").startswith(
+        f"Our radar work.\n\nWinners: boxcar{caveat(second)} in second"
+    )
     experiment, view = prepare_to_show(tracking, "second")
     state = tracking.client().get_experiment(team).tags[f"mlflow.sharedViewState.{view}"]
     shown = tracking.client().search_runs([team], json.loads(state)["searchFilter"])

@@ -18,6 +18,7 @@ from autotune.study.runs.home import Home
 from autotune.study.runs.overview import describe_experiment
 from autotune.study.runs.study_runs import (
     VERDICT_TAG,
+    baseline_caveat,
     held_out_metrics,
     outcome_tags,
     rejections,
@@ -33,7 +34,9 @@ from autotune.tracking.view import (
     REJECTED_TAG,
     STUDY_NAME_TAG,
     artifact_link,
+    best_trial_order,
     filter_order,
+    trial_order,
 )
 from autotune.tuning.objectives import objective_named
 from autotune.tuning.search.history import DEFAULT_TRIAL, TrialRecord
@@ -75,15 +78,18 @@ class _Annotator:
 
     def annotate(self) -> None:
         objective = objective_named((self._folder.description() or {})["identity"]["objective"])
-        for name, stored in self._outcome.items():
+        for rank, (name, stored) in enumerate(self._outcome.items()):
             records = [TrialRecord(**trial) for trial in stored["trials"]]
             rejected = rejections(records, objective)
             for record in records:
                 if run := self._runs.get(band_key(self._band, trial_key(name, record.number))):
                     tags = outcome_tags(record, rejected, best=stored["trial"])
-                    metrics = searched_metrics(record, on_images=self._on_images) | {
-                        ORDER: record.score
-                    }
+                    metrics = searched_metrics(record, on_images=self._on_images)
+                    metrics[ORDER] = (
+                        best_trial_order(rank)
+                        if record.number == stored["trial"]
+                        else trial_order(record.score, is_rejected=record.number in rejected)
+                    )
                     self._amend(run, {REJECTED_TAG: None, **tags}, metrics)
         for key, run in self._runs.items():
             if PARENT_TAG not in run.data.tags:
@@ -96,7 +102,7 @@ class _Annotator:
             released, notes = _split_released_verdict(name, notes)
             verdict = verdict or released
         metrics = held_out_metrics(run.data.metrics)
-        chosen = f"The study chose {self._winner}{f' for {self._band}' if self._band else ''}."
+        chosen = self._choice()
         if name == self._winner:
             outcome, text = "winner", verdict or chosen
         elif name in self._outcome:
@@ -120,6 +126,12 @@ class _Annotator:
         tags = {OUTCOME_TAG: outcome, VERDICT_TAG: verdict, DESCRIPTION_TAG: description}
         self._amend(run, tags, metrics)
 
+    def _choice(self) -> str:
+        run = self._runs.get(band_key(self._band, self._winner))
+        band = f" for {self._band}" if self._band else ""
+        caveat = baseline_caveat(run.data.metrics) if run else ""
+        return f"The study chose {self._winner}{band}{caveat}."
+
     def _show(self, name: str, run: "Run") -> list[str]:
         """Upload the default's and the tuned setting's ratio images, and return their Markdown."""
         stored = self._outcome[name]
@@ -136,13 +148,14 @@ class _Annotator:
         left, right = (
             f"![](get-artifact?run_uuid={run.info.run_id}&path={file})" for file in files
         )
-        change = "Tuning kept the default."
+        table, change = f"| default |\n|---|\n| {left} |", "Tuning kept the default."
         if tuned != default:
+            table = f"| default | &emsp; | tuned |\n|---|---|---|\n| {left} | | {right} |"
             change = f"Tuning chose {settings_text(tuned, default)}."
         return [
-            f"| default | &emsp; | tuned |\n|---|---|---|\n| {left} | | {right} |",
-            f"{as_text(change)} These are ratio images, noisy over filtered, of the searched "
-            "sample windows. A good filter leaves only speckle in them, and no edges or shapes.",
+            table,
+            f"{as_text(change)} A ratio image is noisy over filtered, here of the searched "
+            "sample windows. A good filter leaves only speckle in it, and no edges or shapes.",
         ]
 
     def _upload(self, run: "Run", files: Mapping[str, Path]) -> bool:

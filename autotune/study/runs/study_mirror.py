@@ -9,8 +9,8 @@ from autotune.study.runs.study_runs import curve_points, opening_run, rejections
 from autotune.tracking.mirror import BandMirror
 from autotune.tracking.runs import Dataset, Point
 from autotune.tuning.objectives import objective_named
-from autotune.tuning.search.guarding import guarded
-from autotune.tuning.search.history import Leader, TrialRecord
+from autotune.tuning.search.guarding import BestSoFar
+from autotune.tuning.search.history import TrialRecord
 
 # A call for each trial would add a quarter to what MLflow costs.
 _CURVE_SECONDS = 10.0
@@ -32,7 +32,7 @@ class FilterLog:
         self._together = definition.get("together")
         self._on_images = "index_on" in definition
         self._records: list[TrialRecord] = []
-        self._leader = Leader([])
+        self._leader = BestSoFar(is_guarded=self._objective.is_guarded)
         self._points: list[Point] = []
         self._posted_at = time.monotonic()
         mirror.post(opening_run(name, definition, dataset))
@@ -46,8 +46,6 @@ class FilterLog:
         for record in records:
             self._records.append(record)
             self._leader.add(record)
-            if self._objective.is_guarded:
-                self._leader = Leader(guarded(self._records))
             pictures = self._pictures(self._name, record.number)
             self._mirror.post_once(
                 trial_run(

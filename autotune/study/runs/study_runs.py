@@ -14,6 +14,7 @@ from autotune.tracking.view import (
     REJECTED_TAG,
     SEARCHED_SCORE,
     filter_order,
+    trial_order,
 )
 from autotune.tuning.objectives import Objective, function_metrics
 from autotune.tuning.search.guarding import guarded
@@ -74,6 +75,11 @@ def closing_run(
         tags=tags,
         files={file.name: file for file in files},
     )
+
+
+def baseline_caveat(metrics: Mapping[str, float]) -> str:
+    """What follows a winner's name, given its run's `metrics`."""
+    return " (not shown to beat the baseline)" if metrics.get("baseline_gain_low", 1) <= 0 else ""
 
 
 def searched_metrics(record: TrialRecord, *, on_images: bool) -> dict[str, float | None]:
@@ -229,7 +235,7 @@ def trial_run(
             **record.metrics,
             **searched_metrics(record, on_images=on_images),
             "score": record.score,
-            ORDER: record.score,
+            ORDER: trial_order(record.score, is_rejected=record.number in rejected),
             "seconds": record.seconds,
             "score_so_far": record.metrics.get(metric) if pruned else None,
         },
