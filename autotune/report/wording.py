@@ -78,7 +78,7 @@ def lead(findings: Findings, *, brief: bool) -> str:
     """What to use, and then what that gains over the baseline."""
     winner, baseline = findings.verdicts[0], findings.baseline
     if baseline is None or winner.decision == "unfiltered" or winner.chosen.held_out.on_images:
-        return sentence(winner, brief=brief, rivals=findings.verdicts[1:])
+        return sentence(winner, brief=brief, rivals=findings.verdicts[1:], action=_action(findings))
     change, chosen = baseline.gain_of(winner.chosen), _chosen(winner, brief)
     name, measure = baseline.setting.name, MEASURES[winner.chosen.held_out.measure]
     if change.is_confirmed:
@@ -88,6 +88,18 @@ def lead(findings: Findings, *, brief: bool) -> str:
         f"Keep {name}. The study's best, {chosen}, {fate}. "
         f"Its {measure} is {_change(change, 'the baseline')} {_interval(change)}."
     )
+
+
+def _action(findings: Findings) -> str | None:
+    """What to do with the setting that an index chose."""
+    winner, baseline = findings.verdicts[0], findings.baseline
+    if baseline and not findings.beats_baseline:
+        is_worse = baseline.gain_of(winner.chosen).high < 0
+        fate = "does worse" if is_worse else "is not shown to beat it"
+        return f"Keep {baseline.setting.name}: this setting {fate}."
+    if damage_of(winner) or winner.does_harm:
+        return "Do not apply this setting."
+    return f"Use {_chosen(winner, brief=True)}." if baseline else None
 
 
 def trials_text(entry: Mapping[str, Any]) -> str:
@@ -162,7 +174,13 @@ def together_sentence(findings: Findings) -> str:
     return f"{way} would help. In {check}, {comparison}: see together/recipe.json."
 
 
-def sentence(verdict: Verdict, *, brief: bool = False, rivals: Sequence[Verdict] = ()) -> str:
+def sentence(
+    verdict: Verdict,
+    *,
+    brief: bool = False,
+    rivals: Sequence[Verdict] = (),
+    action: str | None = None,
+) -> str:
     """Which filter, how much better than its default and, unless `brief`, with which settings."""
     if verdict.decision == "unfiltered":
         return "Leave the image as it is: every setting that was tried would add to its error."
@@ -170,7 +188,7 @@ def sentence(verdict: Verdict, *, brief: bool = False, rivals: Sequence[Verdict]
     if verdict.chosen.held_out.on_images:
         guard = rejection_sentence(verdict, rivals)
         cost = None if guard and verdict.decision == "default" else _cost_of_index(verdict, brief)
-        return " ".join(filter(None, [index_sentence(verdict, chosen), cost, guard]))
+        return " ".join(filter(None, [index_sentence(verdict, chosen), action, cost, guard]))
     if verdict.decision == "default":
         why = "tuning gained nothing sure" if brief else _why_default(verdict.gain)
         return f"Use {chosen}: {why}."

@@ -75,6 +75,9 @@ def test_compare_on_other_images_logs_a_run(study, tmp_path):
     assert run.info.run_name == "compare other.npy"
     assert run.data.metrics["lee/alpha_beta"] == result.filters.lee.tuned.alpha_beta
     assert run.inputs.dataset_inputs[0].dataset.name == "other.npy"
+    error = result.filters[result.best.filter].held_out_error
+    assert run.data.metrics["compared_error"] == run.data.metrics["held_out_error"] == error
+    assert f"/artifacts/{Path(result.report).name})" in run.data.tags["mlflow.note.content"]
 
 
 @pytest.mark.parametrize("name", SPACE)

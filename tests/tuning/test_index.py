@@ -1,6 +1,7 @@
 """A study by M or alpha-beta minimises, and reports, what `score` gives for `apply`'s output."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -152,6 +153,7 @@ def test_the_verdict_leads_with_the_index_and_then_the_error(tmp_path):
     assert result.verdict.startswith(f"M falls from the default's {index.default:.3g}")
     assert f"to {index.tuned:#.3g} (90 % interval: " in result.verdict
     assert "Its estimated error is" in result.verdict
+    assert (". Use tuned lee. " if result.baseline.beaten else ". Keep SNAP's ") in result.verdict
     assert "guard" not in result.verdict
     assert "undefined" not in result.verdict
 
@@ -163,6 +165,9 @@ def test_damage_is_said_first_and_the_guarded_study_offered(tmp_path):
     assert result["index"].damages
     assert result.verdict.startswith("The setting with the lowest M damages the image")
     assert "objective='m-guarded'" in result.verdict
+    assert "Use " not in result.verdict
+    assert ". Keep SNAP's default 7 x 7 Lee sigma: this setting does worse." in result.verdict
+    assert "The recipe damages the image." in Path(result.report).read_text()
     assert "--objective=m-guarded" in result.guarded_command
 
 
