@@ -29,7 +29,7 @@ from autotune.tuning.measuring.sample import Sample
 from autotune.tuning.search.trial import TrialTask, pictures, run_trial
 from autotune.tuning.settings import Settings
 
-RELEASE = "acd68d3"
+RELEASE = "ba0b80e"
 COMMAND = [sys.executable, "-m", "autotune"]
 NOISY = autotune.simulate("fields", size=1024, correlation=0.3)[0]
 

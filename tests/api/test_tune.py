@@ -115,7 +115,7 @@ def test_an_index_with_no_value_is_refused_as_objective_and_explained_otherwise(
     holed[(rows < 25) & (cols < 25) & (cols % 8 < 4)] = np.nan
     strip = autotune.simulate("flat", size=128)[0][:50]
     strip[:14] = np.nan
-    with pytest.raises(autotune.InputError, match=r"m cannot be computed.*no 25 x 25 tile.*leave"):
+    with pytest.raises(autotune.InputError, match=r"m cannot be computed.*no 25 x 25 tile.*risk"):
         autotune.tune(strip, "lee", objective="m", **given)
     assert any("far from the 40 stated" in w for w in autotune.tune(holed, "lee", **given).warnings)
     run = mlflow_runs(workspace, "looks")[1][0]

@@ -162,6 +162,15 @@ def resumed_study(data):
     return pixels, result
 
 
+def study_by_m(data, trials):
+    """The score and the setting of each trial."""
+    options = STUDY | {"name": "by-m", "filters": "lee", "band": "VV", "objective": "m"}
+    result = autotune.tune(data / CHIP, **options, trials=trials)
+    outcome = json.loads(Path(result.recipe).with_name("outcome.json").read_text())
+    made = [{key: trial[key] for key in ("score", "params")} for trial in outcome["lee"]["trials"]]
+    return {}, {"trials": made, "best": result.best}
+
+
 def keep(name, pixels, printed):
     np.savez(f"{name}.npz", **pixels)
     Path(f"{name}.json").write_text(json.dumps(printed))
@@ -172,5 +181,7 @@ if __name__ == "__main__":
     for name, run in JOBS.items():
         keep(name, *run(real_files))
     autotune.tune(real_files / CHIP, **STUDY, trials=3)
+    study_by_m(real_files, trials=3)
     shutil.copytree("autotune-workspace", "half-done")
+    keep("study_by_m", *study_by_m(real_files, trials=6))
     keep("resumed_study", *resumed_study(real_files))

@@ -73,13 +73,19 @@ def test_a_study_that_the_release_began_ends_as_the_release_ends_it(
     assert study.baseline.gain == pytest.approx(1 - ratio)
 
 
+def test_a_study_by_m_that_the_release_began_goes_on_with_its_sample_windows(
+    released, real_data, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(released / "half-done", "autotune-workspace")
+    assert_as_released(released, "study_by_m", *analysts_program.study_by_m(real_data, trials=6))
+
+
 def test_outputs_of_the_release_are_up_to_date(released, real_data, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for folder in ("together", "quegan"):
         shutil.copytree(released / folder, folder)
     dates, recipe = analysts_program.opera_dates(real_data), analysts_program.BANDS_TOGETHER
     assert len(autotune.apply(dates, "together/", recipe=recipe, resume=True).skipped) == 18
-    assert (
-        len(autotune.apply(dates, "quegan/", filter="lee", temporal=True, resume=True).skipped)
-        == 18
-    )
+    by_quegan = autotune.apply(dates, "quegan/", filter="lee", temporal=True, resume=True)
+    assert len(by_quegan.skipped) == 18
