@@ -27,7 +27,7 @@ def test_whatever_is_tuned_for_a_tool_exports_to_it(recipe, tool):
 def test_looks_come_from_the_option_then_the_recipe(recipe):
     def exported(path, **options):
         result = export(path, to="snap", **options)
-        return result.parameters["enl"], any("--looks" in text for text in result.warnings)
+        return result.parameters["enl"], any("looks=" in text for text in result.warnings)
 
     assert exported(recipe("lee", variance="sample", looks=3), looks=2.5) == ("2.5", False)
     assert exported(recipe("lee", variance="sample", looks=3)) == ("3", False)

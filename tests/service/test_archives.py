@@ -63,7 +63,7 @@ def test_a_sidecar_that_changes_the_input_counts_and_so_does_an_output_that_was_
 def test_the_output_of_another_scene_of_the_same_name_is_not_replaced(tmp_path):
     first, second = (write_dates(tmp_path / f"y{at}", DATES[at : at + 1]) for at in (0, 1))
     kept = read(output := resumed(first).images[0].output)
-    assert "--overwrite" in resumed(second).failed[0].error
+    assert "overwrite=True" in resumed(second).failed[0].error
     assert_array_equal(read(output), kept)
 
 
