@@ -80,6 +80,7 @@ def test_a_cluster_agrees(case, tmp_path, dask_cluster):  # noqa: F811
         options | ({} if images.dtype.kind == "c" else {"domain": "intensity"}),
         lazy_cube(images),
     )
+    cube = cube.chunk(y=-1, x=cube.sizes["x"] // 2)  # few blocks, since each is a round trip
     expected = applied(cube.compute(), tmp_path, **options)
     sent = applied(cube.compute(), tmp_path, scheduler=dask_cluster.scheduler_address, **options)
     assert_allclose(sent, expected, rtol=3e-4)

@@ -50,7 +50,7 @@ def test_the_verdict_leads_with_the_gain_over_snaps_default_which_is_near_the_tr
 def test_what_mlflow_shows_side_by_side_is_of_the_same_crops(study, workspace):
     parents, trials = mlflow_runs(workspace, "s")
     shown = [name.split("`")[1] for name in json.loads(view_state())["columnOrder"]]
-    assert shown[:2] == ["outcome", "baseline_gain"]
+    assert shown[:3] == ["outcome", "rejected_for", "baseline_gain"]
     for parent in parents:
         entry, own = study.filters[parent.info.run_name], parent.data.metrics
         [best] = (
